@@ -1,0 +1,3 @@
+//! The `nimble` command.
+
+fn main() {}

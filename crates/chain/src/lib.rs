@@ -1,0 +1,1 @@
+//! Chain spec, block validation, execution and building.

@@ -1,0 +1,1 @@
+//! Many nodes on one machine, with link faults.

@@ -1,0 +1,102 @@
+//! What the network needs from the node that runs it.
+
+use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, TxEnvelope, transaction::Recovered};
+use alloy_eip2124::{ForkFilter, Head};
+use alloy_primitives::{Address, B256, B512, U256};
+use futures::future::BoxFuture;
+use std::{sync::Arc, time::Instant};
+
+/// A block as it travels.
+pub type Block = alloy_consensus::Block<TxEnvelope>;
+
+/// A transaction with its sender.
+pub type Tx = Arc<Recovered<TxEnvelope>>;
+
+/// A node's public key.
+pub type NodeId = B512;
+
+/// One connection. A peer that connects again gets a new number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct SessionId(pub u64);
+
+/// What the pool and the promise protocol say to a peer. One peer's messages keep their order, across both
+/// capabilities, because an answered heartbeat vouches for everything sent before it.
+#[derive(Clone, Debug)]
+pub enum Gossip {
+    /// Ready transactions, over eth/68.
+    Transactions(Vec<Tx>),
+    /// Two transactions that claim one slot, over nimble/1.
+    Conflict(Tx, Tx),
+    /// A heartbeat, over nimble/1.
+    Ping(u64),
+    /// The answer to a heartbeat, over nimble/1.
+    Pong(u64),
+}
+
+/// Something that happened on the network.
+#[derive(Clone, Debug)]
+pub enum NetEvent {
+    /// A peer finished every handshake.
+    Connected {
+        /// The connection.
+        session: SessionId,
+        /// Whether it speaks nimble/1.
+        nimble: bool,
+    },
+    /// A connection ended. Nothing of it follows.
+    Disconnected(SessionId),
+    /// A peer said something.
+    Gossip {
+        /// The connection.
+        session: SessionId,
+        /// What it said, with senders recovered.
+        message: Gossip,
+        /// When the frame was read, so that the node can measure its backlog.
+        received: Instant,
+    },
+    /// The node fell behind a peer's chain (`false`) or has caught up with all peers (`true`). It starts caught up.
+    Synced(bool),
+}
+
+/// Why a block was not imported.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum ImportFailure {
+    /// The peer is at fault.
+    #[error("invalid block: {0}")]
+    Invalid(String),
+    /// Its ancestors must be fetched first.
+    #[error("unknown parent")]
+    UnknownParent,
+    /// Nobody is at fault: the block is early, or the node is over a limit or stopping.
+    #[error("{0}")]
+    Declined(String),
+}
+
+/// The node, as the network sees it. The plain methods are quick reads of a snapshot.
+pub trait Host: Send + Sync + 'static {
+    /// The hash of block 0.
+    fn genesis_hash(&self) -> B256;
+    /// The head of the local chain.
+    fn head(&self) -> Head;
+    /// The EIP-2124 filter at the head.
+    fn fork_filter(&self) -> ForkFilter;
+    /// The hash of the local chain's block at a height.
+    fn canonical_hash(&self, number: u64) -> Option<B256>;
+    /// The total difficulty of any stored block, canonical or not. `Some` means that it was imported.
+    fn total_difficulty(&self, hash: B256) -> Option<U256>;
+    /// The header of any stored block.
+    fn header(&self, hash: B256) -> Option<Header>;
+    /// The body of any stored block.
+    fn body(&self, hash: B256) -> Option<BlockBody<TxEnvelope>>;
+    /// The receipts of any stored block.
+    fn receipts(&self, hash: B256) -> Option<Vec<ReceiptEnvelope>>;
+    /// A transaction in the pool.
+    fn pooled_transaction(&self, hash: B256) -> Option<Tx>;
+    /// The sender of a transaction, from a cache where possible. `None` if the signature is bad.
+    fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address>;
+    /// Hands an event to the node. Waits while the node's queue is full.
+    fn deliver(&self, event: NetEvent) -> BoxFuture<'_, ()>;
+    /// Validates and stores consecutive blocks, oldest first, skipping known ones. A block that fork choice
+    /// refuses is a success. The node relays what it wants relayed.
+    fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>>;
+}

@@ -1,0 +1,1 @@
+//! RLPx, eth/68, nimble/1, discovery and sync.

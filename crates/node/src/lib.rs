@@ -1,0 +1,1 @@
+//! The event loop that joins protocol, chain, network and RPC.

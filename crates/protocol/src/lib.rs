@@ -1,0 +1,1 @@
+//! The promise protocol, free of I/O.

@@ -1,0 +1,1 @@
+//! Ethash and Poisson seals.

@@ -1,0 +1,1 @@
+//! Blocks, state and promises in MDBX.
