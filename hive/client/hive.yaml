@@ -1,0 +1,3 @@
+roles:
+  - eth1
+  - eth1_no_engine # read by patches/hive-rpc-compat-no-engine.patch

@@ -1,0 +1,52 @@
+"""Geth as a real peer on a London chain. Seals go unverified here; the `mining` suite covers them."""
+
+from runner import geth, london
+from runner.client import Client
+from runner.geth import PowMode
+from runner.london import GETH_MINER, NIMBLE_MINER, expect_same_head, expect_same_receipt, mine, pay
+from runner.rpc import Rpc
+from runner.session import Session, expect, wait_for
+
+
+def run(session: Session) -> None:
+    with london.start_nimble(session, "nimble", {"HIVE_SKIP_POW": "1"}) as ours:
+        with geth.start(session.folder("geth-leads"), PowMode.TINY, dials=False) as theirs:
+            follow_geth(session, ours, theirs)
+        with geth.start(session.folder("geth-follows"), PowMode.FAKE, dials=True) as theirs:
+            lead_geth(session, ours, theirs)
+
+
+def follow_geth(session: Session, ours: Client, theirs: Rpc) -> None:
+    with session.case("we agree on the genesis hash"):
+        expect("genesis hash", ours.block_hash("0x0"), theirs.block_hash("0x0"))
+
+    with session.case("we dial Geth and sync the blocks it mined alone"):
+        payment = pay(theirs, sender=0)
+        mine(theirs, 6, including=payment)
+        ours.call("admin_addPeer", theirs.call("admin_nodeInfo")["enode"])
+        expect_same_head(ours, theirs, GETH_MINER)
+        expect_same_receipt(ours, theirs, payment)
+
+    with session.case("a transaction sent to us is mined by Geth, and we follow its new blocks"):
+        cross(ours, miner=theirs, sender=1)
+        expect_same_head(ours, theirs, GETH_MINER)
+
+
+def lead_geth(session: Session, ours: Client, theirs: Rpc) -> None:
+    with session.case("a fresh Geth dials us and syncs the blocks we mined alone"):
+        payment = pay(ours, sender=2)
+        mine(ours, 3, including=payment)
+        theirs.call("admin_addPeer", ours.enode())
+        expect_same_head(ours, theirs, NIMBLE_MINER)
+        expect_same_receipt(ours, theirs, payment)
+
+    with session.case("a transaction sent to Geth is mined by us, and it follows our new blocks"):
+        cross(theirs, miner=ours, sender=3)
+        expect_same_head(ours, theirs, NIMBLE_MINER)
+
+
+def cross(entry: Rpc, miner: Rpc, sender: int) -> None:
+    payment = pay(entry, sender)
+    wait_for("the transaction to reach the miner", lambda: miner.call("eth_getTransactionByHash", payment))
+    mine(miner, 2, including=payment)
+    expect_same_receipt(entry, miner, payment)
