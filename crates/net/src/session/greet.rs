@@ -1,0 +1,123 @@
+//! The hello and status exchanges, which decide whether two nodes belong together.
+
+use super::within;
+use crate::{
+    fault::Fault,
+    limits::{HANDSHAKE_TIMEOUT, MAX_GREETING_BYTES},
+    rlpx::{Connection, Reader},
+    shared::Shared,
+    wire::{
+        self, Message,
+        eth::{self, Status},
+        nimble,
+        p2p::{self, Capability, Hello, Reason},
+    },
+};
+use alloy_primitives::B256;
+use alloy_rlp::Decodable;
+use bytes::Bytes;
+use std::time::Duration;
+
+/// What the two sides told each other.
+pub(super) struct Greeting {
+    pub(super) hello: Hello,
+    pub(super) status: Status,
+    pub(super) nimble: bool,
+    pub(super) our_head: B256,
+}
+
+/// Sets `compressed` once the peer expects compression, so that a refusal can be sent in the right form.
+pub(super) async fn greet(net: &Shared, link: &mut Connection, compressed: &mut bool) -> Result<Greeting, Fault> {
+    let delay = net.table.lock().check(&link.remote).map_err(Fault::Local)?;
+    within(HANDSHAKE_TIMEOUT.saturating_add(delay.saturating_mul(4)), "hello and status", async {
+        let hello = exchange_hellos(net, link, delay, compressed).await?;
+        exchange_statuses(net, link, delay, hello).await
+    })
+    .await
+}
+
+async fn exchange_hellos(
+    net: &Shared,
+    link: &mut Connection,
+    delay: Duration,
+    compressed: &mut bool,
+) -> Result<Hello, Fault> {
+    let mut capabilities = vec![Capability { name: eth::NAME.into(), version: eth::VERSION }];
+    capabilities.extend(net.config.nimble.map(|_| Capability { name: nimble::NAME.into(), version: nimble::VERSION }));
+    let ours = Hello { version: p2p::VERSION, name: net.config.client_name.clone(), capabilities, id: net.id };
+    hold(delay).await;
+    link.writer.write(&[wire::pack_plain(p2p::HELLO, &ours.encode())]).await?;
+    *compressed = true;
+
+    let data = link.reader.read(MAX_GREETING_BYTES).await?;
+    let mut payload = &data[..];
+    let hello = match u8::decode(&mut payload)? {
+        p2p::HELLO => Hello::decode(payload)?,
+        p2p::DISCONNECT => return Err(Fault::Remote(Reason::decode(payload))),
+        code => return Err(Fault::Unexpected(code.into())),
+    };
+    if hello.version < p2p::VERSION {
+        *compressed = false;
+        Err(Fault::Local(Reason::INCOMPATIBLE))
+    } else if hello.id != link.remote {
+        Err(Fault::Local(Reason::WRONG_IDENTITY))
+    } else if !hello.offers(eth::NAME, eth::VERSION) {
+        Err(Fault::Local(Reason::USELESS))
+    } else {
+        Ok(hello)
+    }
+}
+
+async fn exchange_statuses(
+    net: &Shared,
+    link: &mut Connection,
+    delay: Duration,
+    hello: Hello,
+) -> Result<Greeting, Fault> {
+    let section = net.config.nimble.filter(|_| hello.offers(nimble::NAME, nimble::VERSION));
+    let (head, forks) = (net.host.head(), net.host.fork_filter());
+    let ours = Status {
+        version: eth::VERSION,
+        network_id: net.config.network_id,
+        td: head.total_difficulty,
+        head: head.hash,
+        genesis: net.host.genesis_hash(),
+        fork_id: forks.current(),
+    };
+    let mut frames = vec![wire::pack(eth::STATUS, &alloy_rlp::encode(&ours))];
+    frames.extend(section.map(|section| wire::pack(nimble::STATUS, &nimble::encode_status(&section))));
+    hold(delay).await;
+    link.writer.write(&frames).await?;
+
+    let status = Status::read(&expect(&mut link.reader, eth::STATUS).await?)?;
+    Fault::check_same("eth version", ours.version, status.version)?;
+    Fault::check_same("network id", ours.network_id, status.network_id)?;
+    Fault::check_same("genesis hash", ours.genesis, status.genesis)?;
+    forks.validate(status.fork_id).map_err(|_| Fault::Mismatch {
+        field: "fork id",
+        ours: format!("{:?}", ours.fork_id),
+        theirs: format!("{:?}", status.fork_id),
+    })?;
+    if let Some(section) = &section {
+        nimble::check_status(section, &expect(&mut link.reader, nimble::STATUS).await?)?;
+    }
+    Ok(Greeting { hello, status, nimble: section.is_some(), our_head: head.hash })
+}
+
+async fn hold(delay: Duration) {
+    if !delay.is_zero() {
+        tokio::time::sleep(delay).await;
+    }
+}
+
+async fn expect(reader: &mut Reader, wanted: u8) -> Result<Bytes, Fault> {
+    loop {
+        let Message { code, payload } = Message::unpack(&reader.read(MAX_GREETING_BYTES).await?, MAX_GREETING_BYTES)?;
+        match code {
+            p2p::DISCONNECT => return Err(Fault::Remote(Reason::decode(&payload))),
+            p2p::PING..=p2p::LAST => {}
+            _ if code == wanted => return Ok(payload),
+            _ => return Err(Fault::Unexpected(code.into())),
+        }
+    }
+}

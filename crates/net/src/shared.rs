@@ -1,0 +1,109 @@
+//! What the tasks of one network have in common.
+
+use crate::{
+    Block, Host, NetConfig, NodeId, SessionId,
+    fault::Fault,
+    limits::{MAX_MESSAGE_BYTES, REMEMBERED_NODES},
+    node_id,
+    outbox::Lane,
+    peer::Peer,
+    sync::Progress,
+    table::Table,
+    wire::{self, eth, p2p::Reason},
+};
+use alloy_primitives::U256;
+use parking_lot::Mutex;
+use schnellru::{ByLength, LruMap};
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+use tokio::runtime::Handle;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+pub(crate) struct Shared {
+    pub(crate) config: NetConfig,
+    pub(crate) id: NodeId,
+    pub(crate) host: Arc<dyn Host>,
+    pub(crate) table: Mutex<Table>,
+    pub(crate) progress: Progress,
+    /// Nodes whose mismatch has been logged, since they keep coming back.
+    pub(crate) refused: Mutex<LruMap<NodeId, String>>,
+    pub(crate) stop: CancellationToken,
+    pub(crate) tasks: TaskTracker,
+    runtime: Handle,
+    next_session: AtomicU64,
+}
+
+impl Shared {
+    pub(crate) fn new(config: NetConfig, host: Arc<dyn Host>) -> Arc<Self> {
+        let id = node_id(&config.secret_key);
+        Arc::new(Self {
+            table: Mutex::new(Table::new(id, config.max_peers, config.link_delay)),
+            config,
+            id,
+            host,
+            progress: Progress::new(),
+            refused: Mutex::new(LruMap::new(ByLength::new(REMEMBERED_NODES))),
+            stop: CancellationToken::new(),
+            tasks: TaskTracker::new(),
+            runtime: Handle::current(),
+            next_session: AtomicU64::new(1),
+        })
+    }
+
+    pub(crate) fn new_session(&self) -> SessionId {
+        SessionId(self.next_session.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// Runs a task until it ends or the network stops.
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        // Boxed, because each wrapper would otherwise hold its own copy of the task's state.
+        self.tasks.spawn_on(self.stop.clone().run_until_cancelled_owned(Box::pin(task)), &self.runtime);
+    }
+
+    /// Does slow work off the runtime's threads.
+    pub(crate) async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Fault> {
+        self.tasks.spawn_blocking(work).await.map_err(|_| Fault::Local(Reason::QUITTING))?
+    }
+
+    /// The open connections that pass a test, copied so that encoding holds no lock.
+    pub(crate) fn peers_where(&self, test: impl Fn(&Peer) -> bool) -> Vec<Arc<Peer>> {
+        self.table.lock().open_peers().filter(|peer| test(peer)).cloned().collect()
+    }
+
+    /// Sends a block to the chosen peers that are not known to have it.
+    pub(crate) fn announce(&self, block: &Block, td: U256, chosen: impl Fn(SessionId) -> bool) {
+        let hash = block.header.hash_slow();
+        let peers = self.peers_where(|peer| chosen(peer.info.session) && !peer.knows_block(hash));
+        if peers.is_empty() {
+            return;
+        }
+        let payload = wire::list(&[block, &td]);
+        if payload.len() > MAX_MESSAGE_BYTES {
+            return tracing::error!(%hash, bytes = payload.len(), "block is too large to send to peers");
+        }
+        let frame = wire::pack(eth::NEW_BLOCK, &payload);
+        for peer in peers {
+            peer.learn_block(hash);
+            peer.send(Lane::Bulk, frame.clone());
+        }
+    }
+
+    /// Announces our head to one peer, or to all.
+    pub(crate) async fn announce_head(self: &Arc<Self>, only: Option<SessionId>) -> Result<(), Fault> {
+        let net = self.clone();
+        self.blocking(move || {
+            let head = net.host.head();
+            if let (Some(header), Some(body)) = (net.host.header(head.hash), net.host.body(head.hash)) {
+                let chosen = |session| only.is_none_or(|only| only == session);
+                net.announce(&Block::new(header, body), head.total_difficulty, chosen);
+            }
+            Ok(())
+        })
+        .await
+    }
+}

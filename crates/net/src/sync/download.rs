@@ -1,0 +1,124 @@
+//! Fetches a branch of any length, given its tip.
+//!
+//! It first walks back from the tip in strides until it meets a stored block, keeping one hash a stride. Then it
+//! fills in those segments, oldest first, fetching the next batch while the last is imported.
+
+use super::{Failure, Follower};
+use crate::{Block, fault::Fault, limits::MAX_SEGMENTS};
+use alloy_consensus::{Header, Sealed};
+use alloy_primitives::B256;
+use alloy_rlp::Encodable;
+use std::collections::VecDeque;
+use tokio::sync::mpsc;
+
+/// The headers asked for first. Most gaps are a block or two.
+const SHORT_GAP: u64 = 16;
+/// The blocks in a stride.
+const SEGMENT: u64 = 512;
+/// The strides asked for at once.
+const STRIDES: u64 = 256;
+
+pub(super) const NO_ANCESTOR: Fault = Fault::Breach("its branch does not lead back to our chain");
+
+type Headers = VecDeque<Sealed<Header>>;
+
+impl Follower {
+    /// Imports the block `tip`, at `height`, and all its missing ancestors.
+    pub(super) async fn download(&self, tip: B256, height: u64) -> Result<(), Failure> {
+        let (mut near, mut segments, mut _turn) = (Headers::new(), Vec::new(), None);
+        match self.walk_back(tip, SHORT_GAP, None).await? {
+            Some(headers) => near = headers,
+            None => {
+                segments = self.find_segments(tip).await?;
+                _turn = self.net.progress.download_turn().await;
+            }
+        }
+
+        let (batches, mut fetched) = mpsc::channel::<Vec<Block>>(1);
+        let fetch = async move {
+            let (mut headers, mut below) = (near, None);
+            loop {
+                while !headers.is_empty() {
+                    let blocks = self.source.blocks(&mut headers).await?;
+                    self.source.reward(blocks.iter().map(Block::length).sum());
+                    if batches.send(blocks).await.is_err() {
+                        return Ok(());
+                    }
+                }
+                let Some(top) = segments.pop() else { return Ok::<_, Failure>(()) };
+                headers = self.walk_back(top, SEGMENT, below).await?.ok_or(NO_ANCESTOR)?;
+                below = Some(top);
+            }
+        };
+        let import = async move {
+            while let Some(blocks) = fetched.recv().await {
+                let last = blocks.last().map_or(height, |block| block.header.number);
+                self.import(blocks).await?;
+                self.net.progress.imported_batch();
+                if self.claiming && last < height {
+                    self.net.progress.claim(&self.net, &self.peer, height, true).await;
+                }
+            }
+            Ok::<_, Failure>(())
+        };
+        // A failed fetch lets the import finish what it has. A failed import ends the fetch.
+        let mut import = std::pin::pin!(import);
+        tokio::select! {
+            fetched = fetch => import.await.and(fetched),
+            imported = &mut import => imported,
+        }
+    }
+
+    /// The missing headers up to `top`, oldest first. `None` if `limit` of them reach neither a stored block nor
+    /// `below`, which is on its way to being stored.
+    async fn walk_back(&self, top: B256, limit: u64, below: Option<B256>) -> Result<Option<Headers>, Failure> {
+        let joins = |hash| Some(hash) == below || self.has(hash);
+        let (mut headers, mut next) = (Headers::new(), top);
+        while !joins(next) {
+            let amount = limit - headers.len() as u64;
+            if amount == 0 {
+                return Ok(None);
+            }
+            for header in self.source.headers(next, amount, 1).await? {
+                if header.number == 0 {
+                    return Err(NO_ANCESTOR.into());
+                }
+                next = header.parent_hash;
+                headers.push_front(header);
+                if joins(next) {
+                    return Ok(Some(headers));
+                }
+            }
+        }
+        Ok(Some(headers))
+    }
+
+    /// The top of every segment that has missing blocks, newest first.
+    async fn find_segments(&self, tip: B256) -> Result<Vec<B256>, Failure> {
+        let (mut tops, mut lowest) = (vec![tip], tip);
+        loop {
+            let strides = self.source.headers(lowest, STRIDES, SEGMENT).await?;
+            let mut height = strides.first().map_or(0, |header| header.number);
+            for header in strides.iter().skip(1) {
+                if header.number == 0 || self.has(header.hash()) {
+                    return Ok(tops);
+                }
+                (lowest, height) = (header.hash(), header.number);
+                tops.push(lowest);
+            }
+            if height <= SEGMENT {
+                return Ok(tops);
+            }
+            // A peer may refuse to stride along a side branch, but it always follows parents.
+            if strides.len() == 1 {
+                let headers = self.source.headers(lowest, SEGMENT, 1).await?;
+                match headers.last().filter(|oldest| !self.has(oldest.parent_hash)) {
+                    Some(oldest) => lowest = oldest.parent_hash,
+                    None => return Ok(tops),
+                }
+                tops.push(lowest);
+            }
+            Fault::check_size("segments to download", tops.len(), MAX_SEGMENTS)?;
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Gets the blocks that peers name and we lack.
+//!
+//! Each peer has a [`Follower`] that works through its announcements, so a slow peer delays only its own. A block
+//! whose parent is missing starts a `download`, which goes by hash and so treats every branch alike.
+
+mod download;
+mod inbox;
+mod progress;
+mod source;
+
+pub(crate) use inbox::Inbox;
+pub(crate) use progress::Progress;
+
+use crate::{
+    Block, ImportFailure,
+    fault::Fault,
+    limits::{MAX_RETRIES, MAX_SIDE_DEPTH, RETRY_MAX, RETRY_MIN},
+    peer::Peer,
+    shared::Shared,
+    wire::eth::{self, Announcement},
+};
+use alloy_consensus::Sealable;
+use alloy_primitives::{B256, U256};
+use source::Source;
+use std::{sync::Arc, time::Duration};
+use tokio::time::{Instant, sleep_until};
+use tracing::debug;
+
+/// Why an announced block is still not stored.
+#[derive(Debug)]
+enum Failure {
+    /// The peer is to be dropped.
+    Fault(Fault),
+    /// The peer does not have what it named, or left.
+    Unavailable,
+    /// The node does not want it now.
+    Declined(String),
+}
+
+impl From<Fault> for Failure {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl From<ImportFailure> for Failure {
+    fn from(failure: ImportFailure) -> Self {
+        match failure {
+            ImportFailure::Invalid(cause) => Self::Fault(Fault::InvalidBlock(cause)),
+            // We check the parent first, so the node must have let go of it since.
+            ImportFailure::UnknownParent | ImportFailure::Declined(_) => Self::Declined(failure.to_string()),
+        }
+    }
+}
+
+/// A declined block. It is fetched again when due, so that waiting costs no memory.
+struct Retry {
+    due: Instant,
+    pause: Duration,
+    block: Announcement,
+}
+
+/// Follows one peer's chain.
+pub(crate) struct Follower {
+    net: Arc<Shared>,
+    peer: Arc<Peer>,
+    source: Source,
+    retries: Vec<Retry>,
+    /// Whether the peer says that we are behind, believed or not.
+    claiming: bool,
+}
+
+impl Follower {
+    /// Judges the peer's status, and tells the node if we are behind it.
+    pub(crate) async fn new(net: Arc<Shared>, peer: Arc<Peer>) -> Self {
+        let source = Source::new(net.clone(), peer.clone());
+        let mut follower = Self { net, peer, source, retries: Vec::new(), claiming: false };
+        let (head, info) = (follower.net.host.head(), &follower.peer.info);
+        if info.total_difficulty > head.total_difficulty && !follower.has(info.head) {
+            follower.claim(head.number.saturating_add(1)).await;
+        }
+        follower
+    }
+
+    /// Runs until the peer is gone and the blocks that it sent are dealt with.
+    pub(crate) async fn run(mut self) {
+        let status = Announcement { hash: self.peer.info.head, td: Some(self.peer.info.total_difficulty), block: None };
+        let mut next = Some((status, RETRY_MIN));
+        while let Some((block, pause)) = next {
+            self.source.renew_patience();
+            let outcome = self.catch_up(block, pause).await;
+            if std::mem::take(&mut self.claiming) {
+                self.net.progress.settle(&self.net, &self.peer, &outcome).await;
+            }
+            match outcome {
+                Err(Failure::Fault(fault)) => return self.peer.close(fault),
+                Err(Failure::Declined(cause)) => debug!(cause, "block declined"),
+                Err(Failure::Unavailable) | Ok(()) => {}
+            }
+            next = self.next().await;
+        }
+    }
+
+    /// The next block to get, and the pause to make if it is declined.
+    async fn next(&mut self) -> Option<(Announcement, Duration)> {
+        let first = self.retries.iter().enumerate().map(|(index, retry)| (retry.due, index)).min();
+        let retry = async {
+            let (due, index) = first?;
+            sleep_until(due).await;
+            Some(index)
+        };
+        tokio::select! {
+            biased;
+            block = self.peer.announcements.next() => Some((block, RETRY_MIN)),
+            () = self.peer.closed.cancelled() => None,
+            Some(index) = retry => {
+                let Retry { block, pause, .. } = self.retries.remove(index);
+                Some((block, pause * 2))
+            }
+        }
+    }
+
+    async fn catch_up(&mut self, block: Announcement, pause: Duration) -> Result<(), Failure> {
+        self.get_or_postpone(block, pause).await?;
+        if self.claiming {
+            // What the peer announced during the download is part of being behind. What follows is not.
+            for block in self.peer.announcements.take_all() {
+                self.get_or_postpone(block, RETRY_MIN).await.or_else(|failure| match failure {
+                    Failure::Declined(_) => Ok(()),
+                    failure => Err(failure),
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn get_or_postpone(&mut self, block: Announcement, pause: Duration) -> Result<(), Failure> {
+        let bare = Announcement { block: None, ..block };
+        match self.get(block).await {
+            Err(Failure::Unavailable) if self.claiming && self.peer.is_open() => {
+                Err(Fault::Breach("it does not serve the chain that it claims").into())
+            }
+            Err(declined @ Failure::Declined(_)) if pause <= RETRY_MAX => {
+                if self.retries.len() == MAX_RETRIES {
+                    self.retries.remove(0);
+                }
+                self.retries.push(Retry { due: Instant::now() + pause, pause, block: bare });
+                Err(declined)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Stores an announced block and whatever it lacks below it.
+    async fn get(&mut self, Announcement { hash, td, block }: Announcement) -> Result<(), Failure> {
+        if self.has(hash) {
+            return Ok(());
+        }
+        let (header, body) = match block {
+            Some(rlp) => {
+                // Every peer sends the same block. One imports it while the others wait and then find it stored.
+                let _turn = self.net.progress.new_block.lock().await;
+                if self.has(hash) {
+                    return Ok(());
+                }
+                let block = self.source.decode(rlp, eth::decode_block).await?;
+                if self.has(block.header.parent_hash) {
+                    self.net.host.import(self.peer.info.session, vec![block]).await?;
+                    return self.check_claim(hash, td);
+                }
+                (block.header.seal_unchecked(hash), Some(block.body))
+            }
+            None => (self.source.header(hash).await?, None),
+        };
+
+        let head = self.net.host.head();
+        let heavier = td.map_or(header.number > head.number, |td| td > head.total_difficulty);
+        if !heavier && !self.claiming && header.number.saturating_add(MAX_SIDE_DEPTH) < head.number {
+            return Ok(());
+        }
+        if self.claiming || (heavier && !self.has(header.parent_hash)) {
+            self.claim(header.number).await;
+        }
+        let outcome = match body {
+            // The announcer may relay a block before it can serve it, so use the body that came with it.
+            Some(body) => {
+                let parent = header.parent_hash;
+                async {
+                    self.download(parent, header.number.checked_sub(1).ok_or(download::NO_ANCESTOR)?).await?;
+                    self.import(vec![Block::new(header.into_inner(), body)]).await
+                }
+                .await
+            }
+            None if self.has(header.parent_hash) => {
+                let blocks = self.source.blocks(&mut [header].into()).await?;
+                self.import(blocks).await
+            }
+            None => self.download(hash, header.number).await,
+        };
+        // Peers only learn our head from announcements, and the node does not relay every block of a download.
+        if self.net.host.head().hash != head.hash {
+            self.net.announce_head(None).await?;
+        }
+        outcome.and_then(|()| self.check_claim(hash, td))
+    }
+
+    async fn import(&self, blocks: Vec<Block>) -> Result<(), Failure> {
+        Ok(self.net.host.import(self.peer.info.session, blocks).await?)
+    }
+
+    fn check_claim(&self, hash: B256, claimed: Option<U256>) -> Result<(), Failure> {
+        match (claimed, self.net.host.total_difficulty(hash)) {
+            (Some(claimed), Some(real)) if claimed > real => Err(Fault::Breach("it overstated its difficulty").into()),
+            _ => Ok(()),
+        }
+    }
+
+    async fn claim(&mut self, height: u64) {
+        self.claiming = true;
+        self.net.progress.claim(&self.net, &self.peer, height, false).await;
+    }
+
+    fn has(&self, hash: B256) -> bool {
+        self.net.host.total_difficulty(hash).is_some()
+    }
+}

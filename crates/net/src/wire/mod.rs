@@ -1,0 +1,126 @@
+//! Messages as bytes. Nothing here does I/O or trusts its input.
+//!
+//! Capabilities take their codes in alphabetical order and we share at most eth and nimble, so the codes are fixed.
+
+pub(crate) mod eth;
+pub(crate) mod nimble;
+pub(crate) mod p2p;
+
+use crate::{fault::Fault, limits::MESSAGE_OVERHEAD_BYTES};
+use alloy_rlp::{Decodable, Encodable, Header};
+use bytes::Bytes;
+
+/// A message with its payload still in RLP.
+#[derive(Clone, Debug)]
+pub(crate) struct Message {
+    pub(crate) code: u8,
+    pub(crate) payload: Bytes,
+}
+
+impl Message {
+    /// Reads a frame that follows the hello, and so is compressed.
+    pub(crate) fn unpack(mut data: &[u8], limit: usize) -> Result<Self, Fault> {
+        let code = u64::decode(&mut data)?;
+        let code = u8::try_from(code).map_err(|_| Fault::Unexpected(code))?;
+        let inflate = || {
+            Fault::check_size("message bytes", snap::raw::decompress_len(data)?, limit)?;
+            Ok(snap::raw::Decoder::new().decompress_vec(data)?)
+        };
+        let payload = match inflate() {
+            Ok(payload) => payload,
+            // A peer that leaves during the hello has not turned compression on.
+            Err(_) if code == p2p::DISCONNECT => data.to_vec(),
+            Err(fault) => return Err(fault),
+        };
+        Ok(Self { code, payload: payload.into() })
+    }
+
+    /// What it costs in a queue.
+    pub(crate) fn cost(&self) -> usize {
+        self.payload.len() + MESSAGE_OVERHEAD_BYTES
+    }
+}
+
+/// The data of a frame that follows the hello. Clones share their bytes.
+pub(crate) fn pack(code: u8, payload: &[u8]) -> Bytes {
+    // Snappy only refuses 4 GiB and more. The empty result would make the peer drop us.
+    let compressed = snap::raw::Encoder::new().compress_vec(payload).unwrap_or_default();
+    pack_plain(code, &compressed)
+}
+
+/// The data of a frame before compression starts.
+pub(crate) fn pack_plain(code: u8, payload: &[u8]) -> Bytes {
+    [&alloy_rlp::encode(code), payload].concat().into()
+}
+
+/// An RLP list of mixed fields.
+pub(crate) fn list(fields: &[&dyn Encodable]) -> Vec<u8> {
+    let mut out = Vec::new();
+    alloy_rlp::encode_list::<_, dyn Encodable>(fields, &mut out);
+    out
+}
+
+/// An RLP list whose items are already encoded, end to end.
+pub(crate) struct RawList<'a>(pub(crate) &'a [u8]);
+
+impl Encodable for RawList<'_> {
+    fn encode(&self, out: &mut dyn bytes::BufMut) {
+        Header { list: true, payload_length: self.0.len() }.encode(out);
+        out.put_slice(self.0);
+    }
+
+    fn length(&self) -> usize {
+        self.0.len() + alloy_rlp::length_of_length(self.0.len())
+    }
+}
+
+/// Reads an RLP list field by field. Fields left unread are ignored, so that later versions can add some.
+#[derive(Clone, Copy)]
+pub(crate) struct Fields<'a>(&'a [u8]);
+
+impl<'a> Fields<'a> {
+    pub(crate) fn open(mut rlp: &'a [u8]) -> Result<Self, Fault> {
+        Ok(Self(Header::decode_bytes(&mut rlp, true)?))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The next field, still encoded.
+    pub(crate) fn raw(&mut self) -> Result<&'a [u8], Fault> {
+        let mut rest = self.0;
+        let header = Header::decode(&mut rest)?;
+        let length = (self.0.len() - rest.len()).saturating_add(header.payload_length);
+        let (field, rest) = self.0.split_at_checked(length).ok_or(alloy_rlp::Error::InputTooShort)?;
+        self.0 = rest;
+        Ok(field)
+    }
+
+    /// The next field, decoded.
+    pub(crate) fn take<T: Decodable>(&mut self) -> Result<T, Fault> {
+        Ok(alloy_rlp::decode_exact(self.raw()?)?)
+    }
+
+    /// The next field, which is a list.
+    pub(crate) fn nested(&mut self) -> Result<Self, Fault> {
+        Self::open(self.raw()?)
+    }
+
+    /// How many fields are left.
+    pub(crate) fn count(mut self) -> Result<usize, Fault> {
+        let mut count = 0;
+        while !self.is_empty() {
+            self.raw()?;
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    /// All the fields left. They are counted first, so that too many cost no memory.
+    pub(crate) fn rest<T: Decodable>(mut self, what: &'static str, limit: usize) -> Result<Vec<T>, Fault> {
+        let count = self.count()?;
+        Fault::check_size(what, count, limit)?;
+        (0..count).map(|_| self.take()).collect()
+    }
+}

@@ -1,0 +1,53 @@
+//! nimble/1. docs/network.md gives the format.
+
+use super::{Fields, list};
+use crate::fault::Fault;
+use alloy_consensus::TxEnvelope;
+use nimble_api::NimbleSection;
+
+pub(crate) const NAME: &str = "nimble";
+pub(crate) const VERSION: u64 = 1;
+
+pub(crate) const STATUS: u8 = 0x21;
+pub(crate) const CONFLICT: u8 = 0x22;
+pub(crate) const PING: u8 = 0x23;
+pub(crate) const PONG: u8 = 0x24;
+
+/// The status fields in wire order, under their names in the genesis file.
+fn status_fields(section: &NimbleSection) -> [(&'static str, u64); 5] {
+    let NimbleSection { max_delay_ms, commit_depth, ageing_threshold, pool_capacity, max_promise_gas } = *section;
+    [
+        ("nimble.maxDelayMs", max_delay_ms),
+        ("nimble.commitDepth", commit_depth),
+        ("nimble.ageingThreshold", ageing_threshold.into()),
+        ("nimble.poolCapacity", pool_capacity),
+        ("nimble.maxPromiseGas", max_promise_gas),
+    ]
+}
+
+pub(crate) fn encode_status(section: &NimbleSection) -> Vec<u8> {
+    alloy_rlp::encode(status_fields(section).map(|(_, value)| value).to_vec())
+}
+
+/// Names the first field of a peer's status that is not as ours.
+pub(crate) fn check_status(section: &NimbleSection, payload: &[u8]) -> Result<(), Fault> {
+    let mut theirs = Fields::open(payload)?;
+    status_fields(section).into_iter().try_for_each(|(name, ours)| Fault::check_same(name, ours, theirs.take()?))
+}
+
+pub(crate) fn encode_conflict(first: &TxEnvelope, second: &TxEnvelope) -> Vec<u8> {
+    list(&[first, second])
+}
+
+pub(crate) fn decode_conflict(payload: &[u8]) -> Result<(TxEnvelope, TxEnvelope), Fault> {
+    let mut fields = Fields::open(payload)?;
+    Ok((fields.take()?, fields.take()?))
+}
+
+pub(crate) fn encode_heartbeat(number: u64) -> Vec<u8> {
+    list(&[&number])
+}
+
+pub(crate) fn decode_heartbeat(payload: &[u8]) -> Result<u64, Fault> {
+    Fields::open(payload)?.take()
+}

@@ -1,0 +1,7 @@
+//! eth/68 messages.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    nimble_net::fuzz::eth(data);
+});
