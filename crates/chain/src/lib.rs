@@ -1,1 +1,45 @@
 //! Chain spec, block validation, execution and building.
+//!
+//! A [`ChainSpec`] is read from a Geth genesis file, and [`Chain::init`] writes its first block. After that a block
+//! arrives in one of two ways:
+//!
+//! - [`Chain::insert`] recovers a stranger's block's senders, checks its header, seal and body, executes it on its
+//!   parent's state, compares the roots and stores it.
+//! - [`Chain::build`] executes the pool's transactions into a [`BuiltBlock`], and [`Chain::insert_built`] stores
+//!   that once it is sealed, without executing it again.
+//!
+//! Neither moves the head. Fork choice is the caller's, who tells [`Chain::set_head`]. Every stored block, on any
+//! branch, keeps its [`State`].
+
+mod archive;
+mod branch;
+mod build;
+mod cache;
+mod chain;
+mod error;
+mod execute;
+mod insert;
+mod overlay;
+mod read;
+mod spec;
+mod state;
+mod text;
+mod transaction;
+mod validate;
+
+pub use archive::ImportProgress;
+pub use build::{BuildParams, BuiltBlock};
+pub use chain::{Chain, ChainEvent, ChainOptions};
+pub use error::{BlockError, ChainError, InsertError};
+pub use insert::Inserted;
+pub use nimble_storage::{StorageError, StoredBlock, Tx};
+pub use read::TransactionLocation;
+pub use spec::{ChainSpec, SpecError};
+pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
+pub use text::read_text;
+pub use transaction::{
+    DEPENDENCY_ADDRESS, MAX_DEPENDENCIES, MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender,
+};
+
+/// A block as it travels.
+pub type Block = alloy_consensus::Block<alloy_consensus::TxEnvelope>;

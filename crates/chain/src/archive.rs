@@ -1,0 +1,188 @@
+//! Chain files as Geth writes them: RLP blocks end to end, plain or gzipped.
+
+use crate::{Block, Chain, ChainError, Inserted, insert::Prepared};
+use flate2::{Compression, bufread::MultiGzDecoder, write::GzEncoder};
+use std::{
+    fs::{self, File},
+    io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write},
+    path::Path,
+    sync::mpsc,
+    thread,
+};
+
+/// A batch, which is one commit, ends at either of these.
+const BATCH_BLOCKS: usize = 1024;
+const BATCH_BYTES: usize = 512 << 10;
+/// The longest block that a file may hold.
+const MAX_ENTRY_BYTES: u64 = 128 << 20;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// How far an import has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ImportProgress {
+    /// The blocks that were new.
+    pub imported: u64,
+    /// The blocks that were stored already.
+    pub known: u64,
+    /// The transactions in the new blocks.
+    pub transactions: u64,
+    /// The head's height.
+    pub head: u64,
+    /// The bytes of the file that have been read.
+    pub bytes_read: u64,
+    /// The file's size.
+    pub bytes_total: u64,
+}
+
+/// Blocks that are ready to execute.
+struct Batch {
+    blocks: Vec<Prepared>,
+    numbers: Vec<u64>,
+    bytes_read: u64,
+}
+
+impl Chain {
+    /// Inserts a file's blocks, and moves the head to the one of most total difficulty, the first seen on a tie.
+    /// On an error, the blocks before the bad one stay.
+    pub fn import_file(
+        &self,
+        path: &Path,
+        mut progress: impl FnMut(ImportProgress),
+    ) -> Result<ImportProgress, ChainError> {
+        let failed = |cause| ChainError::File { path: path.to_owned(), cause };
+        let file = File::open(path).map_err(failed)?;
+        let bytes_total = file.metadata().map_err(failed)?.len();
+        let mut done = ImportProgress { bytes_total, head: self.head().header.number, ..Default::default() };
+        thread::scope(|scope| {
+            // The next batch's senders are recovered while this one executes.
+            let (sender, batches) = mpsc::sync_channel(1);
+            scope.spawn(move || {
+                if let Err(error) = self.read_batches(path, &file, |batch| sender.send(Ok(batch)).is_ok()) {
+                    // The receiver is gone only if it has met an earlier error.
+                    let _ = sender.send(Err(error));
+                }
+            });
+            for batch in batches {
+                let Batch { blocks, numbers, bytes_read } = batch?;
+                let (inserted, error) = self.insert_prepared(blocks);
+                self.follow(&inserted)?;
+                for Inserted { block, known, .. } in &inserted {
+                    *if *known { &mut done.known } else { &mut done.imported } += 1;
+                    done.transactions += if *known { 0 } else { block.transactions.len() as u64 };
+                }
+                (done.head, done.bytes_read) = (self.head().header.number, bytes_read);
+                progress(done);
+                if let Some(cause) = error {
+                    let number = numbers.get(inserted.len()).copied().unwrap_or_default();
+                    return Err(ChainError::Import { path: path.to_owned(), number, cause: Box::new(cause) });
+                }
+            }
+            Ok(done)
+        })
+    }
+
+    /// Moves the head to the best of itself and these blocks. After the merge, when none adds difficulty, height counts.
+    fn follow(&self, inserted: &[Inserted]) -> Result<(), ChainError> {
+        let mut best = self.head();
+        for Inserted { block, .. } in inserted {
+            let longer = self.spec().is_proof_of_stake(&block.header) && block.header.number > best.header.number;
+            if block.total_difficulty > best.total_difficulty || longer {
+                best = block.clone();
+            }
+        }
+        self.set_head(best.hash)
+    }
+
+    /// Hands over batches until the file ends or `deliver` wants no more.
+    fn read_batches(&self, path: &Path, file: &File, mut deliver: impl FnMut(Batch) -> bool) -> Result<(), ChainError> {
+        let mut plain = BufReader::new(file);
+        let start = plain.fill_buf().map_err(|cause| ChainError::File { path: path.to_owned(), cause })?;
+        let mut input: Box<dyn BufRead> = match start.starts_with(&GZIP_MAGIC) {
+            true => Box::new(BufReader::new(MultiGzDecoder::new(plain))),
+            false => Box::new(plain),
+        };
+        let (mut blocks, mut bytes, mut rlp) = (Vec::<Block>::new(), 0, Vec::new());
+        for entry in 1.. {
+            let malformed = |cause| ChainError::Malformed { path: path.to_owned(), entry, cause };
+            let end = match read_block(&mut input, &mut rlp) {
+                Ok(None) => Some(Ok(())),
+                Ok(Some(block)) if block.header.number == 0 => {
+                    let (have, new) = (self.spec().genesis_hash(), block.header.hash_slow());
+                    (have != new).then_some(Err(ChainError::GenesisMismatch { have, new }))
+                }
+                Ok(Some(block)) => {
+                    blocks.push(block);
+                    bytes += rlp.len();
+                    None
+                }
+                Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                    Some(Err(malformed("the file ends early".into())))
+                }
+                Err(error) => Some(Err(malformed(error.to_string()))),
+            };
+            if end.is_some() || blocks.len() == BATCH_BLOCKS || bytes >= BATCH_BYTES {
+                let numbers = blocks.iter().map(|block| block.header.number).collect();
+                // A pipe has no position.
+                let bytes_read = io::Seek::stream_position(&mut { file }).unwrap_or_default();
+                bytes = 0;
+                if !deliver(Batch { blocks: self.prepare(std::mem::take(&mut blocks)), numbers, bytes_read }) {
+                    break;
+                }
+            }
+            if let Some(result) = end {
+                return result;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes blocks `first` to `last` of the local chain, gzipped if the name ends in `.gz`. Returns their number.
+    pub fn export_file(&self, path: &Path, first: u64, last: u64) -> Result<u64, ChainError> {
+        let failed = |cause| ChainError::File { path: path.to_owned(), cause };
+        let snapshot = self.store.snapshot()?;
+        let out_of_range = || ChainError::Range { first, last, head: self.head().header.number };
+        if first > last || snapshot.canonical_hash(last)?.is_none() {
+            return Err(out_of_range());
+        }
+        let write_blocks = |out: &mut dyn Write| {
+            for number in first..=last {
+                let hash = snapshot.canonical_hash(number)?.ok_or_else(out_of_range)?;
+                let summary = snapshot.summary(hash)?.ok_or(ChainError::UnknownBlock(hash))?;
+                out.write_all(&alloy_rlp::encode(snapshot.block(&summary)?.to_block())).map_err(failed)?;
+            }
+            Ok::<_, ChainError>(())
+        };
+        if let Some(folder) = path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
+            fs::create_dir_all(folder).map_err(failed)?;
+        }
+        let mut out = BufWriter::new(File::create(path).map_err(failed)?);
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
+            let mut gzip = GzEncoder::new(&mut out, Compression::default());
+            write_blocks(&mut gzip)?;
+            gzip.finish().map_err(failed)?;
+        } else {
+            write_blocks(&mut out)?;
+        }
+        out.flush().map_err(failed)?;
+        Ok(last - first + 1)
+    }
+}
+
+/// Reads the next block, unless the input has ended, and leaves its encoding in `rlp`.
+fn read_block(input: &mut dyn BufRead, rlp: &mut Vec<u8>) -> io::Result<Option<Block>> {
+    let Some(&first) = input.fill_buf()?.first() else { return Ok(None) };
+    // Every block is longer than 55 bytes, so it starts with the length of its length.
+    let Some(length_bytes @ 1..) = first.checked_sub(0xf7).map(usize::from) else {
+        return Err(io::Error::other(format!("it starts with byte {first:#04x}")));
+    };
+    rlp.resize(1 + length_bytes, 0);
+    input.read_exact(rlp)?;
+    let length = rlp[1..].iter().fold(0, |length, byte| length << 8 | u64::from(*byte));
+    if length > MAX_ENTRY_BYTES {
+        return Err(io::Error::other(format!("it claims {length} bytes, and the limit is {MAX_ENTRY_BYTES}")));
+    }
+    if (input.take(length).read_to_end(rlp)? as u64) < length {
+        return Err(ErrorKind::UnexpectedEof.into());
+    }
+    alloy_rlp::decode_exact(&rlp[..]).map(Some).map_err(io::Error::other)
+}

@@ -1,0 +1,219 @@
+//! A node's chain: creating it, opening it and moving its head.
+
+use crate::{Block, ChainError, ChainSpec, StorageError, StoredBlock, cache::Cache};
+use alloy_consensus::{BlockBody, ReceiptEnvelope};
+use alloy_eips::eip4895::Withdrawals;
+use alloy_primitives::{B256, keccak256};
+use alloy_rlp::Encodable;
+use nimble_seal::ethash::Ethash;
+use nimble_storage::{AccountUpdate, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved};
+use parking_lot::{Mutex, RwLock};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::{SystemTime, UNIX_EPOCH},
+};
+use tokio::sync::broadcast;
+
+/// The chain database's folder in a data directory.
+const DATABASE: &str = "chain";
+const MAX_CACHED_BLOCKS: usize = 64;
+/// The most RLP that the cached blocks may add up to, and the most memory for their receipts.
+const MAX_CACHED_BYTES: usize = 4 << 20;
+/// The events that a subscriber may fall behind by before it is told that it lagged.
+const MAX_QUEUED_EVENTS: usize = 256;
+/// Each list of an event is cut to its newest blocks at these limits.
+const MAX_EVENT_BLOCKS: usize = 256;
+const MAX_EVENT_BYTES: usize = 32 << 20;
+
+pub(crate) fn unix_time() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs())
+}
+
+/// How one node treats its chain.
+#[derive(Clone, Debug, Default)]
+pub struct ChainOptions {
+    /// Accept any Ethash nonce and mix hash. Every other rule holds.
+    pub fake_pow: bool,
+    /// Where Ethash keeps its mining datasets.
+    pub ethash_dir: Option<PathBuf>,
+}
+
+/// A move of the head. Both lists are oldest first, and hold only the newest 256 blocks or 32 MiB of a longer move.
+#[derive(Clone, Debug)]
+pub struct ChainEvent {
+    /// The blocks that left the local chain.
+    pub removed: Vec<Arc<StoredBlock>>,
+    /// The blocks that joined it.
+    pub added: Vec<Arc<StoredBlock>>,
+}
+
+/// Every block that a node has validated, and the one that is its head. Readers never wait for a writer.
+pub struct Chain {
+    pub(crate) store: Arc<Store>,
+    pub(crate) fake_pow: bool,
+    pub(crate) inserting: Mutex<()>,
+    pub(crate) blocks: Cache<Arc<StoredBlock>>,
+    pub(crate) receipts: Cache<Arc<Vec<ReceiptEnvelope>>>,
+    spec: ChainSpec,
+    ethash: Arc<Ethash>,
+    head: RwLock<Arc<StoredBlock>>,
+    /// Keeps the database's head, the one above and the events in one order.
+    moving_head: Mutex<()>,
+    events: broadcast::Sender<ChainEvent>,
+}
+
+impl fmt::Debug for Chain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chain").field("head", &self.head().hash).finish_non_exhaustive()
+    }
+}
+
+impl Chain {
+    /// Writes the genesis block into a data directory. If that has the same one, takes over forks still to come.
+    pub fn init(dir: &Path, spec: &ChainSpec) -> Result<(), ChainError> {
+        let store = Store::open(&dir.join(DATABASE))?;
+        let Some((stored, head)) = load(&store.snapshot()?)? else { return write_genesis(&store, spec) };
+        if stored.genesis_hash() != spec.genesis_hash() {
+            return Err(ChainError::GenesisMismatch { have: stored.genesis_hash(), new: spec.genesis_hash() });
+        }
+        if let Some(field) = stored.first_conflict(spec, &head.header) {
+            return Err(ChainError::ConfigMismatch { field, head: head.header.number });
+        }
+        Ok(store.write(|writer| writer.put_spec(spec.to_stored()))?)
+    }
+
+    /// Whether a data directory has a chain database.
+    pub fn is_initialized(dir: &Path) -> bool {
+        Store::exists(&dir.join(DATABASE))
+    }
+
+    /// Opens the chain of a data directory where it stopped, and locks it until the last reader is dropped.
+    pub fn open(dir: &Path, options: ChainOptions) -> Result<Arc<Self>, ChainError> {
+        let empty = || ChainError::NotInitialized(dir.to_owned());
+        if !Self::is_initialized(dir) {
+            return Err(empty());
+        }
+        let store = Arc::new(Store::open(&dir.join(DATABASE))?);
+        let (spec, head) = load(&store.snapshot()?)?.ok_or_else(empty)?;
+        Ok(Arc::new(Self {
+            store,
+            fake_pow: options.fake_pow,
+            inserting: Mutex::new(()),
+            blocks: Cache::new(MAX_CACHED_BLOCKS, MAX_CACHED_BYTES),
+            receipts: Cache::new(MAX_CACHED_BLOCKS, MAX_CACHED_BYTES),
+            spec,
+            ethash: Arc::new(Ethash::new(options.ethash_dir)),
+            head: RwLock::new(Arc::new(head)),
+            moving_head: Mutex::new(()),
+            events: broadcast::channel(MAX_QUEUED_EVENTS).0,
+        }))
+    }
+
+    /// The network's rules.
+    pub fn spec(&self) -> &ChainSpec {
+        &self.spec
+    }
+
+    /// The Ethash caches, for a miner to share.
+    pub fn ethash(&self) -> &Arc<Ethash> {
+        &self.ethash
+    }
+
+    /// The last block of the local chain.
+    pub fn head(&self) -> Arc<StoredBlock> {
+        self.head.read().clone()
+    }
+
+    /// The height of the last committed block.
+    pub fn committed_number(&self) -> u64 {
+        self.head.read().header.number.saturating_sub(self.spec.commit_depth())
+    }
+
+    /// The head's moves from now on.
+    pub fn subscribe(&self) -> broadcast::Receiver<ChainEvent> {
+        self.events.subscribe()
+    }
+
+    /// Makes any stored block the head, durably.
+    pub fn set_head(&self, hash: B256) -> Result<(), ChainError> {
+        let _turn = self.moving_head.lock();
+        let old = self.head();
+        if old.hash == hash {
+            return Ok(());
+        }
+        let block = self.load_block(hash)?.ok_or(ChainError::UnknownBlock(hash))?;
+        let reorg = self.store.write(|writer| writer.set_head(hash))?;
+        *self.head.write() = block;
+        if self.events.receiver_count() > 0 {
+            let event = ChainEvent { removed: self.newest(&reorg.removed), added: self.newest(&reorg.added) };
+            // The last subscriber may have left since the check.
+            let _ = self.events.send(event);
+        }
+        Ok(())
+    }
+
+    /// As many of the last of these blocks as an event may hold.
+    fn newest(&self, hashes: &[B256]) -> Vec<Arc<StoredBlock>> {
+        let mut blocks = Vec::new();
+        let mut bytes = 0;
+        for block in hashes.iter().rev().take(MAX_EVENT_BLOCKS).filter_map(|hash| self.block(*hash)) {
+            bytes += block.size;
+            blocks.push(block);
+            if bytes >= MAX_EVENT_BYTES {
+                break;
+            }
+        }
+        blocks.reverse();
+        blocks
+    }
+}
+
+/// A database's spec and head, unless it is empty.
+fn load(snapshot: &Snapshot) -> Result<Option<(ChainSpec, StoredBlock)>, ChainError> {
+    let Some(text) = snapshot.spec()? else { return Ok(None) };
+    let summary = |hash: Option<B256>| snapshot.summary(hash.unwrap_or_default())?.ok_or(StorageError::Damaged("head"));
+    let spec = ChainSpec::from_stored(&text, summary(snapshot.canonical_hash(0)?)?.state.hash)?;
+    Ok(Some((spec, snapshot.block(&summary(snapshot.head()?)?)?)))
+}
+
+fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
+    let mut code = Unsaved::default();
+    let mut updates = Vec::new();
+    for (address, account) in &spec.genesis().alloc {
+        let mut stored =
+            StoredAccount { nonce: account.nonce.unwrap_or_default(), balance: account.balance, ..Default::default() };
+        if let Some(bytes) = account.non_empty_code() {
+            stored.code_hash = keccak256(bytes);
+            code.add_code(stored.code_hash, bytes.clone());
+        }
+        let slots = account.storage_slots().map(|(slot, value)| (slot.into(), value)).collect();
+        updates.push(AccountUpdate { address: *address, account: Some(stored), slots });
+    }
+    let (state, mut unsaved) = store.update_state(&[], Root::EMPTY, &mut updates)?;
+    unsaved.absorb(code);
+
+    let header = spec.genesis_header().clone();
+    if state.hash != header.state_root {
+        // Only the spec of an opened chain, which has no allocation, gets here.
+        return Err(StorageError::Damaged("genesis allocation").into());
+    }
+    let withdrawals = header.withdrawals_root.map(|_| Withdrawals::default());
+    let body = BlockBody { transactions: Vec::new(), ommers: Vec::new(), withdrawals: withdrawals.clone() };
+    let block = Arc::new(StoredBlock {
+        hash: spec.genesis_hash(),
+        size: Block::new(header.clone(), body).length(),
+        total_difficulty: header.difficulty,
+        header,
+        transactions: Vec::new(),
+        ommers: Vec::new(),
+        withdrawals,
+    });
+    Ok(store.write(|writer| {
+        writer.put_state(&unsaved)?;
+        writer.put_blocks(&[ExecutedBlock { block, receipts: Arc::default(), state }])?;
+        writer.set_head(spec.genesis_hash())?;
+        writer.put_spec(spec.to_stored())
+    })?)
+}

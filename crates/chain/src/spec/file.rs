@@ -1,0 +1,212 @@
+//! The fields of a genesis file, their defaults and their bounds.
+
+use super::{
+    SpecError, forks,
+    json::{Field, Object},
+};
+use alloy_eips::{eip7825::MAX_TX_GAS_LIMIT_OSAKA, eip7840::BlobParams};
+use alloy_genesis::{ChainConfig, EthashConfig, Genesis, GenesisAccount};
+use alloy_primitives::{Address, B256, U256};
+use nimble_api::{NimbleSection, Seal};
+use reth_primitives_traits::constants::{MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT};
+use std::{collections::BTreeMap, ops::RangeInclusive};
+
+pub(super) const DEFAULT_COMMIT_DEPTH: u64 = 12;
+const DEFAULT_POOL_CAPACITY: u64 = 1 << 18;
+/// What Geth makes of a gas limit of zero.
+const DEFAULT_GAS_LIMIT: u64 = 4_712_388;
+const MAX_COMMIT_DEPTH: u64 = 10_000;
+const HOUR_MS: u64 = 3_600_000;
+/// Beyond this the blob fee's exponential takes too long to work out.
+const MAX_GENESIS_BLOB_GAS: u64 = 1 << 28;
+const FOREIGN_SEALS: [&str; 6] = ["clique", "parlia", "aura", "bor", "ibft2", "qbft"];
+const LATER_FORKS: [&str; 3] = ["amsterdamTime", "bogotaTime", "verkleTime"];
+
+/// A genesis file's meaning.
+pub(super) struct GenesisFile {
+    pub(super) genesis: Genesis,
+    pub(super) gas_used: u64,
+    pub(super) seal: Seal,
+    pub(super) nimble: Option<NimbleSection>,
+    /// The file less its allocation, which the database holds as state.
+    pub(super) without_alloc: String,
+}
+
+/// Reads a genesis file, or with `stored` the copy in a database.
+pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> {
+    let mut top = Object::parse(text.trim_start_matches('\u{feff}'))?;
+    let alloc = top.object("alloc")?;
+    let without_alloc = top.to_json();
+    let mut section = top.object("config")?.ok_or_else(|| top.error("config", "is missing"))?;
+    if let Some(field) = ["nimble", "poisson", "ethash"].iter().find_map(|name| top.take(name)) {
+        return Err(field.error("belongs inside `config`"));
+    }
+
+    let gas_limit = match top.required("gasLimit")? {
+        0 => DEFAULT_GAS_LIMIT,
+        limit => within(&top, "gasLimit", limit, MINIMUM_GAS_LIMIT..=MAXIMUM_GAS_LIMIT_BLOCK)?,
+    };
+    let mut config = config(&mut section)?;
+    let seal = seal(&mut section, &mut config)?;
+    let nimble = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?;
+    for field in section.into_fields() {
+        check_unknown(&field, stored)?;
+    }
+    let difficulty = match seal {
+        Seal::Ethash => top.required("difficulty")?,
+        Seal::Poisson { .. } => U256::from(top.optional::<u64>("difficulty")?.unwrap_or(1)),
+    };
+    bounded(&mut top, "number", Some(0), 0..=0)?;
+    let genesis = Genesis {
+        config,
+        gas_limit,
+        difficulty,
+        nonce: top.optional("nonce")?.unwrap_or_default(),
+        timestamp: bounded(&mut top, "timestamp", Some(0), 0..=i64::MAX as u64)?,
+        extra_data: top.optional("extraData")?.unwrap_or_default(),
+        mix_hash: top.optional("mixHash")?.unwrap_or_default(),
+        coinbase: top.optional("coinbase")?.unwrap_or_default(),
+        parent_hash: top.optional("parentHash")?,
+        base_fee_per_gas: top.optional::<u64>("baseFeePerGas")?.map(u128::from),
+        excess_blob_gas: Some(bounded(&mut top, "excessBlobGas", Some(0), 0..=MAX_GENESIS_BLOB_GAS)?),
+        blob_gas_used: Some(bounded(&mut top, "blobGasUsed", Some(0), 0..=MAX_GENESIS_BLOB_GAS)?),
+        alloc: match alloc {
+            Some(alloc) => accounts(alloc)?,
+            None if stored => BTreeMap::new(),
+            None => return Err(top.error("alloc", "is missing")),
+        },
+        ..Default::default()
+    };
+    let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
+    Ok(GenesisFile { genesis, gas_used, seal, nimble, without_alloc })
+}
+
+fn within(object: &Object<'_>, name: &str, value: u64, range: RangeInclusive<u64>) -> Result<u64, SpecError> {
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    let (least, most) = range.into_inner();
+    let allowed = if least == most { least.to_string() } else { format!("from {least} to {most}") };
+    Err(object.error(name, format!("must be {allowed}, not {value}")))
+}
+
+/// A number that is required unless it has a default.
+fn bounded(
+    object: &mut Object<'_>,
+    name: &str,
+    default: Option<u64>,
+    range: RangeInclusive<u64>,
+) -> Result<u64, SpecError> {
+    let value = object.optional(name)?.or(default).ok_or_else(|| object.error(name, "is missing"))?;
+    within(object, name, value, range)
+}
+
+fn config(section: &mut Object<'_>) -> Result<ChainConfig, SpecError> {
+    let mut config = ChainConfig {
+        chain_id: section.required("chainId")?,
+        dao_fork_support: section.optional("daoForkSupport")?.unwrap_or_default(),
+        terminal_total_difficulty: section.optional("terminalTotalDifficulty")?,
+        terminal_total_difficulty_passed: section.optional("terminalTotalDifficultyPassed")?.unwrap_or_default(),
+        deposit_contract_address: section.optional("depositContractAddress")?,
+        ..Default::default()
+    };
+    section.take("eip150Hash");
+    for fork in forks::FORKS {
+        *(fork.slot)(&mut config) = section.optional(fork.name)?;
+    }
+    forks::check_order(&config)?;
+    for field in section.object("blobSchedule")?.into_iter().flat_map(Object::into_fields) {
+        let mut entry = field.object()?;
+        let max_blob_count = bounded(&mut entry, "max", None, 0..=1 << 16)?;
+        let params = BlobParams {
+            max_blob_count,
+            max_blobs_per_tx: max_blob_count,
+            target_blob_count: bounded(&mut entry, "target", None, 0..=max_blob_count)?,
+            update_fraction: bounded(&mut entry, "baseFeeUpdateFraction", None, 1..=u64::MAX)?.into(),
+            ..BlobParams::cancun()
+        };
+        config.blob_schedule.insert(field.name.to_ascii_lowercase(), params);
+    }
+    Ok(config)
+}
+
+fn seal(section: &mut Object<'_>, config: &mut ChainConfig) -> Result<Seal, SpecError> {
+    if let Some(field) = FOREIGN_SEALS.iter().find_map(|name| section.take(name)) {
+        return Err(field.error("is not supported; the seal must be `ethash` or `poisson`"));
+    }
+    let ethash = section.object("ethash")?;
+    let Some(mut poisson) = section.object("poisson")? else {
+        // Geth 1.11 runs Ethash when no seal is named.
+        config.ethash = Some(EthashConfig {});
+        return Ok(Seal::Ethash);
+    };
+    if ethash.is_some() {
+        return Err(section.error("poisson", "cannot be used with `ethash`; keep one seal"));
+    }
+    if config.terminal_total_difficulty.is_some() {
+        return Err(section.error("terminalTotalDifficulty", "marks a merged chain, which `poisson` cannot mine"));
+    }
+    poisson.only(&["blockTimeMs"])?;
+    Ok(Seal::Poisson { block_time_ms: bounded(&mut poisson, "blockTimeMs", None, 1..=24 * HOUR_MS)? })
+}
+
+fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<NimbleSection, SpecError> {
+    section.only(&["maxDelayMs", "commitDepth", "ageingThreshold", "poolCapacity", "maxPromiseGas"])?;
+    let max_delay_ms = bounded(&mut section, "maxDelayMs", None, 1..=HOUR_MS)?;
+    let commit_depth = bounded(&mut section, "commitDepth", Some(DEFAULT_COMMIT_DEPTH), 1..=MAX_COMMIT_DEPTH)?;
+    let most = 2 * (commit_depth + 1);
+    let threshold = section.optional("ageingThreshold")?.unwrap_or(most);
+    if !(4..=most).contains(&threshold) || threshold % 2 == 1 {
+        let problem = format!("must be even and from 4 to 2 * (commitDepth + 1) = {most}, not {threshold}");
+        return Err(section.error("ageingThreshold", problem));
+    }
+    let pool_capacity = bounded(&mut section, "poolCapacity", Some(DEFAULT_POOL_CAPACITY), 1..=u32::MAX.into())?;
+    let max_promise_gas = section.optional("maxPromiseGas")?.unwrap_or(gas_limit.min(MAX_TX_GAS_LIMIT_OSAKA));
+    if !(21_000..=gas_limit).contains(&max_promise_gas) {
+        let problem = format!("must be at least 21000 and at most gasLimit = {gas_limit}, not {max_promise_gas}");
+        return Err(section.error("maxPromiseGas", problem));
+    }
+    Ok(NimbleSection { max_delay_ms, commit_depth, ageing_threshold: threshold as u32, pool_capacity, max_promise_gas })
+}
+
+/// Geth ignores what it does not know. We do too, unless that would quietly run a different network.
+fn check_unknown(field: &Field<'_>, quiet: bool) -> Result<(), SpecError> {
+    if LATER_FORKS.iter().any(|name| name.eq_ignore_ascii_case(&field.name)) {
+        return Err(field.error("is not supported; the last fork is Osaka"));
+    }
+    for (key, section) in [("maxDelayMs", "nimble"), ("blockTimeMs", "poisson")] {
+        if field.name.eq_ignore_ascii_case(key) {
+            return Err(field.error(format!("belongs inside `{section}`")));
+        }
+        if field.object().is_ok_and(|mut object| object.take(key).is_some()) {
+            return Err(field.error(format!("is unknown; did you mean `{section}`?")));
+        }
+    }
+    if !quiet {
+        tracing::warn!("{}", field.error("is unknown and ignored"));
+    }
+    Ok(())
+}
+
+fn accounts(alloc: Object<'_>) -> Result<BTreeMap<Address, GenesisAccount>, SpecError> {
+    let mut accounts = BTreeMap::new();
+    for field in alloc.into_fields() {
+        let mut entry = field.object()?;
+        let mut storage = BTreeMap::new();
+        for slot in entry.object("storage")?.into_iter().flat_map(Object::into_fields) {
+            if storage.insert(slot.key::<B256>()?, slot.scalar::<B256>()?).is_some() {
+                return Err(slot.error("appears twice"));
+            }
+        }
+        storage.retain(|_, value| !value.is_zero());
+        let account = GenesisAccount::default()
+            .with_balance(entry.required("balance")?)
+            .with_nonce(entry.optional("nonce")?)
+            .with_code(entry.optional("code")?)
+            .with_storage((!storage.is_empty()).then_some(storage));
+        if accounts.insert(field.key()?, account).is_some() {
+            return Err(field.error("appears twice"));
+        }
+    }
+    Ok(accounts)
+}

@@ -1,0 +1,96 @@
+//! A persistent Merkle-Patricia trie over 32-byte keys.
+//!
+//! Nodes are never changed. An update appends new ones to packs, and they point at old ones by position, so every
+//! root that was ever stored stays readable.
+
+mod node;
+#[cfg(test)]
+mod tests;
+mod update;
+
+pub(crate) use update::{Change, PARALLEL_CHANGES, Updater};
+
+use crate::{
+    error::{Result, StorageError},
+    state::StateView,
+};
+use alloy_primitives::{B256, Bytes};
+use alloy_trie::EMPTY_ROOT_HASH;
+use node::{Body, Digest, Node, branch_rlp, extension_rlp, leaf_rlp, nibble, shared_depth};
+
+/// A node's position is its pack's number, followed by this many bits of offset.
+const OFFSET_BITS: u32 = 20;
+
+/// One version of a trie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Root {
+    /// The root hash.
+    pub hash: B256,
+    /// The top node's position, or zero if the trie is empty.
+    pub(crate) at: u64,
+}
+
+impl Root {
+    /// The trie with no keys.
+    pub const EMPTY: Self = Self { hash: EMPTY_ROOT_HASH, at: 0 };
+
+    fn position(&self) -> Option<u64> {
+        (self.at != 0).then_some(self.at)
+    }
+}
+
+impl<'a> StateView<'a> {
+    /// Reads a node, which must be at depth `from` or below. That rules out a cycle in a damaged file.
+    fn node(&self, at: u64, from: usize) -> Result<Node<'a>> {
+        let offset = (at & ((1 << OFFSET_BITS) - 1)) as usize;
+        let node = Node::decode(self.pack(at >> OFFSET_BITS)?.get(offset..).unwrap_or_default())?;
+        if node.depth < from { Err(StorageError::Damaged("trie link")) } else { Ok(node) }
+    }
+
+    /// A key's value, and the position of the trie below it.
+    pub(crate) fn lookup(&self, root: Root, key: &B256) -> Result<Option<(&'a [u8], u64)>> {
+        let (mut next, mut from) = (root.position(), 0);
+        while let Some(at) = next {
+            let node = self.node(at, from)?;
+            if let Body::Leaf { value, below } = node.body {
+                return Ok((node.key == *key).then_some((value, below)));
+            }
+            next = node.link(nibble(key, node.depth)).map(|link| link.at);
+            from = node.depth + 1;
+        }
+        Ok(None)
+    }
+
+    /// The RLP of the nodes on the way to a hashed key, root first, as EIP-1186 has them.
+    pub fn prove(&self, root: Root, key: B256) -> Result<Vec<Bytes>> {
+        let mut proof = Vec::new();
+        let mut push = |rlp: &[u8]| {
+            // A short node is already inside its parent.
+            if rlp.len() >= 32 || proof.is_empty() {
+                proof.push(Bytes::copy_from_slice(rlp));
+            }
+        };
+        let (mut rlp, mut extension) = (Vec::new(), Vec::new());
+        let (mut next, mut from) = (root.position(), 0);
+        while let Some(at) = next {
+            let node = self.node(at, from)?;
+            if let Body::Leaf { value, .. } = node.body {
+                leaf_rlp(&mut rlp, &node.key, from, value);
+                push(&rlp);
+                break;
+            }
+            branch_rlp(&mut rlp, &node.links());
+            if node.depth > from {
+                extension_rlp(&mut extension, &node.key, from, node.depth, &Digest::of(&rlp));
+                push(&extension);
+                if shared_depth(&node.key, &key) < node.depth {
+                    break;
+                }
+            }
+            push(&rlp);
+            next = node.link(nibble(&key, node.depth)).map(|link| link.at);
+            from = node.depth + 1;
+        }
+        Ok(proof)
+    }
+}

@@ -1,0 +1,203 @@
+//! Applies a batch of changes in key order, so that each touched node is hashed and written once.
+
+use super::{
+    OFFSET_BITS, Root,
+    node::{self, Body, Digest, LEAF_DEPTH, Link, Links, nibble, shared_depth},
+};
+use crate::{
+    error::Result,
+    state::{StateView, Unsaved},
+    store::Store,
+};
+use alloy_primitives::B256;
+use rayon::prelude::*;
+
+/// A pack is closed once it has this many bytes.
+const PACK_BYTES: usize = 1 << 18;
+/// Fewer changes than this are not worth handing to other threads.
+pub(crate) const PARALLEL_CHANGES: usize = 256;
+
+/// Packs by number, in the order in which they were started.
+type Packs = Vec<(u64, Vec<u8>)>;
+
+/// A key's new value, which is empty to remove the key, and the position of the trie below it.
+#[derive(Clone, Debug)]
+pub(crate) struct Change {
+    pub(crate) key: B256,
+    pub(crate) value: Vec<u8>,
+    pub(crate) below: u64,
+}
+
+/// The top node of a subtree. Its digest depends on the depth that it ends up hanging from.
+struct Top {
+    at: u64,
+    key: B256,
+    shape: Shape,
+}
+
+enum Shape {
+    Leaf(Vec<u8>),
+    Branch { depth: usize, digest: Digest },
+}
+
+enum Child {
+    /// Untouched, and hanging where it did.
+    Kept(Link),
+    /// Untouched, but now under a new branch.
+    Moved(u64),
+    Rewritten(Top),
+}
+
+impl Child {
+    fn position(&self) -> u64 {
+        match self {
+            Self::Kept(Link { at, .. }) | Self::Moved(at) | Self::Rewritten(Top { at, .. }) => *at,
+        }
+    }
+}
+
+/// One thread's share of an update, with the packs that it has filled.
+pub(crate) struct Updater<'a> {
+    store: &'a Store,
+    view: StateView<'a>,
+    packs: Packs,
+    rlp: Vec<u8>,
+}
+
+impl Updater<'_> {
+    /// Runs `work` on a snapshot of its own, and returns its result and the packs that it wrote.
+    pub(crate) fn run<T>(
+        store: &Store,
+        layers: &[&Unsaved],
+        work: impl FnOnce(&mut Updater<'_>) -> Result<T>,
+    ) -> Result<(T, Packs)> {
+        let snapshot = store.snapshot()?;
+        let mut updater = Updater { store, view: snapshot.state(layers), packs: Vec::new(), rlp: Vec::new() };
+        let output = work(&mut updater)?;
+        Ok((output, updater.packs))
+    }
+
+    /// The trie after the changes, whose keys must all differ.
+    pub(crate) fn update(&mut self, root: Root, mut changes: Vec<Change>) -> Result<Root> {
+        if changes.is_empty() {
+            return Ok(root);
+        }
+        changes.sort_unstable_by_key(|change| change.key);
+        let parallel = changes.len() >= PARALLEL_CHANGES;
+        Ok(match self.apply(root.position(), 0, &mut changes, parallel)? {
+            Some(top) => Root { hash: self.link(&top, 0).digest.hash(), at: top.at },
+            None => Root::EMPTY,
+        })
+    }
+
+    fn apply(&mut self, old: Option<u64>, from: usize, changes: &mut [Change], parallel: bool) -> Result<Option<Top>> {
+        let old = old.map(|at| self.view.node(at, from).map(|node| (at, node))).transpose()?;
+        let key = changes[0].key;
+        let mut depth = shared_depth(&key, &changes[changes.len() - 1].key);
+        if let Some((_, node)) = &old {
+            depth = depth.min(node.depth).min(shared_depth(&key, &node.key));
+        }
+        if depth == LEAF_DEPTH {
+            let value = std::mem::take(&mut changes[0].value);
+            return Ok((!value.is_empty()).then(|| {
+                let at = self.append(|out| node::write_leaf(out, &key, &value, changes[0].below));
+                Top { at, key, shape: Shape::Leaf(value) }
+            }));
+        }
+
+        let mut children: [Option<Child>; 16] = Default::default();
+        match old {
+            Some((_, node)) if node.depth == depth => children = node.links().map(|link| link.map(Child::Kept)),
+            Some((at, node)) => children[nibble(&node.key, depth)] = Some(Child::Moved(at)),
+            None => {}
+        }
+        let groups = changes.chunk_by_mut(|a, b| nibble(&a.key, depth) == nibble(&b.key, depth));
+        if parallel {
+            self.apply_in_parallel(&mut children, depth, groups.collect())?;
+        } else {
+            for group in groups {
+                let child = &mut children[nibble(&group[0].key, depth)];
+                *child =
+                    self.apply(child.as_ref().map(Child::position), depth + 1, group, false)?.map(Child::Rewritten);
+            }
+        }
+        self.join(children, key, depth)
+    }
+
+    fn apply_in_parallel(
+        &mut self,
+        children: &mut [Option<Child>; 16],
+        depth: usize,
+        groups: Vec<&mut [Change]>,
+    ) -> Result<()> {
+        let (store, layers) = (self.store, self.view.layers);
+        let results = groups.into_par_iter().map(|group| {
+            let index = nibble(&group[0].key, depth);
+            let old = children[index].as_ref().map(Child::position);
+            Updater::run(store, layers, |updater| Ok((index, updater.apply(old, depth + 1, group, false)?)))
+        });
+        for ((index, top), packs) in results.collect::<Result<Vec<_>>>()? {
+            children[index] = top.map(Child::Rewritten);
+            self.packs.extend(packs);
+        }
+        Ok(())
+    }
+
+    /// Makes a branch of the children, unless there are too few for one.
+    fn join(&mut self, children: [Option<Child>; 16], key: B256, depth: usize) -> Result<Option<Top>> {
+        if children.iter().flatten().count() < 2 {
+            return children.into_iter().flatten().next().map(|child| self.top(child)).transpose();
+        }
+        let mut links: Links = [None; 16];
+        for (link, child) in links.iter_mut().zip(children) {
+            *link = match child {
+                None => None,
+                Some(Child::Kept(link)) => Some(link),
+                Some(child) => {
+                    let top = self.top(child)?;
+                    Some(self.link(&top, depth + 1))
+                }
+            };
+        }
+        let at = self.append(|out| node::write_branch(out, &key, depth, &links));
+        Ok(Some(Top { at, key, shape: self.branch(depth, &links) }))
+    }
+
+    fn top(&mut self, child: Child) -> Result<Top> {
+        if let Child::Rewritten(top) = child {
+            return Ok(top);
+        }
+        let at = child.position();
+        let node = self.view.node(at, 0)?;
+        let shape = match node.body {
+            Body::Leaf { value, .. } => Shape::Leaf(value.to_vec()),
+            Body::Branch { .. } => self.branch(node.depth, &node.links()),
+        };
+        Ok(Top { at, key: node.key, shape })
+    }
+
+    fn branch(&mut self, depth: usize, links: &Links) -> Shape {
+        node::branch_rlp(&mut self.rlp, links);
+        Shape::Branch { depth, digest: Digest::of(&self.rlp) }
+    }
+
+    fn link(&mut self, top: &Top, from: usize) -> Link {
+        match &top.shape {
+            Shape::Branch { depth, digest } if *depth == from => return Link { at: top.at, digest: *digest },
+            Shape::Branch { depth, digest } => node::extension_rlp(&mut self.rlp, &top.key, from, *depth, digest),
+            Shape::Leaf(value) => node::leaf_rlp(&mut self.rlp, &top.key, from, value),
+        }
+        Link { at: top.at, digest: Digest::of(&self.rlp) }
+    }
+
+    fn append(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> u64 {
+        if self.packs.last().is_none_or(|(_, pack)| pack.len() >= PACK_BYTES) {
+            self.packs.push((self.store.reserve_pack(), Vec::new()));
+        }
+        let last = self.packs.len() - 1;
+        let (number, pack) = &mut self.packs[last];
+        let at = *number << OFFSET_BITS | pack.len() as u64;
+        write(pack);
+        at
+    }
+}
