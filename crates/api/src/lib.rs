@@ -2,10 +2,13 @@
 //!
 //! This crate does not pull in the node.
 
+#[cfg(feature = "rpc")]
 mod methods;
 mod types;
 
+#[cfg(feature = "rpc")]
 pub use methods::{DevnetApiClient, NimbleApiClient};
+#[cfg(feature = "rpc")]
 #[doc(hidden)]
 pub use methods::{DevnetApiServer, NimbleApiServer};
 pub use types::{

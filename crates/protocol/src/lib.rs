@@ -1,1 +1,52 @@
-//! The promise protocol, free of I/O.
+//! The promise protocol, with no sockets, disk or clock. The node and the simulator both run this crate.
+//!
+//! Feed a [`Protocol`] with [`submit`](Protocol::submit), [`handle_message`](Protocol::handle_message),
+//! [`handle_block`](Protocol::handle_block) and [`handle_timeout`](Protocol::handle_timeout), each with the
+//! time. Then drain [`poll`](Protocol::poll) and sleep until [`poll_timeout`](Protocol::poll_timeout).
+//!
+//! A transaction passes through the modules in this order:
+//!
+//! 1. `receive` puts it in its slot, and records a conflict if the slot has a holder.
+//! 2. `footing` decides whether it holds the slot, whether its clock runs and when it is relayed.
+//! 3. `ageing` turns that clock into an age, capped by the ages of what it relies on.
+//! 4. `promise` promises it once it is green and the node, by `health`, can trust that.
+//! 5. `mining` orders it for a block, and `fork_choice` refuses blocks that would undo it.
+//! 6. `commit` ends its slot.
+//!
+//! `docs/protocol.md` gives the rules and the reasons for them.
+
+mod ageing;
+mod commit;
+mod fees;
+mod footing;
+mod fork_choice;
+mod funds;
+mod health;
+mod ledger;
+mod mining;
+mod output;
+mod params;
+mod pool;
+mod promise;
+mod protocol;
+mod quota;
+mod receive;
+mod record;
+mod rule;
+mod status;
+mod time;
+mod transaction;
+mod tree;
+
+pub use ledger::{AccountChange, AccountState, Block, Header, Ledger};
+pub use nimble_api::{Balances, Color, EventKind, Health, NimbleSection, Stage, Status};
+pub use output::{Message, Output, PeerId};
+pub use params::Params;
+pub use protocol::Protocol;
+pub use receive::Refusal;
+pub use record::Record;
+#[doc(hidden)]
+pub use rule::Rule;
+pub use status::Usage;
+pub use time::{Age, Time};
+pub use transaction::{Slot, Transaction};

@@ -1,0 +1,296 @@
+//! Who holds each slot, and on what footing. A change is followed only as far as it changes something.
+
+use crate::{
+    Age, EventKind, Message, Output, Protocol, Rule, Slot,
+    pool::{Account, Entry, Footing, Id},
+    status::Reason,
+};
+use alloy_primitives::{Address, U256};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The work that an input has left.
+#[derive(Default)]
+pub(crate) struct Review {
+    /// The accounts to look at again, each from a nonce on.
+    marks: BTreeMap<Address, u64>,
+    /// The entries whose standing changed, with what they rely on before them.
+    touched: Vec<Id>,
+    /// The accounts with a ready transaction that the full pool turned away.
+    pub(crate) crowded: BTreeSet<Address>,
+}
+
+impl Review {
+    pub(crate) fn mark(&mut self, slot: Slot) {
+        let from = self.marks.entry(slot.address).or_insert(slot.nonce);
+        *from = slot.nonce.min(*from);
+    }
+
+    pub(crate) fn mark_all(&mut self, address: Address) {
+        self.marks.insert(address, 0);
+    }
+
+    pub(crate) fn touch(&mut self, id: Id) {
+        self.touched.push(id);
+    }
+}
+
+/// A footing, and the condition that keeps it from being better.
+pub(crate) struct Verdict {
+    pub(crate) footing: Footing,
+    pub(crate) reason: Option<Reason>,
+}
+
+impl Verdict {
+    fn limit(&mut self, footing: Footing, reason: Reason) {
+        if footing < self.footing {
+            *self = Self { footing, reason: Some(reason) };
+        }
+    }
+}
+
+fn ready_if(condition: bool) -> Footing {
+    if condition { Footing::Ready } else { Footing::Unready }
+}
+
+impl Protocol {
+    /// Works off every mark. Clocks, releases and relays wait until the footings are final, so that a footing
+    /// that is taken away and derived again within one input has no effect.
+    pub(crate) fn settle(&mut self) {
+        loop {
+            self.raise_ages();
+            self.review_accounts();
+            if self.review.touched.is_empty() {
+                return;
+            }
+            for id in std::mem::take(&mut self.review.touched) {
+                self.conclude(id);
+            }
+        }
+    }
+
+    pub(crate) fn review_accounts(&mut self) {
+        while let Some((address, from)) = self.review.marks.pop_first() {
+            self.review_account(address, from);
+        }
+    }
+
+    /// Marks the part of an account that more money or a new block could help.
+    pub(crate) fn mark_frontier(&mut self, address: Address) {
+        if let Some(account) = self.pool.accounts.get(&address) {
+            self.review.mark(Slot { address, nonce: account.frontier });
+        }
+    }
+
+    /// Marks what relies on an entry from other accounts, after its footing rose or fell.
+    pub(crate) fn mark_reliants(&mut self, id: Id, fell: bool) {
+        let tx = &self.pool[id].tx;
+        for dependant in self.pool.dependants(tx.hash) {
+            self.review.mark(self.pool[dependant].tx.slot());
+        }
+        for carrier in self.pool.carriers(tx.slot()) {
+            self.review.mark(self.pool[carrier].tx.slot());
+        }
+        tx.claims().for_each(|claim| self.review.mark(claim));
+        match tx.payee().filter(|payee| self.pool.accounts.contains_key(payee)) {
+            Some(payee) if fell => self.review.mark_all(payee),
+            Some(payee) => self.mark_frontier(payee),
+            None => {}
+        }
+    }
+
+    fn best_footing(&self) -> Footing {
+        if self.params.promises() { Footing::Clear } else { Footing::Ready }
+    }
+
+    fn review_account(&mut self, address: Address, from: u64) {
+        let Some(account) = self.pool.accounts.get(&address) else { return };
+        let mut next = from.max(account.committed.nonce);
+        let mut frontier = account.frontier.max(account.committed.nonce).min(next);
+        let mut costs = self.costs_before(Slot { address, nonce: next }, account);
+        while let Some((&nonce, _)) = self.pool.accounts[&address].slots.range(next..).next() {
+            match self.review_slot(Slot { address, nonce }, costs) {
+                Some(id) => {
+                    costs = costs.wrapping_add(self.pool[id].tx.cost());
+                    frontier += u64::from(frontier == nonce && self.pool[id].footing == self.best_footing());
+                }
+                // Above a gap nothing is ready, so only holders need a look.
+                None if self.is_past_holders(address, nonce) => break,
+                None => {}
+            }
+            let Some(after) = nonce.checked_add(1) else { break };
+            next = after;
+        }
+        if let Some(account) = self.pool.accounts.get_mut(&address) {
+            account.frontier = frontier;
+        }
+        self.agenda.wake(address);
+    }
+
+    fn is_past_holders(&self, address: Address, nonce: u64) -> bool {
+        let account = &self.pool.accounts[&address];
+        nonce >= account.top && nonce >= account.head.nonce
+    }
+
+    /// Returns the slot's holder.
+    fn review_slot(&mut self, slot: Slot, costs: U256) -> Option<Id> {
+        if let Some(id) = self.pool.holder(slot) {
+            let footing = self.assess_at(id, costs);
+            self.set_footing(id, footing);
+            return Some(id);
+        }
+        let mut contenders = self.pool.contenders(slot).to_vec();
+        contenders.sort_by_key(|id| self.pool[*id].mined.is_none());
+        for id in contenders {
+            let footing = self.assess_at(id, costs);
+            if footing == Footing::Unready {
+                continue;
+            }
+            if self.has_room(id, footing) {
+                self.take_slot(id, footing);
+                return Some(id);
+            }
+            self.review.crowded.insert(slot.address);
+        }
+        None
+    }
+
+    fn assess_at(&mut self, id: Id, costs: U256) -> Footing {
+        self.pool.untallied(id).costs_before = costs;
+        self.assess(&self.pool[id]).footing
+    }
+
+    /// The footing that an entry has, or would have as its slot's holder.
+    pub(crate) fn assess(&self, entry: &Entry) -> Verdict {
+        let tx = &entry.tx;
+        let account = &self.pool.accounts[&tx.sender];
+        let mut verdict = Verdict { footing: self.best_footing(), reason: None };
+        let next_at_head = ready_if(tx.nonce <= account.head.nonce);
+        if tx.nonce > account.committed.nonce {
+            let previous = self.pool.previous_holder(tx.slot()).map_or(Footing::Unready, |id| self.pool[id].footing);
+            verdict.limit(previous.max(next_at_head), Reason::EarlierNonce(tx.nonce - 1));
+            if account.committed.has_code {
+                verdict.limit(next_at_head, Reason::OneInFlight);
+            }
+        }
+        for hash in &entry.open {
+            verdict.limit(self.pool.find(*hash).map_or(Footing::Unready, Entry::backing), Reason::Dependency(*hash));
+        }
+        let shared_fee = if self.applies(Rule::CommittedFee) { self.fees.committed } else { self.fees.head };
+        if tx.fee_cap < shared_fee {
+            verdict.limit(ready_if(tx.fee_cap >= self.fees.head), Reason::BaseFee(shared_fee));
+        }
+        if self.applies(Rule::FundsToHold) {
+            verdict.limit(self.funds_footing(entry, account), Reason::Funds);
+        }
+        if tx.unpoolable {
+            verdict.limit(Footing::Unready, Reason::Unpoolable);
+        }
+        if self.params.promises() {
+            self.assess_rivals(entry, account, &mut verdict);
+            if tx.gas_limit > self.params.max_promise_gas() && self.applies(Rule::PromiseGas) {
+                verdict.limit(Footing::Ready, Reason::Gas(self.params.max_promise_gas()));
+            }
+        }
+        verdict.footing = verdict.footing.max(ready_if(entry.mined.is_some()));
+        verdict
+    }
+
+    fn assess_rivals(&self, entry: &Entry, account: &Account, verdict: &mut Verdict) {
+        if entry.contested() && !entry.promised() {
+            let footing = if entry.age >= Age::HELD_EVERYWHERE { Footing::Firm } else { Footing::Ready };
+            verdict.limit(footing, Reason::Contested);
+        }
+        // Whichever of a transaction and a carrier came second waits for the other.
+        if !entry.holds {
+            if let Some(carrier) = self.claimant(entry.tx.slot()).filter(|_| !account.carriers.is_empty()) {
+                verdict.limit(Footing::Unready, Reason::Held(self.pool[carrier].tx.hash));
+            }
+            if let Some(holder) = self.usurped_holders(&entry.tx).next() {
+                verdict.limit(Footing::Unready, Reason::Held(self.pool[holder].tx.hash));
+            }
+        }
+    }
+
+    pub(crate) fn set_footing(&mut self, id: Id, footing: Footing) {
+        let old = self.pool[id].footing;
+        if footing != old {
+            self.pool.update(id, |entry| entry.footing = footing);
+            self.review.touch(id);
+            self.mark_reliants(id, footing < old);
+        }
+    }
+
+    fn take_slot(&mut self, id: Id, footing: Footing) {
+        self.pool.update(id, |entry| (entry.holds, entry.footing) = (true, footing));
+        self.review.touch(id);
+        self.mark_reliants(id, false);
+        self.save(id);
+        let tx = self.pool[id].tx.clone();
+        if let Some(account) = self.pool.accounts.get_mut(&tx.sender) {
+            account.top = account.top.max(tx.nonce.saturating_add(1));
+        }
+        if self.pool[id].mined.is_none() {
+            self.outputs.push_back(Output::Ready(tx.clone()));
+        }
+        if self.pool[id].contested() {
+            self.announce(EventKind::Conflict, id);
+        }
+        self.contest_claims(id);
+    }
+
+    /// Returns a holder to the queue.
+    pub(crate) fn release(&mut self, id: Id) {
+        let now = self.now;
+        self.pool.update(id, |entry| {
+            (entry.holds, entry.footing, entry.relayed) = (false, Footing::Unready, Footing::Unready);
+            (entry.age, entry.floor, entry.since, entry.idle_since) = (Age::ZERO, Age::ZERO, None, now);
+            entry.flooded = false;
+        });
+        self.review.mark(self.pool[id].tx.slot());
+        self.mark_reliants(id, true);
+        self.save(id);
+    }
+
+    /// Acts on a holder's final footing.
+    fn conclude(&mut self, id: Id) {
+        let Some(entry) = self.pool.get(id).filter(|entry| entry.holds) else { return };
+        let aged = entry.age >= Age::HELD_EVERYWHERE && (entry.promised() || self.applies(Rule::KeepAged));
+        if entry.footing == Footing::Unready && !aged && self.applies(Rule::ReleaseUnaged) {
+            return self.release(id);
+        }
+        if entry.footing >= Footing::Firm && !entry.contested() {
+            self.start_clock(id);
+        } else {
+            self.stop_clock(id);
+        }
+        self.relay(id);
+    }
+
+    /// Relays a holder whose footing rose, since a node where it was queued may have dropped it meanwhile.
+    fn relay(&mut self, id: Id) {
+        let entry = &self.pool[id];
+        if entry.mined.is_some() && !self.monitor.synced {
+            return;
+        }
+        let rose = entry.footing > entry.relayed && (!entry.announced || self.applies(Rule::RelayAgain));
+        if let Some(rival) = entry.evidence.clone().filter(|_| rose || !entry.flooded)
+            && self.applies(Rule::FloodConflicts)
+        {
+            self.outputs.push_back(Output::Broadcast(Message::Conflict(entry.tx.clone(), rival), None));
+        }
+        if rose && !entry.tx.unpoolable {
+            let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && !entry.announced);
+            self.outputs.push_back(Output::Broadcast(Message::Transaction(entry.tx.clone()), except));
+        }
+        let entry = self.pool.untallied(id);
+        (entry.relayed, entry.flooded) = (entry.footing, entry.contested());
+        entry.announced |= rose;
+    }
+
+    /// Relays the holders that arrived in blocks during a sync, so that peers can answer with their conflicts.
+    pub(crate) fn relay_withheld(&mut self) {
+        for id in self.pool.select(|entry| entry.holds && (entry.footing > entry.relayed || entry.contested())) {
+            self.review.touch(id);
+        }
+    }
+}

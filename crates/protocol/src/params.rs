@@ -1,0 +1,95 @@
+use crate::{Age, Color, NimbleSection, Time};
+use std::time::Duration;
+
+const DEFAULT_COMMIT_DEPTH: u64 = 12;
+const DEFAULT_POOL_CAPACITY: u64 = 262_144;
+
+/// How one node runs the protocol.
+#[derive(Clone, Debug)]
+pub struct Params {
+    /// The network's rules. Without them the node is a plain Nakamoto client with Geth's replacement rules.
+    pub nimble: Option<NimbleSection>,
+    /// C.
+    pub commit_depth: u64,
+    /// How many `nimble/1` peers must answer heartbeats for the node to be healthy.
+    pub min_peers: usize,
+    /// The weight of all queued transactions together.
+    pub queue_capacity: u64,
+    /// The queued transactions of one sender.
+    pub account_queue_capacity: usize,
+    /// How long a transaction may stay queued.
+    pub queue_lifetime: Duration,
+    /// Whether to output records. A simulation without crashes saves time by turning this off.
+    pub records: bool,
+}
+
+impl Params {
+    /// The defaults for a network.
+    pub fn new(nimble: Option<NimbleSection>) -> Self {
+        Self {
+            nimble,
+            commit_depth: nimble.map_or(DEFAULT_COMMIT_DEPTH, |section| section.commit_depth),
+            min_peers: 1,
+            queue_capacity: 32_768,
+            account_queue_capacity: 4096,
+            queue_lifetime: Duration::from_secs(3 * 60 * 60),
+            records: true,
+        }
+    }
+
+    pub(crate) fn promises(&self) -> bool {
+        self.nimble.is_some()
+    }
+
+    pub(crate) fn pool_capacity(&self) -> u64 {
+        self.nimble.map_or(DEFAULT_POOL_CAPACITY, |section| section.pool_capacity)
+    }
+
+    pub(crate) fn max_promise_gas(&self) -> u64 {
+        self.nimble.map_or(u64::MAX, |section| section.max_promise_gas)
+    }
+
+    /// `count` times D.
+    pub(crate) fn delays(&self, count: u32) -> Duration {
+        Duration::from_millis(self.nimble.map_or(0, |section| section.max_delay_ms)) * count
+    }
+
+    /// AT.
+    pub(crate) fn green(&self) -> Age {
+        Age(self.nimble.map_or(0, |section| section.ageing_threshold))
+    }
+
+    /// AT·D.
+    pub(crate) fn window(&self) -> Duration {
+        self.delays(self.green().0)
+    }
+
+    /// How long a past event can still delay a promise: the window, and the most that heartbeats may lag.
+    pub(crate) fn memory(&self) -> Duration {
+        self.delays(self.green().0 + 4)
+    }
+
+    /// The age of a clock that started at `since`.
+    pub(crate) fn clock(&self, since: Time, now: Time) -> Age {
+        let Some(section) = self.nimble else { return Age::ZERO };
+        let steps = now.0.saturating_sub(since.0) / (section.max_delay_ms.max(1) * 1000);
+        Age(steps.min(section.ageing_threshold.into()) as u32)
+    }
+
+    pub(crate) fn color(&self, age: Age) -> Color {
+        match self.green().0.saturating_sub(age.0) {
+            _ if !self.promises() => Color::Red,
+            0 => Color::Green,
+            1 | 2 => Color::Yellow,
+            _ => Color::Red,
+        }
+    }
+
+    /// The required replacement suffix.
+    pub(crate) fn rrs(&self, age: Age) -> u64 {
+        match self.color(age) {
+            Color::Red => u64::from(age.0 / 2),
+            Color::Yellow | Color::Green => self.commit_depth,
+        }
+    }
+}

@@ -1,0 +1,58 @@
+use super::{Id, Matured};
+use crate::AccountState;
+use alloy_primitives::U256;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Money that committed unpromised, and so is still ageing.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Credit {
+    pub(crate) amount: U256,
+    pub(crate) matured: Matured,
+}
+
+/// A sender or authority that some entry names.
+#[derive(Debug, Default)]
+pub(crate) struct Account {
+    pub(crate) committed: AccountState,
+    pub(crate) head: AccountState,
+    /// The transactions known for each nonce. At most one holds the slot.
+    pub(crate) slots: BTreeMap<u64, Vec<Id>>,
+    /// The entries with an authorization for each nonce.
+    pub(crate) carriers: BTreeSet<(u64, Id)>,
+    /// The running cost at the committed nonce. Running costs wrap, and only differences mean anything, so a
+    /// commit need not renumber the holders above it.
+    pub(crate) retired: U256,
+    /// Oldest first.
+    pub(crate) credits: Vec<Credit>,
+    /// Below this nonce every holder has the best footing, so good news changes nothing there.
+    pub(crate) frontier: u64,
+    /// No holder has this nonce or a higher one.
+    pub(crate) top: u64,
+    /// Below this nonce every holder is promised.
+    pub(crate) unpromised: u64,
+    pub(crate) promised_out: U256,
+    pub(crate) queued: u64,
+}
+
+impl Account {
+    pub(crate) fn new(committed: AccountState, head: AccountState) -> Self {
+        Self { committed, head, ..Self::default() }
+    }
+
+    pub(crate) fn credited(&self) -> U256 {
+        self.credits.iter().fold(U256::ZERO, |sum, credit| sum.saturating_add(credit.amount))
+    }
+
+    pub(super) fn is_unused(&self) -> bool {
+        self.slots.is_empty() && self.carriers.is_empty()
+    }
+
+    pub(super) fn vacate(&mut self, nonce: u64, id: Id) {
+        if let Some(ids) = self.slots.get_mut(&nonce) {
+            ids.retain(|other| *other != id);
+            if ids.is_empty() {
+                self.slots.remove(&nonce);
+            }
+        }
+    }
+}

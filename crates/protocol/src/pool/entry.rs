@@ -1,0 +1,162 @@
+use crate::{Age, Params, PeerId, Time, Transaction};
+use alloy_primitives::{B256, U256};
+use std::sync::Arc;
+
+/// An entry's place in the order of arrival. Never reused, so a stale timer finds nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Id(pub(crate) u64);
+
+/// Where a transaction came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Origin {
+    Local,
+    Peer(PeerId),
+    Chain,
+}
+
+impl Origin {
+    pub(crate) fn peer(self) -> Option<PeerId> {
+        if let Self::Peer(peer) = self { Some(peer) } else { None }
+    }
+}
+
+/// How solid a transaction's conditions are. Its footing is that of the weakest thing it relies on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Footing {
+    /// It cannot be mined.
+    #[default]
+    Unready,
+    /// It can be mined here, but perhaps not at other nodes.
+    Ready,
+    /// It rests only on what every correct node shares, so its clock may run.
+    Firm,
+    /// Nothing that it relies on is contested, so it will turn green.
+    Clear,
+}
+
+/// The age of something that committed unpromised: the age it had then, or the time since, whichever is more.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Matured {
+    pub(crate) floor: Age,
+    pub(crate) since: Time,
+}
+
+impl Matured {
+    pub(crate) fn age(self, params: &Params, now: Time) -> Age {
+        self.floor.max(params.clock(self.since, now))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub(crate) tx: Arc<Transaction>,
+    pub(crate) origin: Origin,
+    /// When it arrived or last lost its footing. Expiry counts from here.
+    pub(crate) idle_since: Time,
+    pub(crate) holds: bool,
+    pub(crate) footing: Footing,
+    /// The footing that peers last heard of.
+    pub(crate) relayed: Footing,
+    /// Whether this node has ever relayed it.
+    pub(crate) announced: bool,
+    /// The height of its block in the local chain.
+    pub(crate) mined: Option<u64>,
+    /// Its declared dependencies that have not committed.
+    pub(crate) open: Vec<B256>,
+    /// The worst-case costs of its sender's earlier holders, added up from the account's `retired` on.
+    pub(crate) costs_before: U256,
+    /// The least of its own clock and its caps, as of the last catch-up.
+    pub(crate) age: Age,
+    /// The age at which its clock last stopped.
+    pub(crate) floor: Age,
+    /// When its clock started, while it runs.
+    pub(crate) since: Option<Time>,
+    /// Dependencies that committed unpromised while its clock ran.
+    pub(crate) matured: Vec<Matured>,
+    /// The first rival seen.
+    pub(crate) evidence: Option<Arc<Transaction>>,
+    pub(crate) flooded: bool,
+    pub(crate) conflicts: Vec<B256>,
+    /// When the agenda will next look at it.
+    pub(crate) planned: Option<Time>,
+    pub(crate) promised_at: Option<u64>,
+    pub(crate) broken: bool,
+}
+
+/// What a held transfer is worth to its payee.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Support {
+    pub(crate) footing: Footing,
+    pub(crate) age: Age,
+    pub(crate) mined: bool,
+    pub(crate) promised: bool,
+}
+
+/// The sums that count an entry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Tally {
+    pub(super) queued: Option<Time>,
+    pub(super) shaky: Option<Time>,
+    pub(super) pooled: bool,
+    pub(super) promised: bool,
+    pub(super) support: Option<Support>,
+}
+
+impl Entry {
+    pub(crate) fn new(tx: Arc<Transaction>, origin: Origin, open: Vec<B256>, now: Time) -> Self {
+        Self {
+            tx,
+            origin,
+            idle_since: now,
+            holds: false,
+            footing: Footing::Unready,
+            relayed: Footing::Unready,
+            announced: false,
+            mined: None,
+            open,
+            costs_before: U256::ZERO,
+            age: Age::ZERO,
+            floor: Age::ZERO,
+            since: None,
+            matured: Vec::new(),
+            evidence: None,
+            flooded: false,
+            conflicts: Vec::new(),
+            planned: None,
+            promised_at: None,
+            broken: false,
+        }
+    }
+
+    /// Whether a promise of it stands.
+    pub(crate) fn promised(&self) -> bool {
+        self.promised_at.is_some() && !self.broken
+    }
+
+    /// Whether other nodes may know it.
+    pub(crate) fn is_public(&self) -> bool {
+        self.announced || self.origin != Origin::Local
+    }
+
+    pub(crate) fn contested(&self) -> bool {
+        self.evidence.is_some()
+    }
+
+    /// The footing that it gives to what declares it.
+    pub(crate) fn backing(&self) -> Footing {
+        self.footing.max(if self.mined.is_some() { Footing::Ready } else { Footing::Unready })
+    }
+
+    pub(super) fn tally(&self) -> Tally {
+        let (mined, promised) = (self.mined.is_some(), self.promised());
+        let pooled = self.holds && !mined;
+        let shaky = pooled && self.footing < Footing::Firm && self.age < Age::HELD_EVERYWHERE;
+        Tally {
+            queued: (!self.holds && !mined).then_some(self.idle_since),
+            shaky: shaky.then_some(self.idle_since),
+            pooled,
+            promised,
+            support: self.holds.then_some(Support { footing: self.footing, age: self.age, mined, promised }),
+        }
+    }
+}

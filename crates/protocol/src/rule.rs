@@ -1,0 +1,60 @@
+/// A rule that the simulator can take out, to show that its checker notices. A node never does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Rule {
+    /// A transaction is ready only if its worst-case cost is covered.
+    FundsToHold,
+    /// Holding and ageing go by the committed base fee, which all nodes share.
+    CommittedFee,
+    /// A holder is relayed again whenever its footing improves.
+    RelayAgain,
+    /// An aged holder keeps its slot when it stops being ready.
+    KeepAged,
+    /// A holder that is not ready and has no age gives up its slot.
+    ReleaseUnaged,
+    /// The transactions of a side block count as received.
+    BlocksAsReceipt,
+    /// A slot outlives inclusion, so an orphaned transaction is mined again.
+    KeepOrphaned,
+    /// A full pool evicts holders that cannot age, to admit one that can.
+    EvictShaky,
+    /// A node whose ready pool is half full is unhealthy.
+    PoolHealth,
+    /// Miners take yellow and green transactions first.
+    AgedFirst,
+    /// A transaction that asks for more than the network's promise gas is not promised.
+    PromiseGas,
+    /// A holder's first conflict is flooded.
+    FloodConflicts,
+    /// A peer that relays into a contested slot is answered with a pair.
+    AnswerRivals,
+    /// Competing with a queued transaction that a peer relayed is a conflict.
+    QueuedConflicts,
+    /// Peers that connect exchange holders and conflicts.
+    Exchange,
+    /// An authorization claims its authority's slot.
+    Claims,
+    /// A block whose authorization uses a holder's nonce conflicts with it.
+    UsurpedNonce,
+    /// Age is capped by the ages of dependencies.
+    DependencyCap,
+    /// Age is capped by the ages of the transfers that fund it.
+    FundingCap,
+    /// What commits unpromised ages from the commit on.
+    CommitClock,
+    /// Commit follows the heaviest valid chain, refused blocks included.
+    CommitOnHeaviest,
+    /// A discarded transaction's declared dependants are discarded.
+    DiscardDependants,
+    /// Dependencies are promised or committed first.
+    PromiseOrder,
+    /// A sender with delegated code gets no promise.
+    Delegation,
+    /// The promised balance covers a promise.
+    PromisedBalance,
+    /// The fee cap covered the head's base fee for the whole window.
+    HeadFee,
+    /// The node was healthy for the whole window.
+    Health,
+    /// Heartbeats show that the links were up until age AT − 1.
+    Heartbeats,
+}
