@@ -1,1 +1,40 @@
-//! JSON-RPC over HTTP, WebSocket and IPC.
+//! JSON-RPC over HTTP, WebSocket and IPC, as Geth answers it, and the `nimble_` namespace.
+//!
+//! A request enters through `transport`, which applies the guards and the limits and orders a batch's calls. It goes
+//! to a method in its namespace's module, where `params` has read its arguments. The method reads the chain directly,
+//! at a block that `view` finds, and asks the [`Backend`] for anything else: the pool, promises, peers and mining.
+//! Whatever may be slow, such as the EVM (`evm`) or a log search (`logs`), runs on the bounded threads of `workers`.
+//! `render` gives chain data Geth's JSON form, and `error` does the same for failures.
+
+mod admin;
+mod backend;
+mod config;
+mod context;
+mod debug;
+mod devnet;
+mod error;
+mod eth;
+mod evm;
+mod limits;
+mod logs;
+mod miner;
+mod module;
+mod net;
+mod nimble;
+mod params;
+mod push;
+mod render;
+mod server;
+mod signer;
+mod transport;
+mod txpool;
+mod view;
+mod web3;
+mod workers;
+
+pub use backend::{
+    Answer, Backend, DevnetControl, Milestone, MinerCommand, MinerState, NodeDescription, PeerDescription, PoolContent,
+};
+pub use config::{HttpConfig, Namespace, RpcConfig, ServerError, UnknownNamespace, WsConfig};
+pub use server::RpcServer;
+pub use signer::{address_of, sign_transaction};

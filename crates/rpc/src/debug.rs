@@ -1,0 +1,125 @@
+//! The `debug_` namespace: raw data and traces.
+
+use crate::{
+    context::Context,
+    error::{Error, Result},
+    eth::transactions,
+    evm::{Call, Overrides, trace::Tracer},
+    module::{Json, Module, read_block, to_json},
+    view::View,
+};
+use alloy_consensus::transaction::Recovered;
+use alloy_eips::{BlockId, BlockNumberOrTag, Encodable2718};
+use alloy_primitives::{B256, Bytes, U256};
+use alloy_rpc_types_eth::TransactionRequest;
+use alloy_rpc_types_trace::geth::{GethDebugTracingCallOptions, GethDebugTracingOptions, TraceResult};
+use nimble_chain::{Block, Chain, StoredBlock};
+use std::sync::Arc;
+
+type Options = Option<GethDebugTracingOptions>;
+
+pub(crate) fn register(module: &mut Module) {
+    module.asynchronous("debug_getRawHeader", |context, (id,): (BlockId,)| {
+        read_block(context, id, |view| Ok(Bytes::from(alloy_rlp::encode(view.header()?))))
+    });
+    module.asynchronous("debug_getRawBlock", |context, (id,): (BlockId,)| {
+        read_block(context, id, |view| Ok(Bytes::from(alloy_rlp::encode(view.block()?.to_block()))))
+    });
+    module.asynchronous("debug_getRawReceipts", |context, (id,): (BlockId,)| {
+        read_block(context, id, |view| {
+            Ok(view.receipts()?.iter().map(|receipt| Bytes::from(receipt.encoded_2718())).collect::<Vec<_>>())
+        })
+    });
+    module.reading("debug_getRawTransaction", |context, (hash,)| transactions::raw(context, hash));
+
+    module.asynchronous("debug_traceTransaction", trace_transaction);
+    module.asynchronous("debug_traceCall", trace_call);
+    module.asynchronous("debug_traceBlockByHash", |context, (hash, options): (B256, Options)| {
+        trace_known_block(context, hash.into(), options)
+    });
+    module.asynchronous("debug_traceBlockByNumber", |context, (tag, options): (BlockNumberOrTag, Options)| {
+        trace_known_block(context, tag.into(), options)
+    });
+    module.asynchronous("debug_traceBlock", |context, (raw, options): (Bytes, Options)| async move {
+        let chain = context.chain.clone();
+        context.executors.run(move || trace_block(&chain, &decode_block(&chain, &raw)?, options)).await
+    });
+}
+
+async fn trace_transaction(context: Arc<Context>, (hash, options): (B256, Options)) -> Result<Json> {
+    let chain = context.chain.clone();
+    let trace = move || {
+        let place = chain.transaction_location(hash).ok_or_else(|| Error::failed("transaction not found"))?;
+        let block = View::stored(&chain, place.block_hash).block()?;
+        let mut tracer = Tracer::new(options.unwrap_or_default())?;
+        to_json(&tracer.trace_block(&chain, &block, place.index..place.index + 1)?.pop())
+    };
+    context.executors.run(trace).await
+}
+
+async fn trace_call(
+    context: Arc<Context>,
+    (request, id, options): (TransactionRequest, Option<BlockId>, Option<GethDebugTracingCallOptions>),
+) -> Result<Json> {
+    let (view, chain) = (View::require(&context, id).await?, context.chain.clone());
+    let options = options.unwrap_or_default();
+    let trace = move || {
+        let state = match options.tx_index {
+            None => view.state()?,
+            Some(index) => {
+                let block = view.block()?;
+                if index >= block.transactions.len().max(1) as u64 {
+                    return Err(Error::failed(format_args!(
+                        "transaction index {index} out of range for block {}",
+                        block.hash
+                    )));
+                }
+                chain.state_before(&block, index as usize)?
+            }
+        };
+        let overrides = Overrides { state: options.state_overrides, block: options.block_overrides };
+        let mut call = Call::new(view.spec(), &view.header()?, state, request, overrides)?;
+        to_json(&Tracer::new(options.tracing_options)?.trace(&mut call, None)?)
+    };
+    context.executors.run(trace).await
+}
+
+async fn trace_known_block(context: Arc<Context>, id: BlockId, options: Options) -> Result<Json> {
+    let view = View::find(&context, id).await?.ok_or_else(|| match id {
+        BlockId::Number(BlockNumberOrTag::Number(number)) => Error::failed(format_args!("block #{number} not found")),
+        _ => Error::failed(format_args!("block {id} not found")),
+    })?;
+    let chain = context.chain.clone();
+    context.executors.run(move || trace_block(&chain, &*view.block()?, options)).await
+}
+
+fn trace_block(chain: &Chain, block: &StoredBlock, options: Options) -> Result<Json> {
+    let traces = Tracer::new(options.unwrap_or_default())?.trace_block(chain, block, 0..block.transactions.len())?;
+    let pairs = traces.into_iter().zip(&block.transactions);
+    to_json(
+        &pairs.map(|(result, tx)| TraceResult::Success { result, tx_hash: Some(*tx.tx_hash()) }).collect::<Vec<_>>(),
+    )
+}
+
+/// A block that need not be stored or valid. Only its parent must be known.
+fn decode_block(chain: &Chain, raw: &[u8]) -> Result<StoredBlock> {
+    let Block { header, body } =
+        alloy_rlp::decode_exact(raw).map_err(|cause| Error::failed(format_args!("could not decode block: {cause}")))?;
+    let parent = chain.header(header.parent_hash).filter(|parent| Some(parent.number) == header.number.checked_sub(1));
+    if parent.is_none() && header.number != 0 {
+        return Err(Error::failed(format_args!("parent block {} not found", header.parent_hash)));
+    }
+    let recover = |tx| {
+        let sender = chain.recover_sender(&tx).ok_or_else(|| Error::failed("invalid sender"))?;
+        Ok(Arc::new(Recovered::new_unchecked(tx, sender)))
+    };
+    Ok(StoredBlock {
+        hash: header.hash_slow(),
+        header,
+        transactions: body.transactions.into_iter().map(recover).collect::<Result<_>>()?,
+        ommers: body.ommers,
+        withdrawals: body.withdrawals,
+        total_difficulty: U256::ZERO,
+        size: raw.len(),
+    })
+}

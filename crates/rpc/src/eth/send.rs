@@ -1,0 +1,88 @@
+//! Takes signed transactions.
+
+use super::transactions;
+use crate::{
+    context::Context,
+    error::{Error, Result},
+    module::Module,
+    params::Args,
+};
+use alloy_consensus::{Transaction, TxEnvelope, transaction::Recovered};
+use alloy_eips::{Decodable2718, eip2718::Eip2718Error};
+use alloy_primitives::{B256, Bytes, U64};
+use alloy_rpc_types_eth::TransactionReceipt;
+use jsonrpsee::types::Params;
+use nimble_chain::Tx;
+use std::sync::Arc;
+use tokio::sync::broadcast::error::RecvError;
+
+pub(crate) const SEND_RAW: &str = "eth_sendRawTransaction";
+pub(crate) const SEND_RAW_SYNC: &str = "eth_sendRawTransactionSync";
+
+pub(super) fn register(module: &mut Module) {
+    module.raw(SEND_RAW, |context, params, mut extensions| async move {
+        // In a batch, it has been decoded beside its neighbours.
+        let tx = extensions.remove::<Result<Tx>>().unwrap_or_else(|| decode_call(&context, &params))?;
+        submit(&context, tx).await
+    });
+    module.asynchronous(SEND_RAW_SYNC, send_and_wait);
+}
+
+/// The transaction in the arguments of `eth_sendRawTransaction`, with its sender.
+pub(crate) fn decode_call(context: &Context, params: &Params<'_>) -> Result<Tx> {
+    let (raw,) = <(Bytes,)>::parse(params)?;
+    decode(context, &raw)
+}
+
+fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {
+    let unsupported = || Error::failed("transaction type not supported");
+    match raw {
+        [] | [0..0x80] => return Err(Error::failed("typed transaction too short")),
+        [0, ..] => return Err(unsupported()),
+        _ => {}
+    }
+    let mut rest = raw;
+    let tx = TxEnvelope::decode_2718(&mut rest).map_err(|error| match error {
+        Eip2718Error::RlpError(alloy_rlp::Error::InputTooShort) => {
+            Error::failed("rlp: value size exceeds available input length")
+        }
+        Eip2718Error::RlpError(cause) => Error::failed(format_args!("rlp: {cause}")),
+        _ => unsupported(),
+    })?;
+    if !rest.is_empty() {
+        return Err(Error::failed("rlp: input contains more than one value"));
+    }
+    if tx.chain_id().is_none() && !context.allow_unprotected_txs {
+        return Err(Error::failed("only replay-protected (EIP-155) transactions allowed over RPC"));
+    }
+    let sender = context.chain.recover_sender(&tx).ok_or_else(|| Error::failed("invalid sender"))?;
+    Ok(Arc::new(Recovered::new_unchecked(tx, sender)))
+}
+
+pub(super) async fn submit(context: &Context, tx: Tx) -> Result<B256> {
+    let hash = *tx.tx_hash();
+    context.backend.submit(tx).await?;
+    Ok(hash)
+}
+
+/// EIP-7966: answers with the receipt.
+async fn send_and_wait(context: Arc<Context>, (raw, timeout_ms): (Bytes, Option<U64>)) -> Result<TransactionReceipt> {
+    let tx = decode(&context, &raw)?;
+    let wait = context.admit_wait(timeout_ms.map(|millis| millis.to()).filter(|millis| *millis > 0))?;
+    let mut heads = context.chain.subscribe();
+    let hash = submit(&context, tx).await?;
+    let mined = async {
+        loop {
+            if context.chain.transaction_location(hash).is_some() {
+                let reader = context.clone();
+                if let Some(receipt) = context.readers.run(move || transactions::receipt(&reader, hash)).await? {
+                    return Ok(receipt);
+                }
+            }
+            if let Err(RecvError::Closed) = heads.recv().await {
+                return Err(Error::failed("the node is shutting down"));
+            }
+        }
+    };
+    wait.until(mined).await?.unwrap_or(Err(Error::NotMinedInTime { hash, millis: wait.timeout.as_millis() }))
+}

@@ -1,0 +1,138 @@
+//! `eth_subscribe`.
+
+use super::sync_progress;
+use crate::{
+    context::Context,
+    error::{Error, Result},
+    logs::{LogFilter, new_heads},
+    module::Module,
+    params::Args,
+    push::{push, while_open},
+    render,
+};
+use alloy_primitives::B256;
+use jsonrpsee::{PendingSubscriptionSink, SubscriptionSink, core::SubscriptionResult, types::Params};
+use nimble_chain::{Chain, Tx};
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+use std::{sync::Arc, time::Duration};
+use tokio::sync::broadcast::{Receiver, error::RecvError};
+
+/// How often a `syncing` subscription looks for a change.
+const SYNC_POLL: Duration = Duration::from_secs(1);
+
+pub(super) fn register(module: &mut Module) {
+    module.subscription(["eth_subscribe", "eth_subscription", "eth_unsubscribe"], subscribe);
+}
+
+enum Topic {
+    Heads,
+    Logs(Arc<LogFilter>),
+    Pending { feed: Receiver<Tx>, full: bool },
+    Syncing,
+}
+
+fn parse(context: &Context, params: &Params<'_>) -> Result<Topic> {
+    fn options<T: DeserializeOwned + Default>(value: Value) -> Result<T> {
+        let options: Option<T> = serde_json::from_value(value)
+            .map_err(|cause| Error::params(format_args!("invalid argument 1: {cause}")))?;
+        Ok(options.unwrap_or_default())
+    }
+    let (topic, value) = <(String, Value)>::parse(params)?;
+    Ok(match topic.as_str() {
+        "newHeads" => Topic::Heads,
+        "logs" => {
+            let filter: LogFilter = options(value)?;
+            filter.check_range()?;
+            Topic::Logs(Arc::new(filter))
+        }
+        "newPendingTransactions" => Topic::Pending { full: options(value)?, feed: context.backend.subscribe_pending() },
+        "syncing" => Topic::Syncing,
+        _ => return Err(Error::UnknownTopic { topic, namespace: "eth" }),
+    })
+}
+
+async fn subscribe(
+    context: Arc<Context>,
+    params: Params<'static>,
+    pending: PendingSubscriptionSink,
+) -> SubscriptionResult {
+    let topic = match parse(&context, &params) {
+        Ok(topic) => topic,
+        Err(error) => {
+            pending.reject(error).await;
+            return Ok(());
+        }
+    };
+    // Taken before the client has its id, so that it misses nothing that it causes afterwards.
+    let start = context.chain.head().hash;
+    let sink = pending.accept().await?;
+    while_open(&sink, async {
+        match topic {
+            Topic::Heads => {
+                let headers = |chain: &Arc<Chain>, cursor: &mut B256| {
+                    Ok(new_heads(chain, cursor)?
+                        .into_iter()
+                        .map(|(hash, header)| render::header(hash, header))
+                        .collect())
+                };
+                follow_chain(&context, &sink, start, headers).await
+            }
+            Topic::Logs(filter) => {
+                follow_chain(&context, &sink, start, move |chain, cursor| filter.changes(chain, cursor)).await
+            }
+            Topic::Pending { feed, full } => follow_pool(&sink, feed, full).await,
+            Topic::Syncing => follow_sync(&context, &sink).await,
+        }
+    })
+    .await
+}
+
+/// Pushes what `changes` finds whenever the head is not at the cursor.
+async fn follow_chain<T: Serialize + Send + Sync + 'static>(
+    context: &Context,
+    sink: &SubscriptionSink,
+    mut cursor: B256,
+    changes: impl Fn(&Arc<Chain>, &mut B256) -> Result<Vec<T>> + Clone + Send + 'static,
+) -> SubscriptionResult {
+    let mut moves = context.chain.subscribe();
+    loop {
+        while context.chain.head().hash == cursor {
+            // The feed only wakes us, so lagging behind it loses nothing.
+            if let Err(RecvError::Closed) = moves.recv().await {
+                return Ok(());
+            }
+        }
+        let (chain, changes) = (context.chain.clone(), changes.clone());
+        let items;
+        (items, cursor) = context.readers.run(move || Ok((changes(&chain, &mut cursor)?, cursor))).await?;
+        for item in &items {
+            push(sink, item).await?;
+        }
+    }
+}
+
+async fn follow_pool(sink: &SubscriptionSink, mut feed: Receiver<Tx>, full: bool) -> SubscriptionResult {
+    loop {
+        match feed.recv().await {
+            Ok(tx) if full => push(sink, &render::pooled(&tx)).await?,
+            Ok(tx) => push(sink, tx.tx_hash()).await?,
+            Err(RecvError::Lagged(missed)) => {
+                return Err(format!("subscription dropped: too slow, it missed {missed} transactions").into());
+            }
+            Err(RecvError::Closed) => return Ok(()),
+        }
+    }
+}
+
+async fn follow_sync(context: &Context, sink: &SubscriptionSink) -> SubscriptionResult {
+    let mut was_syncing = false;
+    loop {
+        let progress = sync_progress(context);
+        if progress.is_some() != was_syncing {
+            was_syncing = progress.is_some();
+            push(sink, &progress.map_or(json!(false), |status| json!({ "syncing": true, "status": status }))).await?;
+        }
+        tokio::time::sleep(SYNC_POLL).await;
+    }
+}

@@ -1,0 +1,85 @@
+//! The EVM's failures in Geth's words.
+
+use crate::error::{Error, Result};
+use alloy_evm::EvmEnv;
+use alloy_primitives::Bytes;
+use nimble_chain::StorageError;
+pub(super) use revm::context::result::InvalidTransaction;
+use revm::context::{
+    TxEnv,
+    result::{EVMError, ExecutionResult, HaltReason},
+};
+
+/// Tells the caller's fault, the inner error, from the node's.
+pub(super) fn split<T>(outcome: Result<T, EVMError<StorageError>>) -> Result<Result<T, InvalidTransaction>> {
+    match outcome {
+        Ok(value) => Ok(Ok(value)),
+        Err(EVMError::Transaction(invalid)) => Ok(Err(invalid)),
+        Err(other) => Err(Error::failed(other)),
+    }
+}
+
+/// Why a transaction could not start.
+pub(super) fn invalid(cause: InvalidTransaction, tx: &TxEnv, env: &EvmEnv) -> Error {
+    use InvalidTransaction::*;
+    let (sender, cap) = (tx.caller, tx.gas_price);
+    let text = match cause {
+        LackOfFundForMaxFee { fee, balance } => {
+            format!("insufficient funds for gas * price + value: address {sender} have {balance} want {fee}")
+        }
+        OverflowPaymentInTransaction => {
+            format!("insufficient funds for gas * price + value: address {sender} required balance exceeds 256 bits")
+        }
+        GasPriceLessThanBasefee => format!(
+            "max fee per gas less than block base fee: address {sender}, maxFeePerGas: {cap}, baseFee: {}",
+            env.block_env.basefee
+        ),
+        PriorityFeeGreaterThanMaxFee => "max priority fee per gas higher than max fee per gas".to_owned(),
+        CallGasCostMoreThanGasLimit { initial_gas, gas_limit } => {
+            format!("intrinsic gas too low: have {gas_limit}, want {initial_gas}")
+        }
+        GasFloorMoreThanGasLimit { gas_floor, gas_limit } => {
+            format!("insufficient gas for floor data gas cost: have {gas_limit}, want {gas_floor}")
+        }
+        CreateInitCodeSizeLimit => format!("max initcode size exceeded: code size {}", tx.data.len()),
+        NonceOverflowInTransaction => format!("nonce has max value: address {sender}"),
+        EmptyAuthorizationList => format!("EIP-7702 transaction with empty auth list (sender {sender})"),
+        Eip2930NotSupported | Eip1559NotSupported | Eip4844NotSupported | Eip7702NotSupported => {
+            "transaction type not supported".to_owned()
+        }
+        other => other.to_string(),
+    };
+    Error::failed(format_args!("err: {text} (supplied gas {})", tx.gas_limit))
+}
+
+/// What a finished call returned, or why it failed.
+pub(super) fn output(result: ExecutionResult) -> Result<Bytes> {
+    match result {
+        ExecutionResult::Success { output, .. } => Ok(output.into_data()),
+        ExecutionResult::Revert { output, .. } => Err(Error::Reverted(output)),
+        ExecutionResult::Halt { reason, .. } => Err(halted(reason)),
+    }
+}
+
+fn halted(reason: HaltReason) -> Error {
+    use HaltReason::*;
+    Error::failed(match &reason {
+        OutOfGas(_) => "out of gas",
+        InvalidFEOpcode => "invalid opcode: INVALID",
+        OpcodeNotFound | NotActivated => "invalid opcode",
+        InvalidJump => "invalid jump destination",
+        StackUnderflow => "stack underflow",
+        StackOverflow => "stack limit reached 1024 (1023)",
+        OutOfOffset => "return data out of bounds",
+        CreateCollision => "contract address collision",
+        PrecompileError => "precompile failed",
+        PrecompileErrorWithContext(text) => text,
+        NonceOverflow => "nonce uint64 overflow",
+        CreateContractSizeLimit => "max code size exceeded",
+        CreateContractStartingWithEF => "invalid code: must not begin with 0xef",
+        CreateInitCodeSizeLimit => "max initcode size exceeded",
+        StateChangeDuringStaticCall | CallNotAllowedInsideStatic => "write protection",
+        OverflowPayment | OutOfFunds => "insufficient balance for transfer",
+        CallTooDeep => "max call depth exceeded",
+    })
+}

@@ -1,0 +1,68 @@
+//! Every limit of the server. docs/rpc.md lists them for users.
+
+use std::time::Duration;
+
+/// The bytes in one request or batch.
+pub(crate) const MAX_REQUEST_BYTES: u32 = 15 << 20;
+/// The bytes in one response or batch of responses.
+pub(crate) const MAX_RESPONSE_BYTES: u32 = 128 << 20;
+/// The calls in one batch.
+pub(crate) const MAX_BATCH_CALLS: u32 = 1_000;
+/// The open connections of one listener.
+pub(crate) const MAX_CONNECTIONS: u32 = 2_048;
+/// How long an HTTP connection may go without sending a whole request head.
+pub(crate) const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
+/// How long an HTTP request's body may take to arrive.
+pub(crate) const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+/// How long a client may refuse to read before its connection is closed.
+pub(crate) const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
+/// How long shutdown waits for calls that are running.
+pub(crate) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The subscriptions of one connection.
+pub(crate) const MAX_SUBSCRIPTIONS: u32 = 1_024;
+/// The messages waiting to be written to one connection.
+pub(crate) const MAX_QUEUED_MESSAGES: u32 = 1_024;
+/// How long that queue may stay full before a subscription is dropped.
+pub(crate) const SLOW_SUBSCRIBER_TIMEOUT: Duration = Duration::from_secs(10);
+/// The most events in a page of `nimble_getEvents`.
+pub(crate) const MAX_EVENTS_PER_PAGE: usize = 1_000;
+
+/// The installed filters of a node.
+pub(crate) const MAX_FILTERS: usize = 4_096;
+/// How long a filter lives without being polled.
+pub(crate) const FILTER_EXPIRY: Duration = Duration::from_secs(300);
+/// The new blocks that a filter reports in one poll. The rest come in the next.
+pub(crate) const MAX_BLOCKS_PER_POLL: u64 = 4_096;
+/// The logs in one answer.
+pub(crate) const MAX_LOGS: usize = 100_000;
+/// The addresses, or the alternatives for one topic, in a log filter.
+pub(crate) const MAX_FILTER_TERMS: usize = 1_000;
+/// How long one log search may run.
+pub(crate) const LOG_SEARCH_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// The calls of a node that are waiting for a promise, a commit or a receipt.
+pub(crate) const MAX_WAITING_CALLS: usize = 16_384;
+/// How long such a call waits unless told.
+pub(crate) const DEFAULT_WAIT: Duration = Duration::from_secs(120);
+/// The longest wait that a call may ask for.
+pub(crate) const MAX_WAIT: Duration = Duration::from_secs(3_600);
+/// The calls queued for one pool of blocking threads.
+pub(crate) const MAX_QUEUED_JOBS: usize = 8_192;
+
+/// The gas of one call, estimate or traced call.
+pub(crate) const CALL_GAS_CAP: u64 = 50_000_000;
+/// The bytes that a tracer may record for one request.
+pub(crate) const MAX_TRACE_BYTES: usize = 128 << 20;
+/// How long one tracing request may run.
+pub(crate) const TRACE_TIMEOUT: Duration = Duration::from_secs(30);
+/// The storage keys in one `eth_getProof` or `eth_getStorageValues`.
+pub(crate) const MAX_STORAGE_KEYS: usize = 1_024;
+/// The blocks in one `eth_feeHistory`. A longer request gets the newest ones, as in Geth.
+pub(crate) const MAX_FEE_HISTORY_BLOCKS: u64 = 1_024;
+/// The percentiles in one `eth_feeHistory`.
+pub(crate) const MAX_FEE_PERCENTILES: usize = 100;
+/// The blocks in one `devnet_mine`.
+pub(crate) const MAX_MINED_BLOCKS: u64 = 10_000;
+/// The outside miners whose `eth_submitHashrate` is remembered.
+pub(crate) const MAX_REMOTE_MINERS: usize = 1_024;

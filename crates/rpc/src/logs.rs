@@ -1,0 +1,173 @@
+//! Finds logs, in a range of blocks or along the way that the head has moved.
+
+use crate::{
+    error::{Error, Result},
+    limits::{LOG_SEARCH_TIMEOUT, MAX_BLOCKS_PER_POLL, MAX_FILTER_TERMS, MAX_LOGS},
+    render,
+    view::{View, block_number},
+};
+use alloy_consensus::Header;
+use alloy_eips::BlockNumberOrTag;
+use alloy_primitives::B256;
+use alloy_rpc_types_eth::{Filter, FilterBlockOption, Log};
+use nimble_chain::Chain;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use std::{sync::Arc, time::Instant};
+
+/// The blocks scanned between looks at the clock.
+const SCAN_STEP: u64 = 10_000;
+
+/// A client's choice of logs.
+#[derive(Clone, Default, Deserialize)]
+#[serde(try_from = "Map<String, Value>")]
+pub(crate) struct LogFilter {
+    filter: Filter,
+    /// In Geth even a wildcard needs the log to have a topic in its place.
+    topic_count: usize,
+}
+
+impl TryFrom<Map<String, Value>> for LogFilter {
+    type Error = Error;
+
+    fn try_from(mut fields: Map<String, Value>) -> Result<Self> {
+        let known = ["fromBlock", "toBlock", "blockHash", "address", "topics"];
+        fields.retain(|name, value| known.contains(&name.as_str()) && !value.is_null());
+        let topic_count = fields.get("topics").and_then(Value::as_array).map_or(0, Vec::len);
+        let filter: Filter = serde_json::from_str(&Value::Object(fields).to_string()).map_err(Error::params)?;
+        Error::check_limit("too many addresses", filter.address.len(), MAX_FILTER_TERMS)?;
+        for topic in &filter.topics {
+            Error::check_limit("too many alternatives for a topic", topic.len(), MAX_FILTER_TERMS)?;
+        }
+        Ok(Self { filter, topic_count })
+    }
+}
+
+impl LogFilter {
+    /// Refuses a range of numbers that runs backwards.
+    pub(crate) fn check_range(&self) -> Result<()> {
+        match (self.filter.get_from_block(), self.filter.get_to_block()) {
+            (Some(first), Some(last)) if first > last => Err(Error::params("invalid block range params")),
+            _ => Ok(()),
+        }
+    }
+
+    /// The matching logs of the blocks that the filter names.
+    pub(crate) fn search(&self, chain: &Arc<Chain>) -> Result<Vec<Log>> {
+        self.check_range()?;
+        let mut logs = Vec::new();
+        let (first, last) = match self.filter.block_option {
+            FilterBlockOption::AtBlockHash(hash) => {
+                chain.header(hash).ok_or_else(|| Error::failed("unknown block"))?;
+                self.collect(chain, hash, &mut logs)?;
+                return Ok(logs);
+            }
+            FilterBlockOption::Range { from_block, to_block } => {
+                let number = |tag: Option<BlockNumberOrTag>| block_number(chain, tag.unwrap_or_default());
+                (number(from_block), number(to_block))
+            }
+        };
+        if last > chain.head().header.number {
+            return Err(Error::params("block range extends beyond current head block"));
+        }
+        let started = Instant::now();
+        for start in (first..=last).step_by(SCAN_STEP as usize) {
+            let range = start..=last.min(start + SCAN_STEP - 1);
+            for (_, hash) in chain.scan_blooms(range, |bloom| self.filter.matches_bloom(*bloom))? {
+                self.collect(chain, hash, &mut logs)?;
+                Error::check_limit("query returned too many logs, ask for fewer blocks", logs.len(), MAX_LOGS)?;
+                check_time(started)?;
+            }
+            check_time(started)?;
+        }
+        Ok(logs)
+    }
+
+    /// The logs that left the chain and joined it since `cursor` was its head. Moves `cursor` past them.
+    pub(crate) fn changes(&self, chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<Log>> {
+        let route = Route::to_head(chain, *cursor)?;
+        let may_match = |header: &Header| {
+            let in_range = self.filter.get_from_block().is_none_or(|first| header.number >= first)
+                && self.filter.get_to_block().is_none_or(|last| header.number <= last);
+            in_range && self.filter.matches_bloom(header.logs_bloom)
+        };
+        let mut logs = Vec::new();
+        for (hash, _) in route.left.iter().filter(|(_, header)| may_match(header)) {
+            self.collect(chain, *hash, &mut logs)?;
+        }
+        logs.iter_mut().for_each(|log| log.removed = true);
+        let mut reached = route.fork;
+        for (hash, header) in &route.joined {
+            if logs.len() >= MAX_LOGS {
+                break;
+            }
+            if may_match(header) {
+                self.collect(chain, *hash, &mut logs)?;
+            }
+            reached = *hash;
+        }
+        *cursor = reached;
+        Ok(logs)
+    }
+
+    fn collect(&self, chain: &Arc<Chain>, hash: B256, found: &mut Vec<Log>) -> Result<()> {
+        let view = View::stored(chain, hash);
+        let receipts = view.receipts()?;
+        let logs =
+            receipts.iter().enumerate().flat_map(|(tx, receipt)| receipt.logs().iter().map(move |log| (tx, log)));
+        let mut matching = logs
+            .enumerate()
+            .filter(|(_, (_, log))| log.topics().len() >= self.topic_count && self.filter.matches(log))
+            .peekable();
+        // Blooms have false positives, and the body is the costly part.
+        if matching.peek().is_some() {
+            let block = view.block()?;
+            found.extend(matching.map(|(index, (tx, log))| render::log(&block, tx, index, log.clone())));
+        }
+        Ok(())
+    }
+}
+
+fn check_time(started: Instant) -> Result<()> {
+    if started.elapsed() > LOG_SEARCH_TIMEOUT {
+        let what = "the search took too many seconds, ask for fewer blocks";
+        return Err(Error::Limit { what, limit: LOG_SEARCH_TIMEOUT.as_secs() });
+    }
+    Ok(())
+}
+
+/// The way from an earlier head towards the present one. It is read from the chain, so nothing is missed or buffered.
+struct Route {
+    /// The blocks that are no longer canonical, oldest first.
+    left: Vec<(B256, Header)>,
+    /// The last block that both chains share.
+    fork: B256,
+    /// The new canonical blocks, oldest first.
+    joined: Vec<(B256, Header)>,
+}
+
+impl Route {
+    fn to_head(chain: &Arc<Chain>, from: B256) -> Result<Self> {
+        let read = |hash| View::stored(chain, hash).header().map(|header| (hash, header));
+        let mut old = read(from)?;
+        let target = chain.canonical_hash(old.1.number + MAX_BLOCKS_PER_POLL).unwrap_or_else(|| chain.head().hash);
+        let mut new = read(target)?;
+        let (mut left, mut joined) = (Vec::new(), Vec::new());
+        while old.0 != new.0 {
+            let (tip, passed) =
+                if old.1.number > new.1.number { (&mut old, &mut left) } else { (&mut new, &mut joined) };
+            let parent = read(tip.1.parent_hash)?;
+            passed.push(std::mem::replace(tip, parent));
+        }
+        left.reverse();
+        joined.reverse();
+        Ok(Self { left, fork: old.0, joined })
+    }
+}
+
+/// The blocks that joined the chain since `cursor` was its head. Moves `cursor` past them.
+pub(crate) fn new_heads(chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<(B256, Header)>> {
+    let route = Route::to_head(chain, *cursor)?;
+    *cursor = route.joined.last().map_or(route.fork, |(hash, _)| *hash);
+    Ok(route.joined)
+}

@@ -1,0 +1,109 @@
+//! Registers methods, each by where it runs.
+
+use crate::{
+    context::Context,
+    error::{Error, Result},
+    params::Args,
+    view::View,
+};
+use alloy_eips::BlockId;
+use jsonrpsee::{
+    Extensions, Methods, PendingSubscriptionSink, RpcModule,
+    core::{RpcResult, SubscriptionResult},
+    types::Params,
+};
+use serde::Serialize;
+use serde_json::value::RawValue;
+use std::sync::Arc;
+
+/// An answer that is already serialized, so that a large one costs the runtime's threads only a copy.
+pub(crate) type Json = Box<RawValue>;
+
+pub(crate) fn to_json(value: &impl Serialize) -> Result<Json> {
+    serde_json::value::to_raw_value(value).map_err(Error::failed)
+}
+
+const UNIQUE: &str = "each method is registered once";
+
+/// A table of methods under construction.
+pub(crate) struct Module(RpcModule<Context>);
+
+impl Module {
+    pub(crate) fn new(context: Arc<Context>) -> Self {
+        Self(RpcModule::from_arc(context))
+    }
+
+    /// A method that takes microseconds, and runs where it is called.
+    pub(crate) fn quick<A: Args, R: Serialize + Clone + 'static>(
+        &mut self,
+        name: &'static str,
+        method: impl Fn(&Context, A) -> Result<R> + Send + Sync + 'static,
+    ) {
+        let call = move |params: Params<'_>, context: &Context, _: &Extensions| -> RpcResult<R> {
+            Ok(method(context, A::parse(&params)?)?)
+        };
+        self.0.register_method(name, call).expect(UNIQUE);
+    }
+
+    /// A method that awaits the node or a worker.
+    pub(crate) fn asynchronous<A: Args, R: Serialize + Clone + 'static, F: Future<Output = Result<R>> + Send>(
+        &mut self,
+        name: &'static str,
+        method: impl Fn(Arc<Context>, A) -> F + Copy + Send + Sync + 'static,
+    ) {
+        self.raw(name, move |context, params, _| async move {
+            let args = A::parse(&params)?;
+            method(context, args).await
+        });
+    }
+
+    /// A method that reads its own arguments.
+    pub(crate) fn raw<R: Serialize + Clone + 'static, F: Future<Output = Result<R>> + Send>(
+        &mut self,
+        name: &'static str,
+        method: impl Fn(Arc<Context>, Params<'static>, Extensions) -> F + Copy + Send + Sync + 'static,
+    ) {
+        let call =
+            move |params, context, extensions| async move { RpcResult::Ok(method(context, params, extensions).await?) };
+        self.0.register_async_method(name, call).expect(UNIQUE);
+    }
+
+    /// A method that may read a whole block from disk, and so runs on a reader's thread.
+    pub(crate) fn reading<A: Args, R: Serialize + 'static>(
+        &mut self,
+        name: &'static str,
+        method: fn(&Context, A) -> Result<R>,
+    ) {
+        self.asynchronous(name, move |context: Arc<Context>, args: A| async move {
+            context.clone().readers.run(move || to_json(&method(&context, args)?)).await
+        });
+    }
+
+    /// `name` subscribes, and `unsubscribe` ends what it began.
+    pub(crate) fn subscription<F: Future<Output = SubscriptionResult> + Send + 'static>(
+        &mut self,
+        [name, notification, unsubscribe]: [&'static str; 3],
+        method: fn(Arc<Context>, Params<'static>, PendingSubscriptionSink) -> F,
+    ) {
+        let call = move |params, sink, context, _| method(context, params, sink);
+        self.0.register_subscription(name, notification, unsubscribe, call).expect(UNIQUE);
+    }
+
+    pub(crate) fn merge(&mut self, methods: Methods) {
+        self.0.merge(methods).expect(UNIQUE);
+    }
+
+    pub(crate) fn finish(self) -> Methods {
+        self.0.into()
+    }
+}
+
+/// Answers from a block on a reader's thread, or with null if the block is unknown.
+pub(crate) async fn read_block<R: Serialize>(
+    context: Arc<Context>,
+    id: impl Into<BlockId>,
+    read: impl FnOnce(View) -> Result<R> + Send + 'static,
+) -> Result<Option<Json>> {
+    let Some(view) = View::find(&context, id.into()).await? else { return Ok(None) };
+    context.readers.run(move || to_json(&read(view)?)).await.map(Some)
+}

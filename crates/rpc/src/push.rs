@@ -1,0 +1,57 @@
+//! Sends a subscription's notifications.
+
+use crate::limits::SLOW_SUBSCRIBER_TIMEOUT;
+use jsonrpsee::{SubscriptionSink, core::SubscriptionResult};
+use serde::Serialize;
+
+/// Sends one item. An error ends the subscription, and is its last notification.
+pub(crate) async fn push(sink: &SubscriptionSink, item: &(impl Serialize + Sync)) -> SubscriptionResult {
+    let json = serde_json::value::to_raw_value(item)?;
+    match tokio::time::timeout(SLOW_SUBSCRIBER_TIMEOUT, sink.send(json)).await {
+        // If the client has left, `while_open` is about to notice.
+        Ok(_) => Ok(()),
+        Err(_) => {
+            let seconds = SLOW_SUBSCRIBER_TIMEOUT.as_secs();
+            Err(format!("subscription dropped: too slow, its queue was full for {seconds} s").into())
+        }
+    }
+}
+
+/// Runs `feed` until it ends, or the client unsubscribes or leaves.
+pub(crate) async fn while_open(
+    sink: &SubscriptionSink,
+    feed: impl Future<Output = SubscriptionResult>,
+) -> SubscriptionResult {
+    tokio::select! {
+        biased;
+        () = sink.closed() => Ok(()),
+        outcome = feed => outcome,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use jsonrpsee::RpcModule;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_slow_subscriber_is_dropped_and_told_why() {
+        let mut module = RpcModule::new(());
+        let flood = |_, pending: jsonrpsee::PendingSubscriptionSink, _, _| async move {
+            let sink = pending.accept().await?;
+            for item in 0..100 {
+                push(&sink, &item).await?;
+            }
+            SubscriptionResult::Ok(())
+        };
+        module.register_subscription("subscribe", "item", "unsubscribe", flood).unwrap();
+        let request = r#"{"jsonrpc":"2.0","id":1,"method":"subscribe"}"#;
+        let (_, mut messages) = module.raw_json_request(request, 2).await.unwrap();
+
+        tokio::time::sleep(SLOW_SUBSCRIBER_TIMEOUT * 2).await;
+        assert!(messages.recv().await.unwrap().get().contains(r#""result":0"#));
+        assert!(messages.recv().await.unwrap().get().contains(r#""result":1"#));
+        assert!(messages.recv().await.unwrap().get().contains("too slow"));
+        assert!(messages.recv().await.is_none());
+    }
+}

@@ -1,0 +1,140 @@
+//! Chain data in the JSON form that Geth gives it.
+
+use crate::{
+    error::{Error, Result},
+    module::{Json, to_json},
+    view::View,
+};
+use alloy_consensus::{ReceiptEnvelope, Transaction as _, TxEnvelope};
+use alloy_primitives::{B256, U256};
+use alloy_rlp::Encodable;
+use alloy_rpc_types_eth::{Block, BlockTransactions, Header, Log, Transaction, TransactionReceipt};
+use nimble_chain::{ChainSpec, StoredBlock, Tx};
+use serde::Serialize;
+use serde_json::Value;
+use std::ops::Range;
+
+/// A header without size or total difficulty.
+pub(crate) fn header(hash: B256, inner: alloy_consensus::Header) -> Header {
+    Header { hash, inner, total_difficulty: None, size: None }
+}
+
+fn header_of(block: &StoredBlock, view: &View) -> Header {
+    // Geth gave the total difficulty for as long as it had proof of work.
+    let has_work = !view.spec().is_merged() && !view.is_pending();
+    Header { total_difficulty: has_work.then_some(block.total_difficulty), ..header(block.hash, block.header.clone()) }
+}
+
+pub(crate) fn block_header(view: &View) -> Result<Json> {
+    blank_if_pending(&header_of(&*view.block()?, view), view)
+}
+
+pub(crate) fn block(view: &View, full: bool) -> Result<Json> {
+    let block = view.block()?;
+    let transactions = if full {
+        BlockTransactions::Full((0..block.transactions.len()).filter_map(|index| included(&block, index)).collect())
+    } else {
+        BlockTransactions::Hashes(block.transactions.iter().map(|tx| *tx.tx_hash()).collect())
+    };
+    let rendered = Block {
+        header: Header { size: Some(U256::from(block.size)), ..header_of(&block, view) },
+        uncles: block.ommers.iter().map(|ommer| ommer.hash_slow()).collect(),
+        transactions,
+        withdrawals: block.withdrawals.clone(),
+    };
+    blank_if_pending(&rendered, view)
+}
+
+/// The fields that only sealing decides are null in the pending block.
+fn blank_if_pending(rendered: &impl Serialize, view: &View) -> Result<Json> {
+    if !view.is_pending() {
+        return to_json(rendered);
+    }
+    let mut fields = serde_json::to_value(rendered).map_err(Error::failed)?;
+    for name in ["hash", "nonce", "miner"] {
+        fields[name] = Value::Null;
+    }
+    to_json(&fields)
+}
+
+/// An ommer, as a block with no body.
+pub(crate) fn uncle(ommer: &alloy_consensus::Header) -> Block {
+    let size = alloy_consensus::Block::<TxEnvelope>::new(ommer.clone(), Default::default()).length();
+    let header = Header { size: Some(U256::from(size)), ..header(ommer.hash_slow(), ommer.clone()) };
+    Block { header, uncles: Vec::new(), transactions: BlockTransactions::Uncle, withdrawals: None }
+}
+
+/// A transaction that is in no block. Its price is its fee cap.
+pub(crate) fn pooled(tx: &Tx) -> Transaction {
+    Transaction {
+        inner: (**tx).clone(),
+        block_hash: None,
+        block_number: None,
+        block_timestamp: None,
+        transaction_index: None,
+        effective_gas_price: Some(tx.max_fee_per_gas()),
+    }
+}
+
+/// A block's transaction.
+pub(crate) fn included(block: &StoredBlock, index: usize) -> Option<Transaction> {
+    let tx = block.transactions.get(index)?;
+    Some(Transaction {
+        inner: (**tx).clone(),
+        block_hash: Some(block.hash),
+        block_number: Some(block.header.number),
+        block_timestamp: Some(block.header.timestamp),
+        transaction_index: Some(index as u64),
+        effective_gas_price: Some(tx.effective_gas_price(block.header.base_fee_per_gas)),
+    })
+}
+
+/// The `log_index`th log of a block, which its `tx_index`th transaction made.
+pub(crate) fn log(block: &StoredBlock, tx_index: usize, log_index: usize, inner: alloy_primitives::Log) -> Log {
+    Log {
+        inner,
+        block_hash: Some(block.hash),
+        block_number: Some(block.header.number),
+        block_timestamp: Some(block.header.timestamp),
+        transaction_hash: block.transactions.get(tx_index).map(|tx| *tx.tx_hash()),
+        transaction_index: Some(tx_index as u64),
+        log_index: Some(log_index as u64),
+        removed: false,
+    }
+}
+
+/// The gas that a block's `index`th transaction used.
+pub(crate) fn gas_used(receipts: &[ReceiptEnvelope], index: usize) -> u64 {
+    let total = |index: usize| receipts.get(index).map_or(0, ReceiptEnvelope::cumulative_gas_used);
+    total(index).saturating_sub(index.checked_sub(1).map_or(0, total))
+}
+
+/// The receipts of a block's transactions in `range`.
+pub(crate) fn receipts(
+    spec: &ChainSpec,
+    block: &StoredBlock,
+    receipts: &[ReceiptEnvelope],
+    range: Range<usize>,
+) -> Vec<TransactionReceipt> {
+    let mut log_count: usize = receipts.iter().take(range.start).map(|receipt| receipt.logs().len()).sum();
+    let blob_gas_price = spec.blob_params(block.header.timestamp).and_then(|params| block.header.blob_fee(params));
+    let pairs = block.transactions.iter().zip(receipts).enumerate().skip(range.start).take(range.len());
+    let render = |(index, (tx, receipt)): (usize, (&Tx, &ReceiptEnvelope))| TransactionReceipt {
+        inner: receipt.clone().map_logs(|inner| {
+            log_count += 1;
+            log(block, index, log_count - 1, inner)
+        }),
+        transaction_hash: *tx.tx_hash(),
+        transaction_index: Some(index as u64),
+        block_hash: Some(block.hash),
+        block_number: Some(block.header.number),
+        gas_used: gas_used(receipts, index),
+        effective_gas_price: tx.effective_gas_price(block.header.base_fee_per_gas),
+        blob_gas_used: tx.blob_gas_used(),
+        blob_gas_price: tx.blob_gas_used().and(blob_gas_price),
+        from: tx.signer(),
+        to: tx.to(),
+        contract_address: tx.is_create().then(|| tx.signer().create(tx.nonce())),
+    };
+    pairs.map(render).collect()
+}

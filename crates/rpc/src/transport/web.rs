@@ -1,0 +1,194 @@
+//! HTTP and WebSocket, on one listener or two.
+
+use super::{HexIds, Shared, dispatch::Dispatch, guards, pause_after, socket::Socket};
+use crate::{HttpConfig, ServerError, WsConfig, limits::*};
+use http::{HeaderValue, Method, Request, StatusCode, header};
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::{body::Incoming, server::conn::http1};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use jsonrpsee::{
+    Methods,
+    core::{BoxError, middleware::RpcServiceBuilder},
+    server::{
+        BatchRequestConfig, HttpBody, HttpRequest, HttpResponse, Server, ServerConfig, StopHandle, stop_channel, ws,
+    },
+};
+use std::{net::SocketAddr, sync::Arc};
+use tokio::{
+    io::AsyncWriteExt,
+    net::{TcpListener, TcpStream},
+    sync::Semaphore,
+};
+use tower::{Layer, ServiceExt, util::BoxCloneSyncService};
+use tower_http::cors::CorsLayer;
+
+type RpcService = BoxCloneSyncService<HttpRequest, HttpResponse, BoxError>;
+
+/// Starts a listener, and returns its address.
+pub(crate) async fn serve(
+    addr: SocketAddr,
+    http: Option<(HttpConfig, Methods)>,
+    ws: Option<(WsConfig, Methods)>,
+    shared: &Shared,
+) -> Result<SocketAddr, ServerError> {
+    let failed = |cause| ServerError::Bind { addr, cause };
+    let listener = TcpListener::bind(addr).await.map_err(failed)?;
+    let bound = listener.local_addr().map_err(failed)?;
+
+    // Dropping the second half, when the listener's task ends, closes the WebSocket sessions.
+    let (stop, sessions) = stop_channel();
+    let site = Arc::new(Site {
+        http: http.map(|(config, methods)| HttpSite {
+            service: rpc_service(methods, false, shared, stop.clone()),
+            cors: guards::cors(config.cors_domains),
+            vhosts: config.vhosts,
+        }),
+        ws: ws.map(|(config, methods)| WsSite {
+            service: rpc_service(methods, true, shared, stop),
+            origins: config.origins,
+        }),
+    });
+    let accepting = accept(listener, site, shared.clone());
+    shared.spawn(async move {
+        let _sessions = sessions;
+        accepting.await;
+    });
+    Ok(bound)
+}
+
+fn rpc_service(methods: Methods, can_push: bool, shared: &Shared, stop: StopHandle) -> RpcService {
+    let config = ServerConfig::builder()
+        .max_request_body_size(MAX_REQUEST_BYTES)
+        .max_response_body_size(MAX_RESPONSE_BYTES)
+        .max_connections(MAX_CONNECTIONS)
+        .max_subscriptions_per_connection(MAX_SUBSCRIPTIONS)
+        .set_batch_request_config(BatchRequestConfig::Limit(MAX_BATCH_CALLS))
+        .set_message_buffer_capacity(MAX_QUEUED_MESSAGES)
+        .set_id_provider(HexIds);
+    let (context, table) = (shared.context.clone(), methods.clone());
+    let middleware = RpcServiceBuilder::new().layer_fn(move |inner| Dispatch {
+        inner,
+        methods: table.clone(),
+        can_push,
+        context: context.clone(),
+    });
+    let builder = Server::builder().set_config(config.build()).set_rpc_middleware(middleware).to_service_builder();
+    // Each build has a connection id of its own, which ties subscriptions to their session.
+    BoxCloneSyncService::new(tower::service_fn(move |request: HttpRequest| {
+        builder.clone().build(methods.clone(), stop.clone()).oneshot(request)
+    }))
+}
+
+async fn accept(listener: TcpListener, site: Arc<Site>, shared: Shared) {
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS as usize));
+    loop {
+        let stream = match listener.accept().await {
+            Ok((stream, _)) => stream,
+            Err(error) => {
+                pause_after(error).await;
+                continue;
+            }
+        };
+        let Ok(place) = places.clone().try_acquire_owned() else {
+            turn_away(stream).await;
+            continue;
+        };
+        // Without this the connection is only slower.
+        let _ = stream.set_nodelay(true);
+        let socket = TokioIo::new(Socket::new(stream, place, shared.stop.clone()));
+        let site = site.clone();
+        shared.spawn(async move {
+            let service = hyper::service::service_fn(move |request| site.clone().respond(request));
+            let connection = http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(IDLE_TIMEOUT)
+                .serve_connection(socket, service)
+                .with_upgrades();
+            if let Err(error) = connection.await {
+                tracing::trace!(%error, "RPC connection ended");
+            }
+        });
+    }
+}
+
+/// A new socket's buffer is empty, so this write does not wait for the client.
+async fn turn_away(mut stream: TcpStream) {
+    let text = format!("too many connections: the limit is {MAX_CONNECTIONS}\n");
+    let head = format!("HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: {}", text.len());
+    let _ = stream.write_all(format!("{head}\r\n\r\n{text}").as_bytes()).await;
+}
+
+/// What one listener serves.
+struct Site {
+    http: Option<HttpSite>,
+    ws: Option<WsSite>,
+}
+
+struct HttpSite {
+    service: RpcService,
+    cors: CorsLayer,
+    vhosts: Vec<String>,
+}
+
+struct WsSite {
+    service: RpcService,
+    origins: Vec<String>,
+}
+
+impl Site {
+    async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<HttpResponse, BoxError> {
+        if ws::is_upgrade_request(&request) {
+            let Some(site) = &self.ws else { return refuse(StatusCode::NOT_FOUND, "WebSocket is not served here") };
+            if !guards::origin_allowed(request.headers(), &site.origins) {
+                return refuse(StatusCode::FORBIDDEN, "origin not allowed");
+            }
+            return call(site.service.clone(), request.map(HttpBody::new)).await;
+        }
+        let Some(site) = &self.http else { return refuse(StatusCode::NOT_FOUND, "only WebSocket is served here") };
+        if !guards::host_allowed(request.headers(), &site.vhosts) {
+            return refuse(StatusCode::FORBIDDEN, "invalid host specified");
+        }
+        let service = site.service.clone();
+        let guarded = site.cors.layer(tower::service_fn(move |request| respond_to_http(service.clone(), request)));
+        guarded.oneshot(request).await
+    }
+}
+
+async fn respond_to_http(service: RpcService, request: Request<Incoming>) -> Result<HttpResponse, BoxError> {
+    match *request.method() {
+        Method::POST => {}
+        // Load balancers probe with an empty GET.
+        Method::GET | Method::HEAD => return Ok(HttpResponse::new(HttpBody::empty())),
+        _ => return refuse(StatusCode::METHOD_NOT_ALLOWED, "method not allowed"),
+    }
+    if !guards::is_json(request.headers()) {
+        return refuse(StatusCode::UNSUPPORTED_MEDIA_TYPE, "invalid content type, only application/json is supported");
+    }
+    let too_large = || {
+        refuse(StatusCode::PAYLOAD_TOO_LARGE, &format!("content length too large: the limit is {MAX_REQUEST_BYTES}"))
+    };
+    let (mut head, body) = request.into_parts();
+    if hyper::body::Body::size_hint(&body).lower() > MAX_REQUEST_BYTES.into() {
+        return too_large();
+    }
+    let body = match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, MAX_REQUEST_BYTES as usize).collect()).await
+    {
+        Ok(Ok(body)) => body.to_bytes(),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => return too_large(),
+        Ok(Err(error)) => return Err(error),
+        Err(_) => return refuse(StatusCode::REQUEST_TIMEOUT, "the request's body came too slowly"),
+    };
+    // jsonrpsee knows fewer spellings of the type than Geth does.
+    head.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    call(service, Request::from_parts(head, HttpBody::new(Full::new(body)))).await
+}
+
+/// The service is always ready.
+fn call(mut service: RpcService, request: HttpRequest) -> <RpcService as tower::Service<HttpRequest>>::Future {
+    tower::Service::call(&mut service, request)
+}
+
+fn refuse(status: StatusCode, reason: &str) -> Result<HttpResponse, BoxError> {
+    let response = http::Response::builder().status(status).header(header::CONTENT_TYPE, "text/plain; charset=utf-8");
+    Ok(response.body(HttpBody::from(format!("{reason}\n")))?)
+}

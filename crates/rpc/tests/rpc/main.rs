@@ -1,0 +1,10 @@
+//! The server on loopback, over a real chain and a stand-in for the node.
+
+mod calls;
+mod chain;
+mod compat;
+mod mock;
+mod promises;
+mod sending;
+mod support;
+mod transports;
