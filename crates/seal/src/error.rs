@@ -34,10 +34,10 @@ pub enum SealError {
     /// The caller stopped dataset generation.
     #[error("Ethash dataset generation was cancelled")]
     Cancelled,
-    /// The system would not give the dataset its memory.
-    #[error("cannot allocate {bytes} bytes for the Ethash dataset: {source}")]
+    /// The system would not give a cache or dataset its memory.
+    #[error("cannot allocate {bytes} bytes for Ethash: {source}")]
     Allocation {
-        /// The dataset's size.
+        /// The size asked for.
         bytes: usize,
         /// The system's answer.
         source: std::io::Error,

@@ -3,11 +3,13 @@
 use std::array;
 
 use alloy_primitives::{B64, B256};
+use memmap2::MmapMut;
 
 use super::{
     epoch::Epoch,
-    hashimoto::{Item, Proof, Source, absorb, fnv, hashimoto, keccak512, to_bytes},
+    hashimoto::{ITEM_BYTES, Item, Proof, Source, absorb, fnv, from_bytes, hashimoto, keccak512, to_bytes},
 };
+use crate::SealError;
 
 /// Mixing passes over the cache.
 const ROUNDS: usize = 3;
@@ -19,7 +21,7 @@ pub struct Cache {
     pub(super) epoch: Epoch,
     /// Pages in the dataset that it stands for.
     pub(super) pages: u32,
-    items: Vec<Item>,
+    bytes: MmapMut,
 }
 
 impl std::fmt::Debug for Cache {
@@ -29,41 +31,55 @@ impl std::fmt::Debug for Cache {
 }
 
 impl Cache {
-    pub(super) fn new(epoch: Epoch) -> Self {
+    pub(super) fn new(epoch: Epoch) -> Result<Self, SealError> {
         Self::with_sizes(epoch, epoch.cache_items(), epoch.dataset_pages())
     }
 
-    pub(super) fn with_sizes(epoch: Epoch, items: u32, pages: u32) -> Self {
+    pub(super) fn with_sizes(epoch: Epoch, items: u32, pages: u32) -> Result<Self, SealError> {
         let len = items as usize;
-        let mut items = Vec::with_capacity(len);
-        let first = keccak512(epoch.seed().as_slice());
-        items.extend(std::iter::successors(Some(first), |item| Some(keccak512(&to_bytes(item)))).take(len));
-        for i in (0..len).cycle().take(ROUNDS * len) {
-            let (previous, picked) = (&items[(i + len - 1) % len], &items[items[i][0] as usize % len]);
-            items[i] = keccak512(&to_bytes(&array::from_fn(|word| previous[word] ^ picked[word])));
+        let mut bytes = allocate(len * ITEM_BYTES)?;
+        let (items, _) = bytes.as_chunks_mut::<ITEM_BYTES>();
+        let mut next = keccak512(epoch.seed().as_slice());
+        for item in items.iter_mut() {
+            *item = to_bytes(&next);
+            next = keccak512(item);
         }
-        Self { epoch, pages, items }
+        for i in (0..len).cycle().take(ROUNDS * len) {
+            let (previous, picked) = (&items[(i + len - 1) % len], &items[from_bytes(&items[i])[0] as usize % len]);
+            items[i] = to_bytes(&keccak512(&array::from_fn::<_, ITEM_BYTES, _>(|byte| previous[byte] ^ picked[byte])));
+        }
+        Ok(Self { epoch, pages, bytes })
     }
 
     /// Derives `N` consecutive dataset items. They advance in step, so that their waits for memory overlap.
     pub(super) fn derive<const N: usize>(&self, first: u32) -> [Item; N] {
-        let len = self.items.len() as u32;
+        let (items, _) = self.bytes.as_chunks::<ITEM_BYTES>();
+        let item = |index: u32| from_bytes(&items[(index % items.len() as u32) as usize]);
         let indices: [u32; N] = array::from_fn(|lane| first + lane as u32);
         let mut mixes = indices.map(|index| {
-            let mut item = self.items[(index % len) as usize];
+            let mut item = item(index);
             item[0] ^= index;
             keccak512(&to_bytes(&item))
         });
+        let mut parents = [Item::default(); N];
         for round in 0..PARENTS {
-            let parents: [&Item; N] = array::from_fn(|lane| {
-                &self.items[(fnv(indices[lane] ^ round, mixes[lane][round as usize % 16]) % len) as usize]
-            });
-            for (mix, parent) in mixes.iter_mut().zip(parents) {
+            for ((parent, mix), index) in parents.iter_mut().zip(&mixes).zip(indices) {
+                *parent = item(fnv(index ^ round, mix[round as usize % 16]));
+            }
+            for (mix, parent) in mixes.iter_mut().zip(&parents) {
                 absorb(mix, parent);
             }
         }
         mixes.map(|mix| keccak512(&to_bytes(&mix)))
     }
+}
+
+/// Memory for random reads: aligned so that an item is one cache line, and in huge pages where the system has them.
+pub(super) fn allocate(bytes: usize) -> Result<MmapMut, SealError> {
+    let memory = MmapMut::map_anon(bytes).map_err(|source| SealError::Allocation { bytes, source })?;
+    #[cfg(target_os = "linux")]
+    let _ = memory.advise(memmap2::Advice::HugePage);
+    Ok(memory)
 }
 
 impl Source for Cache {

@@ -11,11 +11,11 @@ use std::{
 };
 
 use alloy_primitives::{B64, B256};
-use memmap2::{Mmap, MmapMut};
+use memmap2::Mmap;
 use parking_lot::Mutex;
 
 use super::{
-    cache::Cache,
+    cache::{Cache, allocate},
     epoch::Epoch,
     hashimoto::{ITEM_BYTES, PAGE_BYTES, Page, Proof, Source, from_bytes, hashimoto, to_bytes},
     store,
@@ -93,8 +93,7 @@ fn generate(
     progress: &(dyn Fn(u64, u64) + Sync),
     cancel: &AtomicBool,
 ) -> Result<Mmap, SealError> {
-    let no_memory = |source| SealError::Allocation { bytes: len, source };
-    let mut bytes = MmapMut::map_anon(len).map_err(no_memory)?;
+    let mut bytes = allocate(len)?;
     let batches = Mutex::new(bytes.chunks_mut(BATCH_ITEMS * ITEM_BYTES).enumerate());
     let done = Mutex::new(0);
     thread::scope(|scope| {
@@ -114,7 +113,7 @@ fn generate(
     if done.into_inner() < len {
         return Err(SealError::Cancelled);
     }
-    bytes.make_read_only().map_err(no_memory)
+    bytes.make_read_only().map_err(|source| SealError::Allocation { bytes: len, source })
 }
 
 fn fill(cache: &Cache, first_item: usize, batch: &mut [u8]) {
@@ -137,7 +136,7 @@ mod tests {
     /// Opens a miniature dataset, and tells whether it had to be generated.
     fn open(epoch: u32, dir: Option<&Path>) -> (Dataset, bool) {
         let reports = Mutex::new(Vec::new());
-        let cache = Arc::new(Cache::with_sizes(Epoch(epoch), 61, PAGES));
+        let cache = Arc::new(Cache::with_sizes(Epoch(epoch), 61, PAGES).unwrap());
         let report = |done, all| reports.lock().push((done, all));
         let dataset = Dataset::open(cache, dir, &report, &AtomicBool::new(false)).unwrap();
         let reports = reports.into_inner();
@@ -196,7 +195,7 @@ mod tests {
     #[test]
     fn cancelling_leaves_no_file() {
         let dir = tempfile::tempdir().unwrap();
-        let cache = Arc::new(Cache::with_sizes(Epoch(0), 61, PAGES));
+        let cache = Arc::new(Cache::with_sizes(Epoch(0), 61, PAGES).unwrap());
         let result = Dataset::open(cache, Some(dir.path()), &|_, _| {}, &AtomicBool::new(true));
         assert!(matches!(result, Err(SealError::Cancelled)));
         assert!(files(dir.path()).is_empty());

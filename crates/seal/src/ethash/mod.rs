@@ -14,7 +14,7 @@ mod store;
 use std::{
     path::PathBuf,
     sync::{
-        Arc, OnceLock,
+        Arc,
         atomic::{AtomicBool, Ordering},
     },
     time::Duration,
@@ -41,10 +41,13 @@ const MAX_CACHES: u32 = 3;
 /// How often a caller that waits for another's dataset looks at its own cancel flag.
 const CANCEL_POLL: Duration = Duration::from_millis(50);
 
+/// Empty until the first caller has generated the cache; the others wait on its lock.
+type CacheCell = Arc<Mutex<Option<Arc<Cache>>>>;
+
 /// Verifies seals and provides for mining them. Share one between all users in a process.
 pub struct Ethash {
     cache_dir: Option<PathBuf>,
-    caches: Mutex<LruMap<Epoch, Arc<OnceLock<Arc<Cache>>>>>,
+    caches: Mutex<LruMap<Epoch, CacheCell>>,
     dataset: Mutex<Option<Arc<Dataset>>>,
 }
 
@@ -80,9 +83,13 @@ impl Ethash {
     /// The verification cache for block `number`, generated on first use.
     pub fn light(&self, number: u64) -> Result<Arc<Cache>, SealError> {
         let epoch = Epoch::of(number)?;
-        // Generating outside the lock lets other epochs be verified meanwhile.
+        // Generating outside the map's lock lets other epochs be verified meanwhile.
         let cell = self.caches.lock().get_or_insert(epoch, Arc::default).cloned().unwrap_or_default();
-        Ok(cell.get_or_init(|| Arc::new(Cache::new(epoch))).clone())
+        let mut cache = cell.lock();
+        match &*cache {
+            Some(cache) => Ok(cache.clone()),
+            None => Ok(cache.insert(Arc::new(Cache::new(epoch)?)).clone()),
+        }
     }
 
     /// The mining dataset for block `number`: mapped from disk, or else generated on every core.
