@@ -138,3 +138,17 @@ pub(crate) fn receipts(
     };
     pairs.map(render).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_uncle_has_no_list_of_transactions() {
+        let ommer = alloy_consensus::Header { number: 7, ..Default::default() };
+        let json = serde_json::to_value(uncle(&ommer)).unwrap();
+        assert_eq!(json["hash"], ommer.hash_slow().to_string());
+        assert_eq!(json["uncles"], serde_json::json!([]));
+        assert!(json.get("transactions").is_none());
+    }
+}

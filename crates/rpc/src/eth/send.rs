@@ -7,7 +7,7 @@ use crate::{
     module::Module,
     params::Args,
 };
-use alloy_consensus::{Transaction, TxEnvelope, transaction::Recovered};
+use alloy_consensus::{Transaction, TxEnvelope, TxType, transaction::Recovered};
 use alloy_eips::{Decodable2718, eip2718::Eip2718Error};
 use alloy_primitives::{B256, Bytes, U64};
 use alloy_rpc_types_eth::TransactionReceipt;
@@ -38,7 +38,7 @@ fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {
     let unsupported = || Error::failed("transaction type not supported");
     match raw {
         [] | [0..0x80] => return Err(Error::failed("typed transaction too short")),
-        [0, ..] => return Err(unsupported()),
+        [kind @ 0..0x80, ..] if *kind == 0 || TxType::try_from(*kind).is_err() => return Err(unsupported()),
         _ => {}
     }
     let mut rest = raw;

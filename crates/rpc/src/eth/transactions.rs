@@ -11,11 +11,12 @@ pub(super) fn register(module: &mut Module) {
     module.reading("eth_getTransactionReceipt", |context, (hash,)| receipt(context, hash));
 }
 
-/// The pool keeps a transaction until it commits, so none slips between the two looks.
 fn find(context: &Context, hash: B256) -> Result<Option<Transaction>> {
+    // The pool first, so that one that is mined between the two looks is still found.
+    let pooled = context.backend.pooled_transaction(hash);
     Ok(match context.chain.transaction_location(hash) {
         Some(place) => render::included(&*View::stored(&context.chain, place.block_hash).block()?, place.index),
-        None => context.backend.pooled_transaction(hash).as_ref().map(render::pooled),
+        None => pooled.as_ref().map(render::pooled),
     })
 }
 

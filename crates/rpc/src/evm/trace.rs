@@ -127,8 +127,8 @@ fn parse_duration(text: &str) -> Result<Duration> {
     }
 }
 
-/// Roughly what the records take, in bytes of JSON: a step or frame without its data, and one word.
-const STEP_BYTES: usize = 128;
+/// Roughly what the records take, in memory or as JSON: a step or frame without its data, and one word.
+const STEP_BYTES: usize = 256;
 const FRAME_BYTES: usize = 256;
 const WORD_BYTES: usize = 68;
 /// The steps between looks at the clock.

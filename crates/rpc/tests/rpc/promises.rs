@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use alloy_primitives::B256;
+use futures::future::join_all;
 use nimble_api::{EventFilter, EventKind, NimbleApiClient, Stage};
 use serde_json::{Value, json};
 
@@ -44,6 +45,20 @@ async fn a_client_that_leaves_stops_waiting() {
         () = until(|| node.mock.followers() == 1) => {}
     }
     until(|| node.mock.followers() == 0).await;
+}
+
+#[tokio::test]
+async fn waiting_calls_are_bounded() {
+    const LIMIT: usize = 16_384;
+    let node = Node::start().await;
+    let batch = Value::Array(vec![request("nimble_waitForPromise", json!([HASH])); LIMIT / 32]);
+    tokio::join!(join_all((0..32).map(|_| node.post(&batch))), async {
+        until(|| node.mock.followers() == LIMIT).await;
+        let refusal = node.error("nimble_waitForPromise", json!([HASH])).await;
+        assert_eq!(refusal["message"], "too many waiting calls: the limit is 16384");
+        node.mock.emit(HASH, EventKind::Promised);
+    });
+    assert_eq!(node.ok("nimble_waitForPromise", json!([HASH])).await["status"], "promised");
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
