@@ -3,6 +3,8 @@
 use signet_libmdbx::{MdbxError, ReadError};
 use std::path::PathBuf;
 
+const EIO: i32 = 5;
+
 /// A failure to open, read or write the chain database. A failed write leaves the database as it was.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum StorageError {
@@ -44,6 +46,8 @@ impl From<MdbxError> for StorageError {
     fn from(error: MdbxError) -> Self {
         match error {
             MdbxError::MapFull => Self::MapFull,
+            // MDBX reports a write that was cut short, as by a full disk, as an I/O error.
+            MdbxError::Other(EIO) => Self::Backend("cannot write; the disk is full or failing".into()),
             MdbxError::Other(code) if code > 0 => Self::Backend(std::io::Error::from_raw_os_error(code).to_string()),
             other => Self::Backend(other.to_string()),
         }

@@ -2,6 +2,8 @@
 
 mod branches;
 mod building;
+#[cfg(unix)]
+mod faults;
 mod files;
 mod fixtures;
 mod harness;
