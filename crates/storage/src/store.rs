@@ -55,7 +55,18 @@ pub struct Store {
     tables: Tables,
     next_pack: AtomicU64,
     writer: Mutex<()>,
-    _lock: File,
+    _lock: Lock,
+}
+
+/// The directory's lock file, locked.
+#[derive(Debug)]
+struct Lock(File);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing is not enough: a child that another thread is just starting shares the open file.
+        let _ = self.0.unlock();
+    }
 }
 
 impl Store {
@@ -74,6 +85,7 @@ impl Store {
             TryLockError::WouldBlock => StorageError::InUse(dir.to_owned()),
             TryLockError::Error(error) => failed(error.to_string()),
         })?;
+        let lock = Lock(lock);
         let env = map(dir).map_err(|error| failed(StorageError::from(error).to_string()))?;
         let tables = create_tables(&env)?;
         let last_pack = last_number(&env.begin_ro_unsync()?.cursor(tables.packs)?.last()?)?;

@@ -85,10 +85,14 @@ fn a_kill_loses_no_announced_block() {
 
 #[test]
 fn a_disk_that_takes_no_more_is_an_error_and_damages_nothing() {
-    let dir = Node::new(&osaka()).stop();
+    // The child may fail on its first commit, if that has to grow the file.
+    let node = Node::new(&osaka());
+    let mut heads = vec![mine_next(&node).unwrap()];
+    let dir = node.stop();
     // Writes past 512 KiB, or twice that in some shells, fail.
     let output = command(&dir, "trap '' XFSZ; ulimit -f 1024").output().unwrap();
     let text = String::from_utf8(output.stdout).unwrap();
     assert!(output.status.success() && text.contains("failed database failure"), "{text}");
-    recovers(dir, &text.lines().filter_map(announced).collect::<Vec<_>>());
+    heads.extend(text.lines().filter_map(announced));
+    recovers(dir, &heads);
 }
