@@ -1,1 +1,24 @@
-//! The protocol on many nodes in virtual time.
+//! The real protocol on many nodes in virtual time.
+//!
+//! From the bottom up:
+//!
+//! 1. `ledger` is a small model of Ethereum. A [`Draft`] makes a transaction, and the one [`Chain`] executes blocks.
+//! 2. `network` is the engine. A [`Network`] moves messages and blocks between nodes, and [`Report`]s what they do.
+//! 3. `checker` asserts the six properties from those reports, and from statuses and balances.
+//! 4. A [`Scenario`] joins a network and a checker, and has the verbs for telling an attack as a story.
+//! 5. `search` makes up such stories from seeds: see [`check`], [`check_range`] and [`replay`].
+//!
+//! `docs/simulation.md` states what is assumed and what is checked.
+
+mod checker;
+mod ledger;
+mod network;
+mod scenario;
+mod search;
+mod trace;
+
+pub use checker::{Property, Summary, Violation};
+pub use ledger::{Chain, Draft, Effect, Genesis, Invalid, Receipt, TRANSFER_GAS, account};
+pub use network::{Edge, Graph, Happening, Jitter, Network, Report, Setup, Traffic};
+pub use scenario::{CONTRACT, DELAY, Fault, Scenario, WEALTH};
+pub use search::{check, check_range, check_without, replay};

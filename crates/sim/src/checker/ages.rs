@@ -1,0 +1,104 @@
+//! Properties 2 and 4, from every node's status of every unsettled transaction.
+
+use super::{Checker, Property};
+use crate::{Network, trace::Name};
+use nimble_protocol::{Stage, Status};
+use std::time::Duration;
+
+const SAMPLES_PER_DELAY: usize = 2;
+
+/// `None` for a node that does not run, and `Some(None)` for one that does not have the transaction.
+type Answer = Option<Option<Status>>;
+
+fn age(answer: &Answer) -> Option<u32> {
+    answer.as_ref().map(|status| status.as_ref().and_then(|status| status.age).unwrap_or(0))
+}
+
+impl Checker {
+    pub(crate) fn sample_interval(&self) -> Duration {
+        self.delay / SAMPLES_PER_DELAY as u32
+    }
+
+    pub(crate) fn sample(&mut self, network: &mut Network) {
+        for position in 0..self.watched.len() {
+            if self.watched[position].settled.is_none() && !self.stopped() {
+                let answers = self.check_colors(network, position);
+                self.check_rrs(network, position, &answers);
+            }
+        }
+    }
+
+    fn ask(&self, network: &mut Network, position: usize) -> Vec<Answer> {
+        let hash = self.watched[position].tx.hash;
+        let ask = |node| network.is_running(node).then(|| network.status(node, hash));
+        (0..self.faults.len()).map(ask).collect()
+    }
+
+    pub(super) fn check_colors(&mut self, network: &mut Network, position: usize) -> Vec<Answer> {
+        let answers = self.ask(network, position);
+        if self.watched[position].settled.is_some() {
+            return answers;
+        }
+        let (now, tx) = (network.now(), self.watched[position].tx.clone());
+        let name = Name(tx.hash);
+        let kept = |status: &Status| status.status == Stage::Promised && status.rrs == self.depth;
+        let forgot = |node: usize| {
+            self.watched[position].said[node].promised
+                && answers[node].as_ref().is_some_and(|status| !status.as_ref().is_some_and(kept))
+        };
+        if let Some(node) = (0..answers.len()).find(|&node| forgot(node)) {
+            self.fail(Property::PromiseKept, now, format!("node {node} no longer stands by its promise of {name}"));
+        }
+
+        let correct_where = |answers: &[Answer], test: &dyn Fn(u32) -> bool| {
+            (0..answers.len())
+                .find(|&node| age(&answers[node]).is_some_and(test) && self.is_correct(node, position, now))
+        };
+        let Some(green) = correct_where(&answers, &|age| age >= self.threshold) else { return answers };
+        let promised = self.watched[position].promised();
+        // A commit that drains an account through its code lowers ages, and reaches some nodes first.
+        let ahead = |node: usize| self.committed[green] != self.committed[node] && now < self.settled_at + self.delay;
+        let red = correct_where(&answers, &|age| age < self.threshold - 2).filter(|&node| promised || !ahead(node));
+        let red = red.map(|node| format!("red at node {node}"));
+        let rivals = self.watched.iter().enumerate();
+        let mut rivals = rivals.filter(|(other, rival)| *other != position && rival.tx.slot() == tx.slot());
+        let fault = red.or_else(|| {
+            rivals.find_map(|(other, rival)| {
+                let node = correct_where(&self.ask(network, other), &|age| age > 0)?;
+                Some(format!("its rival {} has aged at node {node}", Name(rival.tx.hash)))
+            })
+        });
+        self.watched[position].was_green = true;
+        if let Some(fault) = fault.filter(|_| promised || !self.met_full_pool(position)) {
+            self.fail(Property::GreenIsYellow, now, format!("{name} is green at node {green} and {fault}"));
+        }
+        answers
+    }
+
+    /// Compares each node's RRS of D ago with every other node's, over the last 2D.
+    fn check_rrs(&mut self, network: &Network, position: usize, answers: &[Answer]) {
+        if u64::from(self.threshold) != 2 * (self.depth + 1) {
+            return;
+        }
+        let rrs = |answer: &Answer| answer.as_ref().map(|status| status.as_ref().map_or(0, |status| status.rrs));
+        self.watched[position].rrs.push_back(answers.iter().map(rrs).collect());
+        let history = &self.watched[position].rrs;
+        if history.len() <= 2 * SAMPLES_PER_DELAY {
+            return;
+        }
+        let apart = |(one, other): (usize, usize)| {
+            let rrs = history[SAMPLES_PER_DELAY][one]?;
+            let far = history.iter().all(|sample| sample[other].is_some_and(|theirs| theirs.abs_diff(rrs) > 1));
+            let correct = |node| self.is_correct(node, position, network.now());
+            (far && correct(one) && correct(other) && !self.met_full_pool(position)).then(|| {
+                let (name, theirs) = (Name(self.watched[position].tx.hash), history[SAMPLES_PER_DELAY][other]);
+                format!("{name} had RRS {rrs} at node {one} and {} at node {other}", theirs.unwrap_or(0))
+            })
+        };
+        let nodes = answers.len();
+        if let Some(facts) = (0..nodes).flat_map(|one| (0..nodes).map(move |other| (one, other))).find_map(apart) {
+            self.fail(Property::CloseRrs, network.now(), facts);
+        }
+        self.watched[position].rrs.pop_front();
+    }
+}

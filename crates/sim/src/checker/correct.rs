@@ -1,0 +1,69 @@
+//! Which nodes are correct, for which transactions.
+
+use super::Checker;
+use crate::{Effect, Network};
+use nimble_protocol::{Time, Transaction};
+
+const STILL: Time = Time(u64::MAX);
+/// The delays that a node has, after a fault, to reconnect and exchange holders.
+const RECOVERY: u32 = 2;
+
+/// Whether `earlier` can decide how `tx` ages.
+fn bears_on(earlier: &Transaction, tx: &Transaction) -> bool {
+    earlier.sender == tx.sender
+        || earlier.to == Some(tx.sender)
+        || matches!(Effect::of(earlier), Some(Effect::Pay(payee, _)) if payee == tx.sender)
+        || earlier.authorizations.iter().any(|slot| slot.address == tx.sender)
+        || tx.authorizations.iter().any(|slot| slot.address == earlier.sender)
+        || tx.dependencies.contains(&earlier.hash)
+}
+
+impl Checker {
+    pub(crate) fn begin_fault(&mut self, now: Time, node: usize) {
+        self.summary.faults += 1;
+        self.faults[node].push(now..STILL);
+    }
+
+    pub(crate) fn end_fault(&mut self, now: Time, node: usize) {
+        for fault in &mut self.faults[node] {
+            fault.end = fault.end.min(now + self.delay * RECOVERY);
+        }
+    }
+
+    /// Whether a node had no fault in the time of a transaction, up to `until`.
+    pub(super) fn is_correct(&self, node: usize, position: usize, until: Time) -> bool {
+        let last = self.faults[node].iter().filter(|fault| fault.start <= until).map(|fault| fault.end).max();
+        last.is_none_or(|end| end < self.origin(position))
+    }
+
+    pub(super) fn note_pool(&mut self, network: &Network, node: usize) {
+        let capacity = network.setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
+        let full = network.node(node).usage().ready_weight + self.largest.div_ceil(1024) as u64 > capacity;
+        if std::mem::replace(&mut self.full[node], full) || full {
+            self.last_full = Some(network.now());
+        }
+    }
+
+    /// Whether some node's ready pool was full in the time of a transaction. A bounded pool must then turn away what
+    /// another node may hold, so their ages cannot agree.
+    pub(super) fn met_full_pool(&self, position: usize) -> bool {
+        self.full.contains(&true) || self.last_full.is_some_and(|last| last >= self.origin(position))
+    }
+
+    /// When a transaction's time began: when it appeared, or the oldest unsettled transaction behind it.
+    fn origin(&self, position: usize) -> Time {
+        let appeared = self.watched[position].appeared;
+        let mut behind = vec![position];
+        let mut next = 0;
+        while let Some(&current) = behind.get(next) {
+            for (other, watched) in self.watched.iter().enumerate() {
+                let live = watched.settled.is_none_or(|settled| settled + self.delay > appeared);
+                if live && bears_on(&watched.tx, &self.watched[current].tx) && !behind.contains(&other) {
+                    behind.push(other);
+                }
+            }
+            next += 1;
+        }
+        behind.into_iter().map(|position| self.watched[position].appeared).fold(appeared, Time::min)
+    }
+}

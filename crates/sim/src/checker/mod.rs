@@ -1,0 +1,191 @@
+//! Asserts the six properties. It sees what a user could see: events, statuses, balances and blocks. It calls none
+//! of the protocol's rules, and works out colours and dependencies for itself.
+
+mod ages;
+mod balances;
+mod correct;
+mod promises;
+mod verdict;
+
+pub use verdict::{Property, Summary, Violation};
+
+use crate::{Happening, Network, Report, trace::Clock};
+use alloy_primitives::{Address, B256, map::B256Map};
+use nimble_protocol::{EventKind, Header, Slot, Time, Transaction};
+use std::{collections::VecDeque, ops::Range, sync::Arc, time::Duration};
+
+/// What one node has said of one transaction.
+#[derive(Clone, Copy, Default)]
+struct Said {
+    promised: bool,
+    committed: bool,
+}
+
+/// A transaction that some node was shown.
+struct Watched {
+    tx: Arc<Transaction>,
+    appeared: Time,
+    /// When some node first committed a use of its nonce.
+    settled: Option<Time>,
+    /// Its sender is honest and can pay, so it must commit.
+    honest: bool,
+    was_green: bool,
+    contested: bool,
+    said: Vec<Said>,
+    /// Each running node's RRS at the latest samples.
+    rrs: VecDeque<Vec<Option<u64>>>,
+}
+
+impl Watched {
+    fn promised(&self) -> bool {
+        self.said.iter().any(|said| said.promised)
+    }
+}
+
+pub(crate) struct Checker {
+    clock: Clock,
+    delay: Duration,
+    depth: u64,
+    threshold: u32,
+    watched: Vec<Watched>,
+    positions: B256Map<usize>,
+    /// When each node was down, paused or cut off.
+    faults: Vec<Vec<Range<Time>>>,
+    /// Which node mined a block, and when. A forged block has no entry.
+    miners: B256Map<(usize, Time)>,
+    published: B256Map<()>,
+    committed: Vec<B256>,
+    /// The highest block that any node has committed.
+    settled: Header,
+    settled_at: Time,
+    /// Whether each node's ready pool is full, and when one last was.
+    full: Vec<bool>,
+    last_full: Option<Time>,
+    /// The size of the largest transaction so far.
+    largest: usize,
+    claims: Vec<balances::Claim>,
+    /// Slots that an honest owner tried to use, so something must.
+    wanted: Vec<Slot>,
+    summary: Summary,
+    violation: Option<Violation>,
+}
+
+impl Checker {
+    pub(crate) fn new(network: &Network, clock: Clock) -> Self {
+        let (params, nodes) = (&network.setup().params, network.setup().graph.nodes);
+        let genesis = network.chain().genesis();
+        Self {
+            clock,
+            delay: clock.delay,
+            depth: params.commit_depth,
+            threshold: params.nimble.map_or(u32::MAX, |section| section.ageing_threshold),
+            watched: Vec::new(),
+            positions: B256Map::default(),
+            faults: vec![Vec::new(); nodes],
+            miners: B256Map::default(),
+            published: B256Map::default(),
+            committed: vec![genesis.hash; nodes],
+            settled: genesis,
+            settled_at: Time(0),
+            full: vec![false; nodes],
+            last_full: None,
+            largest: 0,
+            claims: Vec::new(),
+            wanted: Vec::new(),
+            summary: Summary { runs: 1, ..Summary::default() },
+            violation: None,
+        }
+    }
+
+    /// Whether the run has failed or left the assumptions. Nothing is checked after that.
+    pub(crate) fn stopped(&self) -> bool {
+        self.violation.is_some() || self.summary.outside() > 0
+    }
+
+    pub(crate) fn fail(&mut self, property: Property, now: Time, facts: String) {
+        if !self.stopped() {
+            let facts = format!("at {:.2} D, {facts}", self.clock.delays(now));
+            self.violation = Some(Violation { property, facts, seed: None });
+        }
+    }
+
+    /// Starts to watch a transaction. Returns whether it is new.
+    pub(crate) fn watch(&mut self, now: Time, tx: &Arc<Transaction>) -> bool {
+        let new = !self.positions.contains_key(&tx.hash);
+        if new {
+            self.largest = self.largest.max(tx.size);
+            self.positions.insert(tx.hash, self.watched.len());
+            self.watched.push(Watched {
+                tx: tx.clone(),
+                appeared: now,
+                settled: None,
+                honest: false,
+                was_green: false,
+                contested: false,
+                said: vec![Said::default(); self.faults.len()],
+                rrs: VecDeque::new(),
+            });
+        }
+        new
+    }
+
+    pub(crate) fn expect_commit(&mut self, hash: B256) {
+        self.watched[self.positions[&hash]].honest = true;
+    }
+
+    pub(crate) fn expect_use(&mut self, slot: Slot) {
+        self.wanted.push(slot);
+    }
+
+    pub(crate) fn note_miner(&mut self, now: Time, block: B256, node: usize) {
+        self.miners.insert(block, (node, now));
+    }
+
+    /// Takes all the reports of one step, after which the nodes' answers agree with them.
+    pub(crate) fn observe(&mut self, network: &mut Network, reports: &[Report]) {
+        let mut accounts: Vec<(usize, Address)> = Vec::new();
+        let mut promised = Vec::new();
+        for &Report { node, ref what, .. } in reports {
+            self.note_pool(network, node);
+            match what {
+                _ if self.stopped() => return,
+                Happening::Block { block, head, committed } => {
+                    self.summary.blocks += u64::from(self.published.insert(block.header.hash, ()).is_none());
+                    self.summary.refusals +=
+                        u64::from(block.header.number > network.chain().block(*head).header.number);
+                    self.check_commit(network, node, &block.header, *committed);
+                    accounts.extend(block.changes.iter().map(|change| (node, change.address)));
+                }
+                Happening::Event(kind, status) => {
+                    let position = self.positions[&status.hash];
+                    self.check_event(network, node, *kind, position);
+                    if *kind == EventKind::Promised {
+                        accounts.extend(
+                            [Some(status.from), status.to].into_iter().flatten().map(|address| (node, address)),
+                        );
+                        promised.push(position);
+                    }
+                }
+                Happening::Ready(_) | Happening::Dropped(_) => {}
+            }
+        }
+        for position in promised {
+            self.check_colors(network, position);
+        }
+        for (node, address) in accounts {
+            self.note_balance(network, node, address);
+        }
+    }
+
+    /// Judges what was owed by the end of the run.
+    pub(crate) fn verdict(mut self, network: &Network) -> Result<Summary, Violation> {
+        if let Some((property, facts)) = self.first_debt(network) {
+            self.fail(property, network.now(), facts);
+        }
+        self.check_balances(network);
+        self.summary.transactions = self.watched.len() as u64;
+        self.summary.promised = self.watched.iter().filter(|watched| watched.promised()).count() as u64;
+        self.summary.contested = self.watched.iter().filter(|watched| watched.contested).count() as u64;
+        self.violation.map_or(Ok(self.summary), Err)
+    }
+}

@@ -1,0 +1,369 @@
+//! Many nodes in virtual time. This engine judges nothing: it moves messages and blocks, and reports what nodes do.
+
+mod blocks;
+mod faults;
+mod graph;
+mod node;
+mod queue;
+
+pub use graph::{Edge, Graph, Jitter};
+
+use crate::ledger::{Chain, Genesis};
+use alloy_primitives::B256;
+use nimble_protocol::{
+    Block, EventKind, Header, Message, Output, Params, PeerId, Protocol, Refusal, Rule, Status, Time, Transaction,
+};
+use node::{Disk, Node, State};
+use parking_lot::RwLock;
+use queue::Queue;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use std::{collections::VecDeque, ops::Deref, sync::Arc, time::Duration};
+
+/// The peer that stands for every attacker. It answers nothing.
+const HOSTILE: PeerId = PeerId(u64::MAX);
+
+/// Everything that decides how a network behaves.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    /// Every node's parameters.
+    pub params: Params,
+    /// The first block.
+    pub genesis: Genesis,
+    /// The nodes and links.
+    pub graph: Graph,
+    /// How delays vary.
+    pub jitter: Jitter,
+    /// The seed of the delays.
+    pub seed: u64,
+    /// A rule that every node goes without.
+    pub removed_rule: Option<Rule>,
+}
+
+/// Something that one node did.
+#[derive(Clone, Debug)]
+pub struct Report {
+    /// When.
+    pub at: Time,
+    /// Which node.
+    pub node: usize,
+    /// What.
+    pub what: Happening,
+}
+
+/// What a node can do.
+#[derive(Clone, Debug)]
+pub enum Happening {
+    /// It told its users of an event.
+    Event(EventKind, Box<Status>),
+    /// A transaction outside the chain took its slot.
+    Ready(B256),
+    /// A transaction expired, or was replaced or evicted.
+    Dropped(Box<Status>),
+    /// It received a block, and then had this head and this committed block.
+    Block {
+        /// The block received.
+        block: Arc<Block>,
+        /// The head's hash.
+        head: B256,
+        /// The committed block's hash.
+        committed: B256,
+    },
+}
+
+/// What nodes have sent each other, counted once for each link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// Transactions.
+    pub transactions: u64,
+    /// Pairs of rivals.
+    pub conflicts: u64,
+    /// Pings and pongs.
+    pub heartbeats: u64,
+    /// Blocks.
+    pub blocks: u64,
+}
+
+enum Packet {
+    Message(Message),
+    Block(B256),
+    Open,
+    /// The peer has sent every block that it had when the connection opened.
+    CaughtUp,
+    Close,
+}
+
+/// One direction of an edge. The other is at its index with the last bit flipped.
+struct Link {
+    to: usize,
+    /// In microseconds.
+    delay: u64,
+    /// When the last packet arrives. No later one may overtake it.
+    busy: Time,
+    /// Counts openings and closings, so it is odd while the link is open.
+    epoch: u32,
+    /// What waits in a link that has gone silent.
+    held: Option<Vec<Packet>>,
+}
+
+impl Link {
+    fn is_open(&self) -> bool {
+        self.epoch % 2 == 1
+    }
+}
+
+/// A node knows a connection by its outgoing link and that link's epoch.
+fn peer_id(link: usize, epoch: u32) -> PeerId {
+    PeerId((u64::from(epoch) << 32) | link as u64)
+}
+
+enum Due {
+    Arrival { link: u32, epoch: u32, packet: Packet },
+    Timer(usize),
+}
+
+/// Nodes that run the real protocol, and the links between them. Nodes are numbered from 0, and naming one that does
+/// not exist panics.
+pub struct Network {
+    setup: Setup,
+    now: Time,
+    chain: Arc<RwLock<Chain>>,
+    nodes: Vec<Node>,
+    links: Vec<Link>,
+    queue: Queue<Due>,
+    rng: ChaCha8Rng,
+    reports: VecDeque<Report>,
+    traffic: Traffic,
+}
+
+impl Network {
+    /// Starts every node at the genesis, and opens every link.
+    pub fn new(setup: Setup) -> Self {
+        let chain = Arc::new(RwLock::new(Chain::new(&setup.genesis)));
+        let genesis = chain.read().genesis();
+        let start = |_| {
+            let disk = Disk::default();
+            let protocol = disk.boot(&setup, &chain, genesis, Time(0));
+            Node {
+                state: State::Running,
+                timer: None,
+                links: vec![],
+                protocol,
+                disk,
+                inbox: vec![],
+                awaited: vec![],
+                side: 0,
+            }
+        };
+        let mut nodes: Vec<_> = (0..setup.graph.nodes).map(start).collect();
+        let mut links = Vec::new();
+        for &Edge { ends: [a, b], delay } in &setup.graph.edges {
+            for (from, to) in [(a, b), (b, a)] {
+                nodes[from].links.push(links.len());
+                links.push(Link { to, delay: delay.as_micros() as u64, busy: Time(0), epoch: 0, held: None });
+            }
+        }
+        let rng = ChaCha8Rng::seed_from_u64(setup.seed);
+        let (queue, reports, traffic) = (Queue::new(), VecDeque::new(), Traffic::default());
+        let mut network = Self { setup, now: Time(0), chain, nodes, links, queue, rng, reports, traffic };
+        network.reconnect();
+        (0..network.nodes.len()).for_each(|node| network.drain(node));
+        network
+    }
+
+    /// How it was set up.
+    pub fn setup(&self) -> &Setup {
+        &self.setup
+    }
+
+    /// The virtual time.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// Every block, published or not. Drop it before the next block is built.
+    pub fn chain(&self) -> impl Deref<Target = Chain> + '_ {
+        self.chain.read()
+    }
+
+    /// A node's protocol, to ask questions of.
+    pub fn node(&self, node: usize) -> &Protocol {
+        &self.nodes[node].protocol
+    }
+
+    /// Every node's head.
+    pub fn heads(&self) -> impl Iterator<Item = Header> + '_ {
+        self.nodes.iter().map(|node| node.protocol.head())
+    }
+
+    /// Whether a node is neither paused nor down.
+    pub fn is_running(&self, node: usize) -> bool {
+        self.nodes[node].state == State::Running
+    }
+
+    /// What nodes have sent so far.
+    pub fn traffic(&self) -> Traffic {
+        self.traffic
+    }
+
+    /// The oldest report not yet taken. Reports pile up until they are.
+    pub fn poll(&mut self) -> Option<Report> {
+        self.reports.pop_front()
+    }
+
+    /// Runs the next arrival or timer that is due by `until`. With none left, moves the time there and returns false.
+    pub fn step(&mut self, until: Time) -> bool {
+        let Some((at, due)) = self.queue.pop(until) else {
+            self.now = self.now.max(until);
+            return false;
+        };
+        self.now = at;
+        match due {
+            Due::Arrival { link, epoch, packet } if self.links[link as usize].epoch == epoch => {
+                self.arrive(link as usize, packet);
+            }
+            Due::Timer(node) if self.nodes[node].timer == Some(at) => {
+                self.nodes[node].timer = None;
+                self.wake(node);
+            }
+            _ => {}
+        }
+        true
+    }
+
+    /// Calls a node's protocol, and carries out what it then asks for. Does nothing unless the node runs.
+    pub fn act<T>(&mut self, node: usize, call: impl FnOnce(&mut Protocol, Time) -> T) -> Option<T> {
+        if !self.is_running(node) {
+            return None;
+        }
+        let result = call(&mut self.nodes[node].protocol, self.now);
+        self.drain(node);
+        Some(result)
+    }
+
+    /// A client sends a node a transaction. There is no answer unless the node runs.
+    pub fn submit(&mut self, node: usize, tx: &Arc<Transaction>) -> Option<Result<(), Refusal>> {
+        self.act(node, |protocol, now| protocol.submit(now, tx.clone()))
+    }
+
+    /// A transaction's status at a node, if the node runs and has it.
+    pub fn status(&mut self, node: usize, hash: B256) -> Option<Status> {
+        self.act(node, |protocol, now| protocol.status(now, hash)).flatten()
+    }
+
+    /// A hostile peer sends a node a message, which arrives at once.
+    pub fn whisper(&mut self, node: usize, message: Message) {
+        self.deliver(node, Some(HOSTILE), Packet::Message(message));
+    }
+
+    /// Sets the longest delay from one node to a peer of it.
+    pub fn set_delay(&mut self, from: usize, to: usize, delay: Duration) {
+        for &link in &self.nodes[from].links {
+            if self.links[link].to == to {
+                self.links[link].delay = delay.as_micros() as u64;
+            }
+        }
+    }
+
+    fn wake(&mut self, node: usize) {
+        self.act(node, |protocol, now| {
+            if protocol.poll_timeout().is_some_and(|due| due <= now) {
+                protocol.handle_timeout(now);
+            }
+        });
+    }
+
+    fn arrive(&mut self, link: usize, packet: Packet) {
+        let Link { to, epoch, ref mut held, .. } = self.links[link];
+        match held {
+            Some(held) => held.push(packet),
+            None => self.deliver(to, Some(peer_id(link ^ 1, epoch)), packet),
+        }
+    }
+
+    fn deliver(&mut self, index: usize, from: Option<PeerId>, packet: Packet) {
+        let (node, now, peer) = (&mut self.nodes[index], self.now, from.unwrap_or(HOSTILE));
+        match (node.state, packet) {
+            (State::Down, _) => return,
+            (State::Paused, packet) => return node.inbox.push((from, packet)),
+            (_, Packet::Block(hash)) => return self.receive_block(index, from, hash),
+            (_, Packet::Message(message)) => node.protocol.handle_message(now, peer, message),
+            (_, Packet::Open) => self.greet(index, peer),
+            (_, Packet::CaughtUp) => self.stop_awaiting(index, peer),
+            (_, Packet::Close) => {
+                node.protocol.handle_disconnect(now, peer);
+                self.stop_awaiting(index, peer);
+            }
+        }
+        self.drain(index);
+    }
+
+    /// The link behind a connection, unless that has closed.
+    fn link_of(&self, peer: PeerId) -> Option<usize> {
+        let index = peer.0 as u32 as usize;
+        (peer_id(index, self.links.get(index)?.epoch) == peer).then_some(index)
+    }
+
+    fn send(&mut self, index: usize, packet: Packet) {
+        match packet {
+            Packet::Message(Message::Transaction(_)) => self.traffic.transactions += 1,
+            Packet::Message(Message::Conflict(..)) => self.traffic.conflicts += 1,
+            Packet::Message(_) => self.traffic.heartbeats += 1,
+            Packet::Block(_) => self.traffic.blocks += 1,
+            _ => {}
+        }
+        let link = &mut self.links[index];
+        link.busy = link.busy.max(Time(self.now.0 + self.setup.jitter.draw(link.delay, &mut self.rng)));
+        self.queue.push(link.busy, false, Due::Arrival { link: index as u32, epoch: link.epoch, packet });
+    }
+
+    fn broadcast(&mut self, node: usize, except: Option<PeerId>, packet: impl Fn() -> Packet) {
+        for position in 0..self.nodes[node].links.len() {
+            let index = self.nodes[node].links[position];
+            if self.links[index].is_open() && except != Some(peer_id(index, self.links[index].epoch)) {
+                self.send(index, packet());
+            }
+        }
+    }
+
+    fn report(&mut self, node: usize, what: Happening) {
+        self.reports.push_back(Report { at: self.now, node, what });
+    }
+
+    fn drain(&mut self, node: usize) {
+        while let Some(output) = self.nodes[node].protocol.poll() {
+            let disk = &mut self.nodes[node].disk;
+            match output {
+                Output::Send(peer, message) => {
+                    if let Some(link) = self.link_of(peer) {
+                        self.send(link, Packet::Message(message));
+                    }
+                }
+                Output::Broadcast(message, except) => self.broadcast(node, except, || Packet::Message(message.clone())),
+                Output::Event(kind, status) => {
+                    if let (true, EventKind::Committed, Some(at)) =
+                        (self.setup.params.records, kind, status.promised_at)
+                    {
+                        disk.promises.lock().insert(status.hash, at);
+                    }
+                    self.report(node, Happening::Event(kind, status));
+                }
+                Output::Ready(tx) => self.report(node, Happening::Ready(tx.hash)),
+                Output::Dropped(status) => self.report(node, Happening::Dropped(status)),
+                Output::Save(record) => {
+                    disk.written = self.now;
+                    disk.records.insert(record.key, record);
+                }
+                Output::Forget(key, _) => drop(disk.records.remove(&key)),
+            }
+        }
+        let Node { protocol, timer, .. } = &mut self.nodes[node];
+        if let Some(due) = protocol.poll_timeout().map(|due| due.max(self.now))
+            && timer.is_none_or(|set| due < set)
+        {
+            *timer = Some(due);
+            // Late, because a message that arrives at the same moment may be a conflict.
+            self.queue.push(due, true, Due::Timer(node));
+        }
+    }
+}

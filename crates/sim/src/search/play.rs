@@ -1,0 +1,148 @@
+//! One run: a spell of random moves while correct nodes mine, and then peace, in which every debt must be paid.
+
+use super::{miner::HostileMiner, senders::Senders, world};
+use crate::{Fault, Scenario, Summary, Violation};
+use nimble_protocol::Rule;
+use rand::{Rng, SeedableRng, seq::IndexedRandom};
+use rand_chacha::ChaCha8Rng;
+use std::fmt;
+
+type Move = fn(&mut Play);
+
+/// Every move, and how often it is made if it is made at all.
+const MOVES: [(Move, u32); 14] = [
+    (Play::pay_honestly, 3),
+    (Play::spend, 8),
+    (Play::spend_incoming, 5),
+    (Play::double_spend, 5),
+    (Play::repeat, 3),
+    (Play::usurp, 2),
+    (Play::run_code, 2),
+    (Play::flood, 1),
+    (Play::mine_secrets, 4),
+    (Play::mine_rival, 3),
+    (Play::raise_fee, 2),
+    (Play::extend_branch, 3),
+    (Play::tie, 1),
+    (Play::toggle_fault, 3),
+];
+
+pub(super) struct Play {
+    pub(super) sim: Scenario,
+    pub(super) rng: ChaCha8Rng,
+    pub(super) senders: Senders,
+    pub(super) miner: HostileMiner,
+    pub(super) frail: Option<usize>,
+    failing: bool,
+    pub(super) depth: u64,
+    threshold: f64,
+    /// B, in units of D.
+    block_time: f64,
+    next_block: f64,
+}
+
+impl Play {
+    pub(super) fn new(seed: u64, removed_rule: Option<Rule>) -> Self {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let (setup, frail) = world::draw(&mut rng, removed_rule);
+        let depth = setup.params.commit_depth;
+        let threshold = setup.params.nimble.map_or(0, |section| section.ageing_threshold).into();
+        let mut sim = Scenario::new(setup);
+        if rng.random_ratio(1, 4) {
+            sim.stop_sampling();
+        }
+        let (senders, miner) = (Senders::new(&mut rng), HostileMiner::new(&mut rng));
+        let block_time = rng.random_range(2.0..12.0);
+        Self { sim, rng, senders, miner, frail, failing: false, depth, threshold, block_time, next_block: block_time }
+    }
+
+    pub(super) fn traced(mut self, sink: impl FnMut(fmt::Arguments<'_>) + 'static) -> Self {
+        self.sim.trace(sink);
+        let setup = self.sim.network().setup().clone();
+        self.sim.log(format_args!("{:?}", setup.params));
+        self.sim.log(format_args!("{:?}, jitter {:?}", setup.graph, setup.jitter));
+        self
+    }
+
+    pub(super) fn run(mut self) -> Result<Summary, Violation> {
+        // Each run leaves some moves out, so that the rest meet each other more often.
+        let mut moves = MOVES.to_vec();
+        moves.retain(|_| self.rng.random_ratio(2, 3));
+        moves.push((Play::spend, 2));
+        for _ in 0..self.rng.random_range(10..50) {
+            if let Ok(&(action, _)) = moves.choose_weighted(&mut self.rng, |(_, weight)| *weight) {
+                action(&mut self);
+            }
+            self.pause();
+            if self.sim.stopped() {
+                return self.sim.verdict();
+            }
+        }
+        self.pass(self.threshold + 1.0);
+        self.make_peace();
+        self.sim.verdict()
+    }
+
+    /// Waits between moves: often too little for a message to arrive, and sometimes until about the promise.
+    pub(super) fn pause(&mut self) {
+        let delays = match self.rng.random_range(0..12) {
+            0..=2 => 0.0,
+            3..=7 => self.rng.random_range(0.0..1.2),
+            8..=10 => self.rng.random_range(1.0..3.5),
+            _ => self.threshold + self.rng.random_range(-3.0..1.5),
+        };
+        self.pass(delays);
+    }
+
+    /// Lets time pass while correct nodes mine at random.
+    pub(super) fn pass(&mut self, mut delays: f64) {
+        while self.next_block < delays {
+            self.sim.wait(self.next_block);
+            delays -= self.next_block;
+            let node = self.any_node();
+            self.sim.mine(node);
+            // The smaller of two draws has the many short gaps of a Poisson process, and needs no logarithm, whose
+            // last digit differs between platforms.
+            self.next_block = 3.0 * self.block_time * self.rng.random::<f64>().min(self.rng.random());
+        }
+        self.sim.wait(delays);
+        self.next_block -= delays;
+    }
+
+    pub(super) fn any_node(&mut self) -> usize {
+        self.rng.random_range(self.sim.nodes())
+    }
+
+    /// One of these, of which there must be some.
+    pub(super) fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices[self.rng.random_range(0..choices.len())].clone()
+    }
+
+    fn toggle_fault(&mut self) {
+        let Some(node) = self.frail else { return };
+        if self.failing {
+            self.sim.recover();
+        } else {
+            let fault = self.pick(&[Fault::Crash, Fault::Crash, Fault::Pause, Fault::Cut, Fault::Silence]);
+            self.sim.fail(node, fault);
+        }
+        self.failing = !self.failing;
+    }
+
+    fn make_peace(&mut self) {
+        /// How often a wallet tries again. In each round C + 1 blocks are mined.
+        const ROUNDS: usize = 24;
+        self.sim.recover();
+        self.sim.wait(1.0);
+        self.sim.mine_blocks(self.depth + 2);
+        self.probe_accounts();
+        for _ in 0..ROUNDS {
+            if self.sim.stopped() || !self.sim.owes() {
+                break;
+            }
+            self.resend();
+            self.sim.wait(1.0);
+            self.sim.mine_blocks(self.depth + 1);
+        }
+    }
+}

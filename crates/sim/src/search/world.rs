@@ -1,0 +1,45 @@
+//! The network of one seed.
+
+use crate::{DELAY, Graph, Jitter, Setup};
+use nimble_protocol::Rule;
+use rand::{Rng, seq::IndexedRandom};
+use std::time::Duration;
+
+/// Returns a network, and the one node in it that may fail. D holds between the others without it.
+pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Option<usize>) {
+    let nodes = rng.random_range(3..=6);
+    let depth: u32 = if rng.random_ratio(1, 32) { 12 } else { rng.random_range(3..=6) };
+    let threshold = match rng.random_range(0..3) {
+        0 => 4,
+        1 => 2 * rng.random_range(2..=depth + 1),
+        _ => 2 * (depth + 1),
+    };
+    let mut setup = Setup { removed_rule, seed: rng.random(), ..Setup::small(nodes, threshold, depth.into()) };
+
+    let frail = rng.random_ratio(1, 3).then(|| rng.random_range(0..nodes));
+    let graph = match rng.random_range(0..5) {
+        0 if frail.is_none() => Some(Graph::line(nodes)),
+        0 | 1 => Some(Graph::ring(nodes)),
+        2 => Some(Graph::random(nodes, 3, rng)),
+        _ => None,
+    };
+    if let Some(graph) = graph {
+        setup.graph = graph.within(DELAY, frail);
+        setup.params.min_peers = 1;
+    }
+    // Near and far nodes: what is fast on one link and slow on the next is what overtakes.
+    if rng.random() {
+        setup.graph.edges.iter_mut().filter(|_| rng.random_ratio(1, 3)).for_each(|edge| edge.delay = Duration::ZERO);
+    }
+    setup.jitter = *[Jitter::None, Jitter::Uniform, Jitter::Extremes].choose(rng).unwrap_or(&Jitter::None);
+
+    setup.params.queue_lifetime = DELAY * rng.random_range(3..40);
+    if rng.random_ratio(1, 3) {
+        setup.params.queue_capacity = rng.random_range(1..12);
+        setup.params.account_queue_capacity = rng.random_range(1..6);
+    }
+    if let Some(section) = setup.params.nimble.as_mut().filter(|_| rng.random_ratio(1, 3)) {
+        section.pool_capacity = rng.random_range(8..32);
+    }
+    (setup, frail)
+}

@@ -1,0 +1,77 @@
+//! RRS, and how a network that it splits comes together again.
+
+use crate::stage::*;
+use nimble_protocol::Color;
+use nimble_sim::{Scenario, Setup};
+
+#[test]
+fn rrs_and_colour_follow_age_for_every_allowed_threshold() {
+    const DEPTH: u64 = 12;
+    for threshold in (4..=26).step_by(2) {
+        let mut sim = Scenario::new(Setup::small(2, threshold, DEPTH));
+        let (payment, _) = double_spend();
+        sim.send(SHOP, &payment);
+        for elapsed in 0..=threshold + 2 {
+            let expected = match elapsed {
+                age if age >= threshold => (threshold, Color::Green, DEPTH),
+                age if age >= threshold - 2 => (age, Color::Yellow, DEPTH),
+                age => (age, Color::Red, u64::from(age / 2)),
+            };
+            let status = sim.status(SHOP, &payment).unwrap();
+            assert_eq!((status.age.unwrap(), status.color.unwrap(), status.rrs), expected, "AT {threshold}");
+            sim.wait(1.0);
+        }
+        finish(sim);
+    }
+}
+
+#[test]
+fn the_part_of_a_branch_below_a_refused_block_is_taken() {
+    let mut sim = Scenario::new(setup());
+    let (payment, rival) = double_spend();
+    sim.send(SHOP, &payment);
+    sim.wait(PROMISE);
+    let harmless = sim.extend(sim.head(SHOP), 1);
+    let refused = sim.forge(harmless, &[&rival]);
+    sim.publish(3, refused);
+    sim.wait(1.0);
+    assert_heads(&sim, harmless);
+    finish(sim);
+}
+
+/// Five nodes, of which only the shop had the payment at age 2 when the rival's block came.
+fn fragmented(threshold: u32) -> (Scenario, Vec<u64>) {
+    let mut sim = Scenario::new(Setup::small(5, threshold, 12));
+    let (payment, rival) = double_spend();
+    sim.send(SHOP, &payment);
+    sim.wait(2.5);
+    let block = sim.forge(sim.head(SHOP), &[&rival]);
+    sim.nodes().for_each(|node| sim.publish(node, block));
+    sim.wait(1.0);
+    assert_eq!(sim.network().heads().filter(|head| head.hash == block).count(), 4);
+    let biases = rrs(&mut sim, &payment);
+    (sim, biases)
+}
+
+/// How many blocks one node must mine before all heads agree.
+fn blocks_to_heal(mut sim: Scenario, miner: usize) -> usize {
+    let healed = |_: &usize| {
+        let head = sim.mine(miner);
+        sim.wait(1.0);
+        sim.network().heads().all(|header| header.hash == head)
+    };
+    let blocks = (1..50).find(healed).expect("the split never healed");
+    finish(sim);
+    blocks
+}
+
+#[test]
+fn s14_fragments_heal_within_two_blocks_or_within_c_when_at_is_4() {
+    assert_eq!(fragmented(26).1, [1, 0, 0, 0, 0]);
+    assert_eq!(blocks_to_heal(fragmented(26).0, 1), 1);
+    assert_eq!(blocks_to_heal(fragmented(26).0, SHOP), 2);
+
+    assert_eq!(fragmented(4).1, [12, 0, 0, 0, 0]);
+    assert_eq!(blocks_to_heal(fragmented(4).0, 1), 12);
+    assert_eq!(blocks_to_heal(fragmented(4).0, SHOP), 2);
+}

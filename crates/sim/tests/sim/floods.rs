@@ -1,0 +1,97 @@
+//! Floods cost bounded memory and relay, and displace nothing that could have been promised.
+
+use crate::stage::*;
+use nimble_protocol::Stage;
+use nimble_sim::{Scenario, account};
+
+const POOL: u64 = 32;
+const QUEUE: u64 = 16;
+const FLOOD: u32 = 600;
+
+/// Runs a flood at node 3 while a payment ages. Returns the transactions and pairs sent because of it, per link.
+fn survive(prepare: impl FnOnce(&mut Scenario), flood: impl Fn(&mut Scenario, u32)) -> u64 {
+    let mut setup = with_pool_capacity(setup(), POOL);
+    setup.params.queue_capacity = QUEUE;
+    let mut sim = Scenario::new(setup);
+    prepare(&mut sim);
+    let payment = pay(ALICE, 0, MERCHANT, COIN).sign();
+    sim.send_honestly(SHOP, &payment);
+    sim.wait(2.0);
+
+    let before = sim.network().traffic();
+    (0..FLOOD).for_each(|index| flood(&mut sim, index));
+    sim.wait(PROMISE);
+    let after = sim.network().traffic();
+    for node in sim.nodes() {
+        let usage = sim.network().node(node).usage();
+        assert!(usage.ready_weight <= POOL && usage.queued_weight <= QUEUE, "{usage:?}");
+        assert!(usage.entries as u64 <= POOL + QUEUE + 1 && usage.blocks <= 260, "{usage:?}");
+    }
+    assert_eq!(rrs(&mut sim, &payment), [C; NODES]);
+    finish(sim);
+    (after.transactions + after.conflicts - before.transactions - before.conflicts) / (NODES * (NODES - 1)) as u64
+}
+
+#[test]
+fn s13_a_flood_of_ready_transactions_fills_the_pool_and_no_more() {
+    let relayed = survive(|_| (), |sim, nonce| sim.whisper(3, &pay(FLOODER, nonce.into(), BOB, 1).tip(900).sign()));
+    assert!((1..POOL).contains(&relayed), "{relayed}");
+}
+
+#[test]
+fn s13_a_flood_of_unfunded_rival_pairs_is_not_relayed() {
+    let pair = |sim: &mut Scenario, index| {
+        sim.whisper_pair(3, &pay(1000 + index, 0, BOB, 1).sign(), &pay(1000 + index, 0, BOB, 2).sign());
+    };
+    assert_eq!(survive(|_| (), pair), 0);
+}
+
+#[test]
+fn s13_a_flood_of_rivals_for_one_slot_is_relayed_once() {
+    let relayed = survive(|_| (), |sim, index| sim.whisper(3, &pay(FLOODER, 0, BOB, index.into()).sign()));
+    assert!((1..=4).contains(&relayed), "{relayed}");
+}
+
+#[test]
+fn s13_a_delegated_sender_has_one_transaction_in_flight() {
+    let delegate = |sim: &mut Scenario| {
+        sim.send(1, &pay(SPONSOR, 0, SPONSOR, 0).authorize(account(FLOODER), 0).sign());
+        sim.settle();
+    };
+    let relayed = survive(delegate, |sim, index| sim.whisper(3, &pay(FLOODER, u64::from(index) + 1, BOB, 1).sign()));
+    assert!(relayed <= 1, "{relayed}");
+}
+
+#[test]
+fn s13_a_flood_of_side_blocks_is_not_kept() {
+    let side_block = |sim: &mut Scenario, _| {
+        let genesis = sim.network().chain().genesis().hash;
+        let block = sim.forge(genesis, &[]);
+        sim.publish(3, block);
+    };
+    assert_eq!(survive(|sim| sim.mine_blocks(2), side_block), 0);
+}
+
+#[test]
+fn s21_miners_pools_full_of_dependants_that_the_shop_does_not_hold_still_take_its_payment() {
+    let mut sim = Scenario::new(with_pool_capacity(setup(), POOL));
+    let [ours, theirs] = [1, 2].map(|wei| pay(FLOODER, 0, BOB, wei).sign());
+    sim.nodes().for_each(|node| sim.whisper(node, if node == SHOP { &ours } else { &theirs }));
+    for nonce in 0..POOL {
+        sim.whisper(3, &pay(SPONSOR, nonce, BOB, 1).after(theirs.hash).tip(900).sign());
+    }
+    sim.wait(2.0);
+    assert_eq!([SHOP, 3].map(|node| sim.network().node(node).usage().ready_weight), [1, POOL]);
+
+    let (payment, rival) = double_spend();
+    sim.send(SHOP, &payment);
+    sim.wait(PROMISE);
+    assert_eq!(sim.status(SHOP, &payment).unwrap().status, Stage::Promised);
+    let theft = sim.forge(sim.head(SHOP), &[&rival]);
+    sim.publish(3, theft);
+    sim.wait(1.0);
+    sim.mine(3);
+    sim.settle();
+    assert_everywhere(&mut sim, &payment, Stage::Committed);
+    finish(sim);
+}

@@ -1,0 +1,11 @@
+//! The protocol's scenarios in virtual time. The checker watches every one, beside what the test itself asserts.
+
+mod baseline;
+mod bias;
+mod conflicts;
+mod dependencies;
+mod faults;
+mod floods;
+mod money;
+mod search;
+mod stage;

@@ -1,0 +1,27 @@
+//! The random search.
+
+use nimble_sim::{check_range, replay};
+use std::{cell::RefCell, rc::Rc};
+
+#[test]
+fn random_attacks_break_no_property() {
+    let summary = check_range(0..400, || ()).unwrap_or_else(|violation| panic!("{violation}"));
+    // A search that promised nothing, or mostly left the assumptions, would pass without showing anything.
+    assert!(summary.promised > summary.runs && summary.contested > summary.runs, "{summary}");
+    assert!(summary.refusals > 0 && summary.faults > 0, "{summary}");
+    assert!(summary.outside() * 20 < summary.runs, "{summary}");
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    let trace = |seed| {
+        let lines = Rc::new(RefCell::new(Vec::new()));
+        let sink = lines.clone();
+        replay(seed, move |line| sink.borrow_mut().push(line.to_string())).unwrap();
+        lines.take()
+    };
+    for seed in 0..20 {
+        assert_eq!(trace(seed), trace(seed));
+    }
+    assert_ne!(trace(0), trace(1));
+}
