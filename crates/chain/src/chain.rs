@@ -11,7 +11,10 @@ use parking_lot::{Mutex, RwLock};
 use std::{
     fmt,
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
     time::{SystemTime, UNIX_EPOCH},
 };
 use tokio::sync::broadcast;
@@ -59,6 +62,7 @@ pub struct Chain {
     spec: ChainSpec,
     ethash: Arc<Ethash>,
     head: RwLock<Arc<StoredBlock>>,
+    committed: AtomicU64,
     /// Keeps the database's head, the one above and the events in one order.
     moving_head: Mutex<()>,
     events: broadcast::Sender<ChainEvent>,
@@ -106,6 +110,7 @@ impl Chain {
             spec,
             ethash: Arc::new(Ethash::new(options.ethash_dir)),
             head: RwLock::new(Arc::new(head)),
+            committed: AtomicU64::new(0),
             moving_head: Mutex::new(()),
             events: broadcast::channel(MAX_QUEUED_EVENTS).0,
         }))
@@ -128,7 +133,13 @@ impl Chain {
 
     /// The height of the last committed block.
     pub fn committed_number(&self) -> u64 {
-        self.head.read().header.number.saturating_sub(self.spec.commit_depth())
+        let head = self.head.read().header.number;
+        self.committed.load(Ordering::Relaxed).clamp(head.saturating_sub(self.spec.commit_depth()), head)
+    }
+
+    /// Says how far the node has committed. That is less than C below the head while it refuses blocks on top.
+    pub fn set_committed(&self, number: u64) {
+        self.committed.store(number, Ordering::Relaxed);
     }
 
     /// The head's moves from now on.

@@ -99,6 +99,14 @@ impl Chain {
         }))
     }
 
+    /// Whether a transaction is in a block, on any branch, or in one of that block's ancestors.
+    pub fn includes(&self, block_hash: B256, transaction: B256) -> bool {
+        let holds = |snapshot: &Snapshot, block: &BlockSummary| {
+            Branch::new(snapshot, &Staged::default(), block_hash, block.number).holds(transaction)
+        };
+        reported(self.with_block(block_hash, holds)).unwrap_or(false)
+    }
+
     /// The state after a block on any branch.
     pub fn state(&self, block_hash: B256) -> Option<State> {
         reported(self.with_block(block_hash, |_, block| {

@@ -1,1 +1,33 @@
-//! The event loop that joins protocol, chain, network and RPC.
+//! A running node: the loop that joins protocol, chain, network and RPC.
+//!
+//! Three threads do its work, so that none waits for another's slow step:
+//!
+//! - The `engine` owns the protocol. Peers (`host`) and clients (`backend`) hand it transactions whose signatures
+//!   are already recovered. It relays at once, and passes records and events to the journal.
+//! - The `importer` executes and stores blocks, hands them to the engine, and moves the head where the engine says.
+//!   Between blocks it runs the `miner`.
+//! - The `journal`'s writer makes records and events durable in groups. Only then does anyone hear of a promise.
+//!
+//! Readers use the chain's and the journal's snapshots, and block none of them.
+
+mod backend;
+mod config;
+mod convert;
+mod engine;
+mod host;
+mod importer;
+mod journal;
+mod ledger;
+mod mailbox;
+mod miner;
+mod node;
+mod recovery;
+mod relay;
+mod sealer;
+mod shared;
+mod telemetry;
+mod waiters;
+
+pub use backend::Handle;
+pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_name};
+pub use node::Node;

@@ -8,6 +8,7 @@
 mod blocks;
 mod canonical;
 mod error;
+mod journal;
 mod state;
 mod store;
 mod trie;
@@ -16,6 +17,7 @@ mod tx_index;
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
 pub use error::StorageError;
+pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::{Snapshot, Store, Writer};
 pub use trie::Root;

@@ -60,7 +60,7 @@ pub struct Store {
 
 /// The directory's lock file, locked.
 #[derive(Debug)]
-struct Lock(File);
+pub(crate) struct Lock(File);
 
 impl Drop for Lock {
     fn drop(&mut self) {
@@ -77,16 +77,8 @@ impl Store {
 
     /// Opens the database in a directory, creating both if need be, and locks it.
     pub fn open(dir: &Path) -> Result<Self> {
-        let failed = |cause: String| StorageError::Open { path: dir.to_owned(), cause };
-        let lock = fs::create_dir_all(dir)
-            .and_then(|()| File::create(dir.join("LOCK")))
-            .map_err(|error| failed(error.to_string()))?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StorageError::InUse(dir.to_owned()),
-            TryLockError::Error(error) => failed(error.to_string()),
-        })?;
-        let lock = Lock(lock);
-        let env = map(dir).map_err(|error| failed(StorageError::from(error).to_string()))?;
+        let lock = lock(dir)?;
+        let env = map(dir)?;
         let tables = create_tables(&env)?;
         let last_pack = last_number(&env.begin_ro_unsync()?.cursor(tables.packs)?.last()?)?;
         Ok(Self { env, tables, next_pack: AtomicU64::new(last_pack + 1), writer: Mutex::new(()), _lock: lock })
@@ -112,7 +104,27 @@ impl Store {
     }
 }
 
-fn map(dir: &Path) -> Result<Environment, MdbxError> {
+/// Creates a directory if need be, and keeps other users out of it until the lock is dropped.
+pub(crate) fn lock(dir: &Path) -> Result<Lock> {
+    let failed = |error: std::io::Error| StorageError::Open { path: dir.to_owned(), cause: error.to_string() };
+    let lock = fs::create_dir_all(dir).and_then(|()| File::create(dir.join("LOCK"))).map_err(failed)?;
+    lock.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => StorageError::InUse(dir.to_owned()),
+        TryLockError::Error(error) => failed(error),
+    })?;
+    Ok(Lock(lock))
+}
+
+/// Stamps a new database with its schema version, and refuses one with another.
+pub(crate) fn check_schema(tx: &TxUnsync<Rw>, meta: Database, supported: u64) -> Result<()> {
+    match tx.get::<Vec<u8>>(meta.dbi(), SCHEMA_KEY)?.as_deref().map(number).transpose()? {
+        None => Ok(tx.put(meta, SCHEMA_KEY, supported.to_be_bytes(), WriteFlags::UPSERT)?),
+        Some(found) if found == supported => Ok(()),
+        Some(found) => Err(StorageError::Schema { found, supported }),
+    }
+}
+
+pub(crate) fn map(dir: &Path) -> Result<Environment> {
     let used = fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len());
     let share = if OPENED.fetch_add(1, Ordering::Relaxed) < LARGE_MAPS { LARGE_MAP } else { SMALL_MAP };
     let mut size = share.max((2 * used).next_power_of_two());
@@ -135,7 +147,8 @@ fn map(dir: &Path) -> Result<Environment, MdbxError> {
             _ => false,
         };
         if !no_room || size <= SMALLEST_MAP {
-            return opened;
+            let cause = |error| StorageError::from(error).to_string();
+            return opened.map_err(|error| StorageError::Open { path: dir.to_owned(), cause: cause(error) });
         }
         size /= 2;
     }
@@ -145,11 +158,7 @@ fn create_tables(env: &Environment) -> Result<Tables> {
     let tx = env.begin_rw_unsync()?;
     let table = |name| tx.create_db(Some(name), DatabaseFlags::empty());
     let meta = table("meta")?;
-    match tx.get::<Vec<u8>>(meta.dbi(), SCHEMA_KEY)?.as_deref().map(number).transpose()? {
-        None => tx.put(meta, SCHEMA_KEY, SCHEMA_VERSION.to_be_bytes(), WriteFlags::UPSERT)?,
-        Some(SCHEMA_VERSION) => {}
-        Some(found) => return Err(StorageError::Schema { found, supported: SCHEMA_VERSION }),
-    }
+    check_schema(&tx, meta, SCHEMA_VERSION)?;
     let tables = Tables {
         meta,
         blocks: table("blocks")?,
@@ -206,17 +215,27 @@ impl Snapshot {
         &self,
         table: Database,
         from: u64,
-        mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>,
+        visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        let mut cursor = self.tx.cursor(table)?;
-        let mut entry = cursor.set_range::<Cow<'_, [u8]>, Cow<'_, [u8]>>(&from.to_be_bytes())?;
-        while let Some((key, value)) = entry
-            && visit(number(&key)?, &value)?.is_continue()
-        {
-            entry = cursor.next()?;
-        }
-        Ok(())
+        scan(&self.tx, table, from, visit)
     }
+}
+
+/// Visits the entries of a table keyed by numbers, from `from` on.
+pub(crate) fn scan(
+    tx: &TxUnsync<Ro>,
+    table: Database,
+    from: u64,
+    mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let mut cursor = tx.cursor(table)?;
+    let mut entry = cursor.set_range::<Cow<'_, [u8]>, Cow<'_, [u8]>>(&from.to_be_bytes())?;
+    while let Some((key, value)) = entry
+        && visit(number(&key)?, &value)?.is_continue()
+    {
+        entry = cursor.next()?;
+    }
+    Ok(())
 }
 
 /// A commit in the making.

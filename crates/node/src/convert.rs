@@ -1,0 +1,79 @@
+//! Ethereum's transactions and blocks, in the terms of the protocol.
+
+use alloy_consensus::{Header, Transaction as _};
+use alloy_eips::eip2718::Encodable2718;
+use alloy_primitives::{B256, U256};
+use nimble_chain::{AccountChange, AccountSummary, Chain, StoredBlock, Tx, declared_dependencies};
+use nimble_protocol::{self as protocol, AccountState, Slot, Transaction};
+use std::sync::Arc;
+
+/// Describes a transaction. `poolable` says whether it passed the pool's stateless checks.
+pub(crate) fn describe(chain: &Chain, tx: Tx, poolable: bool) -> Arc<Transaction> {
+    let chain_id = U256::from(chain.spec().chain_id());
+    let usable = tx.authorization_list().unwrap_or_default().iter();
+    let usable = usable.filter(|auth| (auth.chain_id.is_zero() || auth.chain_id == chain_id) && auth.nonce < u64::MAX);
+    let authorizations =
+        usable.filter_map(|auth| Some(Slot { address: auth.recover_authority().ok()?, nonce: auth.nonce })).collect();
+    Arc::new(Transaction {
+        hash: *tx.tx_hash(),
+        sender: tx.signer(),
+        nonce: tx.nonce(),
+        to: tx.to(),
+        value: tx.value(),
+        gas_limit: tx.gas_limit(),
+        fee_cap: tx.max_fee_per_gas(),
+        tip: tx.priority_fee_or_price(),
+        size: tx.encode_2718_len(),
+        dependencies: declared_dependencies(&tx),
+        authorizations,
+        unpoolable: !poolable,
+        payload: Some(tx),
+    })
+}
+
+/// Describes a transaction that counts whether or not the pool would take it.
+pub(crate) fn describe_any(chain: &Chain, tx: Tx) -> Arc<Transaction> {
+    let poolable = chain.check_transaction(&tx).is_ok();
+    describe(chain, tx, poolable)
+}
+
+/// The transaction that was described.
+pub(crate) fn signed(tx: &Transaction) -> Tx {
+    tx.payload.clone().and_then(|payload| payload.downcast().ok()).expect("the node describes every transaction")
+}
+
+pub(crate) fn account(summary: AccountSummary) -> AccountState {
+    AccountState { nonce: summary.nonce, balance: summary.balance, has_code: summary.has_code }
+}
+
+pub(crate) fn header(chain: &Chain, hash: B256, header: &Header, total_difficulty: U256) -> protocol::Header {
+    // Merged blocks have no difficulty, so there the longer chain is the heavier.
+    let length = U256::from(if chain.spec().is_merged() { header.number } else { 0 });
+    protocol::Header {
+        hash,
+        parent: header.parent_hash,
+        number: header.number,
+        total_difficulty: total_difficulty.saturating_add(length),
+        next_base_fee: chain.spec().next_base_fee(header).map_or(0, u128::from),
+    }
+}
+
+/// Describes a block. `known` gives the description of a transaction that has one already.
+pub(crate) fn block(
+    chain: &Chain,
+    block: &StoredBlock,
+    changes: &[AccountChange],
+    known: impl Fn(B256) -> Option<Arc<Transaction>>,
+) -> Arc<protocol::Block> {
+    let transaction = |tx: &Tx| known(*tx.tx_hash()).unwrap_or_else(|| describe_any(chain, tx.clone()));
+    let change = |change: &AccountChange| protocol::AccountChange {
+        address: change.address,
+        before: account(change.before),
+        after: account(change.after),
+    };
+    Arc::new(protocol::Block {
+        header: header(chain, block.hash, &block.header, block.total_difficulty),
+        transactions: block.transactions.iter().map(transaction).collect(),
+        changes: changes.iter().map(change).collect(),
+    })
+}

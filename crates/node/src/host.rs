@@ -1,0 +1,122 @@
+//! The node, as the network sees it.
+
+use crate::{
+    convert::{describe, describe_any, signed},
+    importer::Task,
+    mailbox::STOPPED,
+    shared::Shared,
+};
+use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, Transaction as _, TxEnvelope};
+use alloy_eip2124::{ForkFilter, Head};
+use alloy_primitives::{Address, B256, U256};
+use futures::future::BoxFuture;
+use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
+use nimble_protocol::{Message, PeerId, Transaction};
+use std::{sync::Arc, time::Instant};
+use tokio::sync::oneshot;
+
+impl Shared {
+    /// A relayed transaction, unless it fails the pool's checks.
+    fn admit(&self, tx: Tx) -> Option<Arc<Transaction>> {
+        let known = self.pooled(*tx.tx_hash());
+        known.or_else(|| self.chain.check_transaction(&tx).is_ok().then(|| describe(&self.chain, tx, true)))
+    }
+
+    fn messages(&self, gossip: Gossip) -> Vec<Message> {
+        match gossip {
+            Gossip::Transactions(list) => {
+                list.into_iter().filter_map(|tx| self.admit(tx)).map(Message::Transaction).collect()
+            }
+            Gossip::Conflict(first, second) => {
+                // What the same key signed for another chain is no evidence.
+                let ours = |tx: &Tx| tx.chain_id().is_none_or(|id| id == self.chain.spec().chain_id());
+                let evidence = ours(&first) && ours(&second);
+                let pair = || Message::Conflict(describe_any(&self.chain, first), describe_any(&self.chain, second));
+                evidence.then(pair).into_iter().collect()
+            }
+            Gossip::Ping(sequence) => vec![Message::Ping(sequence)],
+            Gossip::Pong(sequence) => vec![Message::Pong(sequence)],
+        }
+    }
+}
+
+impl Host for Shared {
+    fn genesis_hash(&self) -> B256 {
+        self.chain.spec().genesis_hash()
+    }
+
+    fn head(&self) -> Head {
+        let head = self.chain.head();
+        Head {
+            number: head.header.number,
+            hash: head.hash,
+            difficulty: head.header.difficulty,
+            total_difficulty: head.total_difficulty,
+            timestamp: head.header.timestamp,
+        }
+    }
+
+    fn fork_filter(&self) -> ForkFilter {
+        self.chain.spec().fork_filter(self.head())
+    }
+
+    fn canonical_hash(&self, number: u64) -> Option<B256> {
+        self.chain.canonical_hash(number)
+    }
+
+    fn total_difficulty(&self, hash: B256) -> Option<U256> {
+        self.chain.total_difficulty(hash)
+    }
+
+    fn header(&self, hash: B256) -> Option<Header> {
+        self.chain.header(hash)
+    }
+
+    fn body(&self, hash: B256) -> Option<BlockBody<TxEnvelope>> {
+        self.chain.block(hash).map(|block| block.to_block().body)
+    }
+
+    fn receipts(&self, hash: B256) -> Option<Vec<ReceiptEnvelope>> {
+        self.chain.receipts(hash).map(Arc::unwrap_or_clone)
+    }
+
+    fn pooled_transaction(&self, hash: B256) -> Option<Tx> {
+        self.pooled(hash).as_deref().map(signed)
+    }
+
+    fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address> {
+        self.chain.recover_sender(tx)
+    }
+
+    fn deliver(&self, event: NetEvent) -> BoxFuture<'_, ()> {
+        let peer = |session: SessionId| PeerId(session.0);
+        let mailbox = &self.mailbox;
+        match event {
+            NetEvent::Connected { session, nimble } => Box::pin(mailbox.deliver(move |engine| {
+                engine.with(|protocol, now| protocol.handle_connect(now, peer(session), nimble));
+            })),
+            NetEvent::Disconnected(session) => Box::pin(mailbox.deliver(move |engine| {
+                engine.with(|protocol, now| protocol.handle_disconnect(now, peer(session)));
+            })),
+            NetEvent::Synced(synced) => Box::pin(mailbox.deliver(move |engine| {
+                engine.with(|protocol, now| protocol.set_synced(now, synced));
+            })),
+            NetEvent::Gossip { session, message, received } => {
+                let messages = self.messages(message);
+                Box::pin(mailbox.deliver(move |engine| {
+                    for message in messages {
+                        engine.with(|protocol, now| protocol.handle_message(now, peer(session), message));
+                    }
+                    engine.note_wait(received.elapsed());
+                }))
+            }
+        }
+    }
+
+    fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        let (reply, answer) = oneshot::channel();
+        // A stopped importer drops the task, and with it the reply.
+        let _ = self.importer.send(Task::Import { from, blocks, received: Instant::now(), reply });
+        Box::pin(async { answer.await.unwrap_or_else(|_| Err(ImportFailure::Declined(STOPPED.to_owned()))) })
+    }
+}

@@ -1,0 +1,187 @@
+//! The thread that changes the chain: it stores blocks, its peers' and its own, and moves the head.
+
+use crate::{
+    convert,
+    mailbox::{Component, STOPPED},
+    miner::Miner,
+    shared::Shared,
+    telemetry,
+};
+use alloy_primitives::{B64, B256, map::HashMap};
+use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
+use nimble_chain::{Block, BuiltBlock, InsertError, Inserted, StoredBlock};
+use nimble_net::{ImportFailure, Network, SessionId};
+use nimble_protocol::Header;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+use tokio::sync::oneshot;
+
+/// The side branches that one peer may start in a minute. Each costs an execution and stays on disk.
+const MAX_SIDE_BRANCHES: u32 = 1024;
+const SIDE_BRANCH_PERIOD: Duration = Duration::from_secs(60);
+
+pub(crate) enum Task {
+    Import {
+        from: SessionId,
+        blocks: Vec<Block>,
+        received: Instant,
+        reply: oneshot::Sender<Result<(), ImportFailure>>,
+    },
+    /// Mine one block now, whatever the miner's settings.
+    Mine(oneshot::Sender<Result<B256, String>>),
+    /// Store a block whose Ethash seal has been found and verified.
+    Sealed {
+        block: Arc<BuiltBlock>,
+        nonce: B64,
+        mix_hash: B256,
+        reply: Option<oneshot::Sender<bool>>,
+    },
+    /// The miner's settings changed.
+    Reconfigure,
+    Stop,
+}
+
+pub(crate) struct Importer {
+    pub(crate) shared: Arc<Shared>,
+    network: Network,
+    /// For each peer in this period: its side branches, and the last block that it gave.
+    branches: HashMap<SessionId, (u32, B256)>,
+    period_started: Instant,
+    faulty: bool,
+}
+
+impl Importer {
+    pub(crate) fn new(shared: Arc<Shared>, network: Network) -> Self {
+        Self { shared, network, branches: HashMap::default(), period_started: Instant::now(), faulty: false }
+    }
+
+    pub(crate) fn run(mut self, tasks: Receiver<Task>) {
+        let mut miner = Miner::new(&self.shared);
+        loop {
+            // Callers that have given up need no answer.
+            match tasks.recv_deadline(miner.next_turn()) {
+                Ok(Task::Import { from, blocks, received, reply }) => {
+                    drop(reply.send(self.import(from, blocks, received)))
+                }
+                Ok(Task::Mine(reply)) => drop(reply.send(miner.mine_now(&mut self))),
+                Ok(Task::Sealed { block, nonce, mix_hash, reply }) => {
+                    let stored = self.store_own(&block, nonce, mix_hash).is_ok();
+                    reply.map(|reply| reply.send(stored));
+                }
+                Ok(Task::Reconfigure) => miner.reconfigure(&self.shared),
+                Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            miner.take_turn(&mut self);
+        }
+    }
+
+    fn import(&mut self, from: SessionId, mut blocks: Vec<Block>, received: Instant) -> Result<(), ImportFailure> {
+        let waited = received.elapsed();
+        let chain = self.shared.chain.clone();
+        let known =
+            blocks.iter().take_while(|block| chain.total_difficulty(block.header.hash_slow()).is_some()).count();
+        blocks.drain(..known);
+        let Some(parent) = blocks.first().map(|block| block.header.parent_hash) else { return Ok(()) };
+        self.count_branch(from, parent)?;
+        self.shared.mailbox.post(move |engine| engine.note_wait(waited));
+        let (inserted, error) = chain.insert_batch(blocks);
+        if let Some(last) = inserted.last() {
+            self.branches.entry(from).or_default().1 = last.block.hash;
+        }
+        self.adopt(&inserted, Some(from)).map_err(ImportFailure::Declined)?;
+        match error {
+            None => Ok(()),
+            Some(InsertError::UnknownParent(_)) => Err(ImportFailure::UnknownParent),
+            Some(InsertError::Invalid(error)) => Err(ImportFailure::Invalid(error.to_string())),
+            Some(error @ InsertError::Future { .. }) => Err(ImportFailure::Declined(error.to_string())),
+            Some(InsertError::Storage(error)) => Err(ImportFailure::Declined(self.fail(&error))),
+        }
+    }
+
+    fn count_branch(&mut self, from: SessionId, parent: B256) -> Result<(), ImportFailure> {
+        if self.period_started.elapsed() >= SIDE_BRANCH_PERIOD {
+            (self.branches, self.period_started) = (HashMap::default(), Instant::now());
+        }
+        let chain = &self.shared.chain;
+        let behind = chain.total_difficulty(parent).is_some_and(|parent| parent < chain.head().total_difficulty);
+        let (count, last) = self.branches.entry(from).or_default();
+        *count += u32::from(behind && parent != *last);
+        if behind && *count > MAX_SIDE_BRANCHES {
+            return Err(ImportFailure::Declined(format!("more than {MAX_SIDE_BRANCHES} side branches in a minute")));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn store_own(&mut self, block: &BuiltBlock, nonce: B64, mix_hash: B256) -> Result<B256, String> {
+        let inserted = self.shared.chain.insert_built(block, nonce, mix_hash).map_err(|error| self.fail(&error))?;
+        let hash = inserted.block.hash;
+        self.adopt(&[inserted], None).map(|()| hash)
+    }
+
+    /// Hands new blocks to the protocol, follows its choice of head, and passes the last one on. A refused block is
+    /// passed on too, because commit counts it.
+    fn adopt(&mut self, inserted: &[Inserted], from: Option<SessionId>) -> Result<(), String> {
+        let shared = self.shared.clone();
+        let chain = &shared.chain;
+        let new = || inserted.iter().filter(|inserted| !inserted.known);
+        let Some(last) = new().next_back().map(|inserted| &inserted.block) else { return Ok(()) };
+        // Geth would ask at once for blocks that it cannot get by number until they are canonical.
+        let extends_head = from.is_none() || new().count() == 1 && last.header.parent_hash == chain.head().hash;
+        if extends_head {
+            self.network.announce_block(&last.to_block(), last.total_difficulty, from);
+        }
+        let describe = |new: &Inserted| convert::block(chain, &new.block, &new.changes, |hash| shared.pooled(hash));
+        let blocks = new().map(describe).collect();
+        let (_moved, gate) = bounded(0);
+        let (head, committed) = shared.mailbox.call(move |engine| engine.handle_blocks(blocks, gate)).ok_or(STOPPED)?;
+        let old = chain.head();
+        chain.set_head(head.hash).map_err(|error| self.fail(&error))?;
+        chain.set_committed(committed.number);
+        if std::mem::take(&mut self.faulty) {
+            shared.mailbox.set_fault(Component::Chain, None);
+        }
+        if !extends_head && last.header.number > committed.number {
+            self.network.announce_block(&last.to_block(), last.total_difficulty, from);
+        }
+        self.report(last, &old, head, from.is_none());
+        Ok(())
+    }
+
+    fn report(&self, block: &StoredBlock, old: &StoredBlock, head: Header, own: bool) {
+        let chain = &self.shared.chain;
+        let (number, hash, txs) = (block.header.number, block.hash, block.transactions.len());
+        if block.total_difficulty > head.total_difficulty {
+            telemetry::refused_block();
+            tracing::warn!(number, %hash, "refused a block that would undo an aged transaction");
+        } else if hash == head.hash {
+            tracing::info!(number, %hash, txs, "{}", if own { "mined a block" } else { "imported a block" });
+        }
+        let mut left = (old.header.number, old.hash);
+        while chain.canonical_hash(left.0) != Some(left.1)
+            && let Some(header) = chain.header(left.1)
+        {
+            left = (left.0.saturating_sub(1), header.parent_hash);
+        }
+        let depth = old.header.number - left.0;
+        if depth > 0 {
+            telemetry::reorg(depth);
+            tracing::info!(depth, head = head.number, "the chain was reorganized");
+        }
+        if depth > chain.spec().commit_depth() {
+            tracing::error!(depth, "COMMITTED BLOCKS WERE UNDONE by a heavier chain");
+        }
+    }
+
+    /// Stops promises until a block is stored again.
+    fn fail(&mut self, error: &dyn std::error::Error) -> String {
+        let fault = format!("a block cannot be stored: {error}");
+        if !std::mem::replace(&mut self.faulty, true) {
+            tracing::error!("{fault}");
+            self.shared.mailbox.set_fault(Component::Chain, Some(fault.clone()));
+        }
+        fault
+    }
+}

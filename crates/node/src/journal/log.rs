@@ -1,0 +1,122 @@
+//! Reading what is durable.
+
+use super::codec::{decode_event, decode_record};
+use alloy_consensus::Transaction as _;
+use alloy_primitives::B256;
+use nimble_api::{Event, EventFilter, EventPage, Stage, Status};
+use nimble_chain::{Chain, StorageError, declared_dependencies};
+use nimble_protocol::Record;
+use nimble_storage::{EventKey, Journal};
+use std::{ops::ControlFlow, path::Path, time::Duration};
+use tokio::sync::watch;
+
+/// The events that the log keeps.
+const KEPT_EVENTS: u64 = 1_000_000;
+
+/// The events of a page whose filter names no limit, and of the largest page.
+const DEFAULT_PAGE: usize = 1000;
+const MAX_PAGE: usize = 10_000;
+
+/// How long an answer waits for the events behind it to become durable.
+const DURABILITY_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(crate) struct Log {
+    pub(crate) store: Journal,
+    /// The cursor of the last durable event.
+    pub(crate) durable: watch::Sender<u64>,
+}
+
+impl Log {
+    pub(crate) fn open(datadir: &Path) -> Result<Self, StorageError> {
+        let store = Journal::open(&datadir.join("journal"), KEPT_EVENTS)?;
+        Ok(Self { durable: watch::Sender::new(store.last_cursor()?), store })
+    }
+
+    pub(crate) fn records(&self, chain: &Chain) -> Result<Vec<Record>, StorageError> {
+        let mut records = Vec::new();
+        self.store.records(|key, bytes| {
+            records.push(decode_record(chain, key, bytes)?);
+            Ok(ControlFlow::Continue(()))
+        })?;
+        Ok(records)
+    }
+
+    /// Waits until the events up to `cursor` are durable.
+    pub(crate) async fn wait_for(&self, cursor: u64) -> Result<(), String> {
+        let mut durable = self.durable.subscribe();
+        let reached = async { durable.wait_for(|durable| *durable >= cursor).await.is_ok() };
+        match tokio::time::timeout(DURABILITY_TIMEOUT, reached).await {
+            Ok(true) => Ok(()),
+            _ => Err("the answer cannot be made durable: see nimble_health".to_owned()),
+        }
+    }
+
+    pub(crate) fn page(&self, filter: &EventFilter) -> Result<EventPage, String> {
+        let last = *self.durable.borrow();
+        let limit = filter.limit.unwrap_or(DEFAULT_PAGE);
+        if limit == 0 || limit > MAX_PAGE {
+            return Err(format!("limit {limit} is not between 1 and {MAX_PAGE}"));
+        }
+        if let Some(after) = filter.after.filter(|after| *after > last) {
+            return Err(format!("cursor {after} is past the end of this node's log, which is at {last}"));
+        }
+        let from = filter.after.unwrap_or(0) + 1;
+        let (mut page, mut first) = (EventPage { events: Vec::new(), cursor: last }, None);
+        let scanned = self.store.events(from, |cursor, bytes| {
+            first.get_or_insert(cursor);
+            let event = decode_event(cursor, bytes)?;
+            page.events.extend((cursor <= last && filter.matches(&event)).then_some(event));
+            if page.events.len() < limit && cursor < last {
+                return Ok(ControlFlow::Continue(()));
+            }
+            page.cursor = cursor.min(last);
+            Ok(ControlFlow::Break(()))
+        });
+        scanned.map_err(|error| error.to_string())?;
+        match (filter.after, first) {
+            (Some(after), Some(first)) if first > from => {
+                Err(format!("the events after cursor {after} are no longer kept: the oldest is {first}"))
+            }
+            _ => Ok(page),
+        }
+    }
+
+    fn event(&self, key: EventKey, offset: usize) -> Result<Option<Event>, StorageError> {
+        let Some(cursor) = self.store.cursor_of(key)?.map(|first| first + offset as u64) else { return Ok(None) };
+        self.store.event(cursor)?.map(|bytes| decode_event(cursor, &bytes)).transpose()
+    }
+
+    /// The status of a transaction that has left the pool by commit or discard.
+    pub(crate) fn last_status(&self, chain: &Chain, hash: B256) -> Result<Option<Status>, StorageError> {
+        let Some(place) = chain.transaction_location(hash) else {
+            return Ok(self.event(EventKey::Transaction(hash), 0)?.map(|event| event.status));
+        };
+        let logged = self.event(EventKey::Block(place.block_number), place.index)?.map(|event| event.status);
+        // The chain outlives the log, and only the time of the promise and the age go with the event.
+        let from_chain = || {
+            let block = chain.block(place.block_hash).filter(|_| place.block_number <= chain.committed_number())?;
+            let tx = block.transactions.get(place.index)?;
+            Some(Status {
+                hash,
+                from: tx.signer(),
+                to: tx.to(),
+                nonce: tx.nonce(),
+                value: tx.value(),
+                status: Stage::Committed,
+                reason: None,
+                color: None,
+                age: None,
+                rrs: 0,
+                promised_at: None,
+                block_number: Some(place.block_number),
+                confirmations: 0,
+                dependencies: declared_dependencies(tx),
+                conflicts: Vec::new(),
+            })
+        };
+        let status =
+            logged.filter(|status| status.hash == hash && status.status == Stage::Committed).or_else(from_chain);
+        let depth = chain.head().header.number.saturating_sub(place.block_number);
+        Ok(status.map(|status| Status { confirmations: status.confirmations.max(depth), ..status }))
+    }
+}

@@ -1,0 +1,121 @@
+//! The thread that makes batches durable, and only then lets anyone hear of their events.
+
+use super::{
+    Batch,
+    codec::{encode_event, encode_record},
+};
+use crate::{mailbox::Component, shared::Shared, telemetry};
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use nimble_api::{Event, EventKind};
+use nimble_protocol::Record;
+use nimble_storage::{Checkpoint, EventKey, JournalBatch};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+/// Events wait up to D divided by this after a commit, so that they share the next one.
+const EVENT_GROUPS_PER_DELAY: u32 = 10;
+
+/// Stands in for D on a network without promises.
+const DEFAULT_DELAY: Duration = Duration::from_millis(100);
+
+/// The pause before a failed commit is tried again.
+const RETRY: Duration = Duration::from_millis(250);
+
+/// What is not yet durable. It is bounded by the pool, since later records replace earlier ones, and a node that
+/// cannot write makes no promises and stores no blocks.
+#[derive(Default)]
+struct Pending {
+    checkpoint: Option<Checkpoint>,
+    records: BTreeMap<u64, Option<Record>>,
+    events: Vec<Event>,
+}
+
+impl Pending {
+    fn add(&mut self, batch: Batch) {
+        if let Some(gate) = batch.gate {
+            // Nothing is ever sent: the gate opens when its sender is dropped.
+            let _ = gate.recv();
+        }
+        self.checkpoint = Some(batch.checkpoint);
+        self.records.extend(batch.records);
+        self.events.extend(batch.events);
+    }
+
+    fn encode(&self) -> JournalBatch {
+        let mut previous_block = None;
+        let key = |event: &Event| {
+            let block = event.status.block_number.filter(|_| event.kind == EventKind::Committed);
+            let first = std::mem::replace(&mut previous_block, block) != block;
+            match event.kind {
+                EventKind::Committed => block.filter(|_| first).map(EventKey::Block),
+                EventKind::Discarded | EventKind::Broken => Some(EventKey::Transaction(event.status.hash)),
+                EventKind::Promised | EventKind::Conflict => None,
+            }
+        };
+        let keys = self.events.iter().map(key);
+        JournalBatch {
+            checkpoint: self.checkpoint.unwrap_or_default(),
+            records: self.records.iter().map(|(key, record)| (*key, record.as_ref().map(encode_record))).collect(),
+            events: self.events.iter().zip(keys).map(|(event, key)| (event.cursor, key, encode_event(event))).collect(),
+        }
+    }
+}
+
+/// Runs until the engine has stopped and its last batch is written.
+pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
+    let section = shared.chain.spec().nimble();
+    let delay = section.map_or(DEFAULT_DELAY, |section| Duration::from_millis(section.max_delay_ms));
+    let mut pending = Pending::default();
+    let (mut written, mut failed, mut open) = (Instant::now(), false, true);
+    while open {
+        let spacing = match (failed, pending.events.is_empty()) {
+            (true, _) => RETRY,
+            (false, true) => delay / 2,
+            (false, false) => delay / EVENT_GROUPS_PER_DELAY,
+        };
+        let received = match pending.checkpoint {
+            Some(_) if written.elapsed() >= spacing => Err(RecvTimeoutError::Timeout),
+            Some(_) => batches.recv_deadline(written + spacing),
+            None => batches.recv().map_err(RecvTimeoutError::from),
+        };
+        match received {
+            Ok(batch) => {
+                pending.add(batch);
+                continue;
+            }
+            Err(RecvTimeoutError::Timeout) => {
+                batches.try_iter().take(batches.len()).for_each(|batch| pending.add(batch))
+            }
+            Err(RecvTimeoutError::Disconnected) => open = false,
+        }
+        if pending.checkpoint.is_none() {
+            continue;
+        }
+        let result = shared.log.store.write(&pending.encode());
+        written = Instant::now();
+        if failed != result.is_err() {
+            failed = result.is_err();
+            let fault = result.err().map(|error| format!("the journal cannot be written: {error}"));
+            fault.iter().for_each(|fault| tracing::error!("{fault}; nothing is promised until it can"));
+            shared.mailbox.set_fault(Component::Journal, fault);
+        }
+        if !failed {
+            publish(shared, &std::mem::take(&mut pending).events);
+        }
+    }
+}
+
+fn publish(shared: &Shared, events: &[Event]) {
+    let Some(last) = events.last() else { return };
+    shared.log.durable.send_replace(last.cursor);
+    shared.waiters.notify(events);
+    for event in events {
+        telemetry::event(event);
+        if event.kind == EventKind::Broken {
+            let reason = event.status.reason.as_deref().unwrap_or_default();
+            tracing::error!(hash = %event.status.hash, "PROMISE BROKEN: {reason}");
+        }
+    }
+}

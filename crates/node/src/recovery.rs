@@ -1,0 +1,43 @@
+//! Bringing the protocol back to where the node stopped.
+
+use crate::{NodeError, ledger::ChainLedger, shared::Shared};
+use nimble_chain::ChainError;
+use nimble_protocol::{Ledger, Params, Protocol, Time};
+use std::{sync::Arc, time::Duration};
+
+/// With an empty pool, a journal that is further behind than this, as after an import, skips the blocks between.
+const MAX_IDLE_REPLAY: u64 = 1024;
+
+/// Restores the pool at the journal's committed block, and replays the stored blocks above it. The chain is never
+/// behind the journal, and whatever the replay commits is logged now, since the journal did not get to it.
+pub(crate) fn recover(shared: &Arc<Shared>, min_peers: usize) -> Result<Protocol, NodeError> {
+    let (chain, ledger) = (&shared.chain, ChainLedger(shared.clone()));
+    let checkpoint = shared.log.store.checkpoint()?;
+    let records = shared.log.records(chain)?;
+    let logged = checkpoint.map(|at| ledger.header(at.committed).ok_or(NodeError::ForeignJournal(at.committed)));
+    let worth_replay = |number: u64| !records.is_empty() || number + MAX_IDLE_REPLAY >= chain.committed_number();
+    let committed = match logged.transpose()?.filter(|header| worth_replay(header.number)) {
+        Some(header) => header,
+        None => {
+            let hash = chain.canonical_hash(chain.committed_number()).unwrap_or_default();
+            ledger.header(hash).ok_or(ChainError::UnknownBlock(hash))?
+        }
+    };
+
+    let params = Params { min_peers, ..Params::new(chain.spec().nimble()) };
+    // Ages are written at least once in D, so the node may have run that much longer than it recorded.
+    let unrecorded = Duration::from_millis(params.nimble.map_or(0, |section| section.max_delay_ms));
+    let mut protocol = Protocol::new(params, Box::new(ChainLedger(shared.clone())), committed, shared.now());
+    protocol.restore(shared.now(), records, Time(checkpoint.unwrap_or_default().clock) + unrecorded);
+
+    // The old local chain goes first, so that it still wins its ties.
+    let is_local =
+        |hash: &_| chain.header(*hash).is_some_and(|header| chain.canonical_hash(header.number) == Some(*hash));
+    let (local, side): (Vec<_>, Vec<_>) = chain.blocks_above(committed.number)?.into_iter().partition(is_local);
+    for hash in local.into_iter().chain(side) {
+        protocol.handle_block(shared.now(), ledger.block(hash).ok_or(ChainError::UnknownBlock(hash))?);
+    }
+    chain.set_head(protocol.head().hash)?;
+    chain.set_committed(protocol.committed().number);
+    Ok(protocol)
+}

@@ -1,0 +1,77 @@
+//! Metrics. They cost next to nothing unless a recorder is installed. `docs/running.md` lists them.
+
+use crate::engine::Engine;
+use alloy_primitives::map::HashMap;
+use metrics::{counter, gauge, histogram};
+use nimble_api::{Event, EventKind};
+use nimble_protocol::Record;
+use std::time::{Duration, Instant};
+
+/// When each unpromised transaction arrived, by its record's key.
+#[derive(Default)]
+pub(crate) struct Clocks(HashMap<u64, Instant>);
+
+impl Clocks {
+    pub(crate) fn follow(&mut self, record: &Record) {
+        if record.promised_at.is_none() {
+            self.0.entry(record.key).or_insert_with(Instant::now);
+        } else if let Some(arrived) = self.0.remove(&record.key) {
+            histogram!("nimble_promise_latency_seconds").record(arrived.elapsed());
+        }
+    }
+
+    pub(crate) fn forget(&mut self, key: u64) {
+        self.0.remove(&key);
+    }
+}
+
+pub(crate) fn event(event: &Event) {
+    match event.kind {
+        EventKind::Promised => counter!("nimble_promises_total"),
+        EventKind::Conflict => counter!("nimble_conflicts_total"),
+        EventKind::Committed => counter!("nimble_commits_total"),
+        EventKind::Discarded => counter!("nimble_discards_total"),
+        EventKind::Broken => counter!("nimble_broken_promises_total"),
+    }
+    .increment(1);
+    match (event.kind, event.status.age) {
+        (EventKind::Conflict, Some(age)) => histogram!("nimble_age_at_conflict").record(age),
+        (EventKind::Committed, Some(age)) => histogram!("nimble_age_at_commit").record(age),
+        _ => {}
+    }
+}
+
+pub(crate) fn backlog(waited: Duration) {
+    histogram!("nimble_backlog_seconds").record(waited);
+}
+
+pub(crate) fn refused_block() {
+    counter!("nimble_refused_blocks_total").increment(1);
+}
+
+pub(crate) fn reorg(depth: u64) {
+    histogram!("nimble_reorg_depth").record(depth as f64);
+}
+
+/// Sets the gauges, and makes the counters that alerts watch exist before their first event.
+pub(crate) fn sample(engine: &mut Engine) {
+    let (health, usage, head, committed) =
+        engine.with(|protocol, now| (protocol.health(now), protocol.usage(), protocol.head(), protocol.committed()));
+    for name in [
+        "nimble_promises_total",
+        "nimble_conflicts_total",
+        "nimble_commits_total",
+        "nimble_discards_total",
+        "nimble_broken_promises_total",
+        "nimble_refused_blocks_total",
+    ] {
+        counter!(name).increment(0);
+    }
+    gauge!("nimble_healthy").set(u8::from(health.healthy));
+    gauge!("nimble_answering_peers").set(health.peers as f64);
+    gauge!("nimble_worst_round_trip_seconds").set(Duration::from_millis(health.worst_round_trip_ms.unwrap_or(0)));
+    gauge!("nimble_ready_weight").set(usage.ready_weight as f64);
+    gauge!("nimble_queued_weight").set(usage.queued_weight as f64);
+    gauge!("nimble_head_block").set(head.number as f64);
+    gauge!("nimble_committed_block").set(committed.number as f64);
+}

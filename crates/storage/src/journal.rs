@@ -1,0 +1,172 @@
+//! The journal: the pool's records and the event log, in an environment of their own, so that a large block's commit
+//! never delays a promise. What the bytes mean is the node's business.
+
+use crate::{
+    error::{Result, StorageError},
+    store::{Lock, check_schema, hash, last_number, lock, map, number, scan},
+};
+use alloy_primitives::B256;
+use signet_libmdbx::{Database, DatabaseFlags, Environment, WriteFlags};
+use std::{collections::BTreeMap, ops::ControlFlow, path::Path};
+
+/// The layout described in `docs/storage.md`.
+const SCHEMA_VERSION: u64 = 1;
+const CHECKPOINT_KEY: &[u8] = b"checkpoint";
+
+/// Where the node stood when a batch was written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Checkpoint {
+    /// Its last committed block.
+    pub committed: B256,
+    /// Its monotonic clock, in microseconds.
+    pub clock: u64,
+}
+
+/// How an event can be found without a scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventKey {
+    /// It is the first of the consecutive commit events of the block at this height.
+    Block(u64),
+    /// It ends this transaction, which is in no block.
+    Transaction(B256),
+}
+
+impl EventKey {
+    fn bytes(self) -> Vec<u8> {
+        match self {
+            Self::Block(number) => number.to_be_bytes().to_vec(),
+            Self::Transaction(hash) => hash.to_vec(),
+        }
+    }
+}
+
+/// Changes that become durable together.
+#[derive(Debug, Default)]
+pub struct JournalBatch {
+    /// Where the node stands after them.
+    pub checkpoint: Checkpoint,
+    /// Records to write, or with `None` to delete.
+    pub records: BTreeMap<u64, Option<Vec<u8>>>,
+    /// Events by cursor, each later than any in the log.
+    pub events: Vec<(u64, Option<EventKey>, Vec<u8>)>,
+}
+
+/// The journal of one node.
+#[derive(Debug)]
+pub struct Journal {
+    env: Environment,
+    meta: Database,
+    records: Database,
+    events: Database,
+    /// From an [`EventKey`] to its cursor, and back, so that pruning an event can prune its key.
+    cursors: Database,
+    keys: Database,
+    kept_events: u64,
+    _lock: Lock,
+}
+
+impl Journal {
+    /// Opens the journal in a directory, creating both if need be. It keeps the last `kept_events` events.
+    pub fn open(dir: &Path, kept_events: u64) -> Result<Self> {
+        let _lock = lock(dir)?;
+        let env = map(dir)?;
+        let tx = env.begin_rw_unsync()?;
+        let table = |name| tx.create_db(Some(name), DatabaseFlags::empty());
+        let meta = table("meta")?;
+        check_schema(&tx, meta, SCHEMA_VERSION)?;
+        let (records, events, cursors, keys) = (table("records")?, table("events")?, table("cursors")?, table("keys")?);
+        tx.commit()?;
+        Ok(Self { env, meta, records, events, cursors, keys, kept_events, _lock })
+    }
+
+    /// Makes a whole batch durable, or none of it.
+    pub fn write(&self, batch: &JournalBatch) -> Result<()> {
+        let tx = self.env.begin_rw_unsync()?;
+        let checkpoint = [batch.checkpoint.committed.as_slice(), &batch.checkpoint.clock.to_be_bytes()].concat();
+        tx.put(self.meta, CHECKPOINT_KEY, checkpoint, WriteFlags::UPSERT)?;
+        for (key, record) in &batch.records {
+            match record {
+                Some(bytes) => tx.put(self.records, key.to_be_bytes(), bytes, WriteFlags::UPSERT)?,
+                None => drop(tx.del(self.records, key.to_be_bytes(), None)?),
+            }
+        }
+        for (cursor, key, bytes) in &batch.events {
+            tx.put(self.events, cursor.to_be_bytes(), bytes, WriteFlags::APPEND)?;
+            if let Some(key) = key.map(EventKey::bytes) {
+                tx.put(self.cursors, &key, cursor.to_be_bytes(), WriteFlags::UPSERT)?;
+                tx.put(self.keys, cursor.to_be_bytes(), &key, WriteFlags::APPEND)?;
+            }
+            let Some(old) = cursor.checked_sub(self.kept_events).map(u64::to_be_bytes) else { continue };
+            tx.del(self.events, old, None)?;
+            if let Some(key) = tx.get::<Vec<u8>>(self.keys.dbi(), &old)? {
+                tx.del(self.keys, old, None)?;
+                // A later event may have taken the key over.
+                if tx.get::<Vec<u8>>(self.cursors.dbi(), &key)?.is_some_and(|cursor| cursor == old) {
+                    tx.del(self.cursors, &key, None)?;
+                }
+            }
+        }
+        tx.commit()?;
+        Ok(())
+    }
+
+    /// The checkpoint of the last batch.
+    pub fn checkpoint(&self) -> Result<Option<Checkpoint>> {
+        let Some(bytes) = self.get(self.meta, CHECKPOINT_KEY)? else { return Ok(None) };
+        let clock = number(bytes.get(32..).ok_or(StorageError::Damaged("checkpoint"))?)?;
+        Ok(Some(Checkpoint { committed: hash(&bytes)?, clock }))
+    }
+
+    /// Visits every record, by key.
+    pub fn records(&self, visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
+        scan(&self.env.begin_ro_unsync()?, self.records, 0, visit)
+    }
+
+    /// Visits the events from a cursor on.
+    pub fn events(&self, from: u64, visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
+        scan(&self.env.begin_ro_unsync()?, self.events, from, visit)
+    }
+
+    /// The event at a cursor, if it is still kept.
+    pub fn event(&self, cursor: u64) -> Result<Option<Vec<u8>>> {
+        self.get(self.events, &cursor.to_be_bytes())
+    }
+
+    /// The cursor of the last event with a key, if it is still kept.
+    pub fn cursor_of(&self, key: EventKey) -> Result<Option<u64>> {
+        self.get(self.cursors, &key.bytes())?.as_deref().map(number).transpose()
+    }
+
+    /// The cursor of the last event, or zero.
+    pub fn last_cursor(&self) -> Result<u64> {
+        last_number(&self.env.begin_ro_unsync()?.cursor(self.events)?.last()?)
+    }
+
+    fn get(&self, table: Database, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(self.env.begin_ro_unsync()?.get(table.dbi(), key)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn old_events_go_with_their_keys_and_the_rest_survives_reopening() {
+        let dir = tempfile::tempdir().unwrap();
+        let (lost, again) = (EventKey::Transaction(B256::repeat_byte(1)), EventKey::Block(7));
+        let keys = [Some(lost), Some(again), None, Some(again), None];
+        let batch = JournalBatch {
+            checkpoint: Checkpoint { committed: B256::repeat_byte(9), clock: 42 },
+            records: [(1, Some(vec![1])), (2, None)].into(),
+            events: (1..).zip(keys).map(|(cursor, key)| (cursor, key, vec![cursor as u8])).collect(),
+        };
+        Journal::open(dir.path(), 3).unwrap().write(&batch).unwrap();
+
+        let journal = Journal::open(dir.path(), 3).unwrap();
+        assert_eq!(journal.checkpoint().unwrap(), Some(batch.checkpoint));
+        assert_eq!(journal.last_cursor().unwrap(), 5);
+        assert_eq!((journal.event(2).unwrap(), journal.event(3).unwrap()), (None, Some(vec![3])));
+        assert_eq!((journal.cursor_of(lost).unwrap(), journal.cursor_of(again).unwrap()), (None, Some(4)));
+    }
+}
