@@ -1,3 +1,74 @@
-//! The `nimble` command.
+//! The `nimble` command: argument parsing and output.
 
-fn main() {}
+mod archive;
+mod client;
+mod devnet;
+mod format;
+mod node;
+mod process;
+
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const EXAMPLES: &str = "\
+Examples:
+  nimble devnet                      Start four nodes on this machine
+  nimble pay                         Pay on that devnet, and wait for the promise
+  nimble init --datadir data genesis.json
+  nimble node --datadir data --http  Run one node of your own network";
+
+/// A Geth-compatible proof-of-work node that promises transactions long before they commit.
+#[derive(Parser)]
+#[command(name = "nimble", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a local network of full nodes
+    Devnet(devnet::Args),
+    /// Write a genesis block into a data directory
+    Init(archive::InitArgs),
+    /// Run one node
+    Node(Box<node::Args>),
+    /// Import RLP chains, plain or gzip
+    Import(archive::ImportArgs),
+    /// Export the chain as RLP, gzipped if the name ends in .gz
+    Export(archive::ExportArgs),
+    /// Send a payment and wait for its promise
+    Pay(client::pay::Args),
+    /// Show where a transaction stands
+    Status(client::status::Args),
+    /// Follow promises, conflicts and commits
+    Watch(client::watch::Args),
+}
+
+fn run() -> anyhow::Result<()> {
+    match Cli::parse().command {
+        Command::Devnet(args) => process::block_on(devnet::run(args)),
+        Command::Init(args) => archive::init(args),
+        Command::Node(args) => process::block_on(node::run(args.with_config_file()?)),
+        Command::Import(args) => archive::import(args),
+        Command::Export(args) => archive::export(args),
+        Command::Pay(args) => process::block_on(client::pay::run(args)),
+        Command::Status(args) => process::block_on(client::status::run(args)),
+        Command::Watch(args) => process::block_on(client::watch::run(args)),
+    }
+}
+
+fn main() -> ExitCode {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever was reading the output has seen enough.
+        Err(error) if process::is_broken_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,1 +1,12 @@
-//! Many nodes on one machine, with link faults.
+//! Many full nodes in one process, talking RLPx over real sockets, with links that can be slowed and cut.
+//!
+//! A [`Plan`] says what the network is: its genesis, its keys and who peers with whom. [`Devnet::start`] runs it.
+
+mod accounts;
+mod devnet;
+mod fabric;
+mod plan;
+
+pub use accounts::{ACCOUNTS, MNEMONIC, account_keys};
+pub use devnet::{Devnet, DevnetConfig, DevnetError};
+pub use plan::{CHAIN_ID, MAX_NODES, Plan};

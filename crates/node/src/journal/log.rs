@@ -60,6 +60,9 @@ impl Log {
         if let Some(after) = filter.after.filter(|after| *after > last) {
             return Err(format!("cursor {after} is past the end of this node's log, which is at {last}"));
         }
+        if filter.kinds.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(EventPage { events: Vec::new(), cursor: last });
+        }
         let from = filter.after.unwrap_or(0) + 1;
         let (mut page, mut first) = (EventPage { events: Vec::new(), cursor: last }, None);
         let scanned = self.store.events(from, |cursor, bytes| {
@@ -74,7 +77,7 @@ impl Log {
         });
         scanned.map_err(|error| error.to_string())?;
         match (filter.after, first) {
-            (Some(after), Some(first)) if first > from => {
+            (Some(after @ 1..), Some(first)) if first > from => {
                 Err(format!("the events after cursor {after} are no longer kept: the oldest is {first}"))
             }
             _ => Ok(page),

@@ -1,0 +1,109 @@
+//! `init`, `import` and `export`: the commands that work on a data directory at rest.
+
+use crate::process::say;
+use anyhow::{Result, anyhow, bail};
+use indicatif::{ProgressBar, ProgressStyle};
+use nimble_chain::{Chain, ChainOptions, ChainSpec};
+use std::{path::PathBuf, time::Instant};
+
+#[derive(Clone, clap::Args)]
+pub(crate) struct Datadir {
+    /// The data directory [default: ~/.nimble]
+    #[arg(long, value_name = "DIR")]
+    datadir: Option<PathBuf>,
+}
+
+impl Datadir {
+    pub(crate) fn path(&self) -> Result<PathBuf> {
+        let default = || std::env::home_dir().map(|home| home.join(".nimble"));
+        self.datadir.clone().or_else(default).ok_or_else(|| anyhow!("there is no home directory: give --datadir"))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  nimble init --datadir data genesis.json")]
+pub(crate) struct InitArgs {
+    #[command(flatten)]
+    datadir: Datadir,
+    /// A genesis file in Geth's format
+    genesis: PathBuf,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  nimble import --datadir data chain.rlp.gz")]
+pub(crate) struct ImportArgs {
+    #[command(flatten)]
+    datadir: Datadir,
+    /// Do not verify Ethash seals
+    #[arg(long)]
+    fakepow: bool,
+    /// Files of RLP blocks. A bad one is reported and the next is tried
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  nimble export --datadir data chain.rlp.gz 0 1000")]
+pub(crate) struct ExportArgs {
+    #[command(flatten)]
+    datadir: Datadir,
+    /// The file to write
+    file: PathBuf,
+    /// The first block [default: 0]
+    first: Option<u64>,
+    /// The last block [default: the head]
+    last: Option<u64>,
+}
+
+/// A bar on standard error, if that is a terminal.
+pub(crate) fn byte_bar(label: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left");
+    ProgressBar::new(0)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_message(label.to_owned())
+}
+
+pub(crate) fn init(args: InitArgs) -> Result<()> {
+    let (spec, dir) = (ChainSpec::from_file(&args.genesis)?, args.datadir.path()?);
+    Chain::init(&dir, &spec)?;
+    Ok(say(format!("Genesis {} of chain {} is in {}", spec.genesis_hash(), spec.chain_id(), dir.display()))?)
+}
+
+pub(crate) fn import(args: ImportArgs) -> Result<()> {
+    let chain = Chain::open(&args.datadir.path()?, ChainOptions { fake_pow: args.fakepow, ..Default::default() })?;
+    let mut failures = 0;
+    for file in &args.files {
+        let (bar, started) = (byte_bar("Importing"), Instant::now());
+        let result = chain.import_file(file, |progress| {
+            bar.set_length(progress.bytes_total);
+            bar.set_position(progress.bytes_read);
+        });
+        bar.finish_and_clear();
+        match result {
+            Ok(done) => say(format!(
+                "{}: {} new blocks with {} transactions in {:.2} s; the head is {}",
+                file.display(),
+                done.imported,
+                done.transactions,
+                started.elapsed().as_secs_f64(),
+                done.head
+            ))?,
+            Err(error) if args.files.len() == 1 => return Err(error.into()),
+            Err(error) => {
+                eprintln!("error: {error}");
+                failures += 1;
+            }
+        }
+    }
+    if failures > 0 {
+        bail!("{failures} of {} files were not imported whole", args.files.len());
+    }
+    Ok(())
+}
+
+pub(crate) fn export(args: ExportArgs) -> Result<()> {
+    let chain = Chain::open(&args.datadir.path()?, ChainOptions::default())?;
+    let last = args.last.unwrap_or(chain.head().header.number);
+    let blocks = chain.export_file(&args.file, args.first.unwrap_or(0), last)?;
+    Ok(say(format!("{}: {blocks} blocks", args.file.display()))?)
+}

@@ -1,0 +1,125 @@
+//! `nimble devnet`.
+
+mod narration;
+
+use crate::{format::parse_seconds, process};
+use anyhow::{Result, bail};
+use nimble_devnet::{Devnet, DevnetConfig, Plan};
+use std::{net::IpAddr, path::PathBuf, time::Duration};
+
+const EXAMPLES: &str = "\
+Examples:
+  nimble devnet                                  Four nodes: promises in 2.6 s, commits in about 26 s
+  nimble devnet --block-time 0.5 --max-delay 25  The same, four times as fast
+  nimble devnet --nodes 8 --link-delay 40        Links that take 40 ms
+  nimble devnet --datadir data                   Keep the chain between runs";
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum Preset {
+    /// The paper's parameters: B = 20 s, D = 960 ms, links of 120 ms
+    Paper,
+}
+
+/// The flags that say what the network is.
+#[derive(clap::Args)]
+pub(crate) struct PlanArgs {
+    /// Start from these parameters; other flags override them
+    #[arg(long)]
+    preset: Option<Preset>,
+    /// How many full nodes to run
+    #[arg(long, default_value_t = 4)]
+    nodes: usize,
+    /// B, the mean block time in seconds [default: 2]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    block_time: Option<Duration>,
+    /// D, the longest delay between any two nodes [default: 100]
+    #[arg(long, value_name = "MS")]
+    max_delay: Option<u64>,
+    /// C, the blocks on top of a transaction at which it commits [default: 12]
+    #[arg(long, value_name = "BLOCKS")]
+    commit_depth: Option<u64>,
+    /// AT, the age in units of D at which a transaction is promised: even, 4 to 2(C+1) [default: 2(C+1)]
+    #[arg(long, value_name = "AGE")]
+    ageing_threshold: Option<u32>,
+    /// The block gas limit [default: 30000000]
+    #[arg(long, value_name = "GAS")]
+    gas_limit: Option<u64>,
+    /// Make no promises: a plain Nakamoto network with Geth's replacement rules
+    #[arg(long, conflicts_with_all = ["max_delay", "commit_depth", "ageing_threshold"])]
+    baseline: bool,
+}
+
+impl PlanArgs {
+    fn plan(&self) -> Plan {
+        let mut plan = self.preset.map_or_else(Plan::default, |Preset::Paper| Plan::paper());
+        plan.nodes = self.nodes;
+        plan.block_time = self.block_time.unwrap_or(plan.block_time);
+        plan.max_delay_ms = self.max_delay.unwrap_or(plan.max_delay_ms);
+        plan.commit_depth = self.commit_depth.unwrap_or(plan.commit_depth);
+        plan.ageing_threshold = self.ageing_threshold;
+        plan.gas_limit = self.gas_limit.unwrap_or(plan.gas_limit);
+        plan.baseline = self.baseline;
+        plan
+    }
+}
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    plan: PlanArgs,
+    /// Where the nodes keep their data [default: a temporary directory]
+    #[arg(long, value_name = "DIR")]
+    datadir: Option<PathBuf>,
+    /// Node i serves HTTP and WebSocket on this port plus i; 0 picks free ports
+    #[arg(long = "http.port", value_name = "PORT", default_value_t = 8545)]
+    http_port: u16,
+    /// The address to serve them on. Whoever reaches it controls the devnet
+    #[arg(long = "http.addr", value_name = "IP", default_value = "127.0.0.1")]
+    http_addr: IpAddr,
+    /// Origins whose web pages may call the nodes, over HTTP and WebSocket
+    #[arg(long = "http.corsdomain", value_name = "ORIGINS", value_delimiter = ',')]
+    cors_domains: Vec<String>,
+    /// Host names that the nodes answer to
+    #[arg(long = "http.vhosts", value_name = "NAMES", value_delimiter = ',', default_value = "localhost")]
+    vhosts: Vec<String>,
+    /// Node i takes peers on this port plus i; 0 picks free ports
+    #[arg(long, default_value_t = 30303)]
+    port: u16,
+    /// How long each message takes on a link [default: 0]
+    #[arg(long, value_name = "MS")]
+    link_delay: Option<u32>,
+    /// Start with every miner stopped, for devnet_mine or miner_start
+    #[arg(long)]
+    no_mining: bool,
+    /// Log level, from 0 (silent) to 5 (trace)
+    #[arg(long, default_value_t = 2, value_name = "LEVEL")]
+    verbosity: u8,
+}
+
+pub(crate) async fn run(args: Args) -> Result<()> {
+    const PAPER_LINK_DELAY_MS: u32 = 120;
+    process::start_log(args.verbosity);
+    let interrupted = process::interrupted()?;
+    let mut config = DevnetConfig::new(args.plan.plan());
+    config.datadir = args.datadir;
+    config.http = (args.http_addr, args.http_port).into();
+    config.p2p_port = args.port;
+    config.cors_domains = args.cors_domains;
+    config.vhosts = args.vhosts;
+    let link_delay = args.link_delay.or(args.plan.preset.map(|Preset::Paper| PAPER_LINK_DELAY_MS));
+    config.link_delay = Duration::from_millis(link_delay.unwrap_or(0).into());
+    config.mine = !args.no_mining;
+
+    let devnet = Devnet::start(config.clone()).await?;
+    let failed = tokio::select! {
+        () = interrupted => None,
+        () = narration::narrate(&devnet, &config) => None,
+        index = devnet.failed() => Some(index),
+    };
+    devnet.shutdown().await;
+    if let Some(index) = failed {
+        bail!("node {index} stopped unexpectedly");
+    }
+    Ok(())
+}

@@ -1,0 +1,118 @@
+//! What a devnet prints: how to use it, then its blocks and promises as node 0 sees them.
+
+use crate::{
+    format::{self, count, short},
+    process::say,
+};
+use alloy_primitives::{Address, hex};
+use nimble_api::{Event, EventFilter, EventKind};
+use nimble_chain::ChainEvent;
+use nimble_devnet::{CHAIN_ID, Devnet, DevnetConfig, MNEMONIC, Plan, account_keys};
+use nimble_node::Handle;
+use nimble_rpc::{Backend, address_of};
+use std::{
+    collections::BTreeMap,
+    sync::mpsc::sync_channel,
+    time::{Duration, Instant},
+};
+
+/// The lines that may wait for a slow terminal. Later ones are left out, so that it cannot stop the devnet.
+const MAX_WAITING_LINES: usize = 1024;
+
+/// More events than this at once are counted, not listed.
+const MAX_LISTED: usize = 20;
+
+/// The pause after a line, in which events gather.
+const PAUSE: Duration = Duration::from_millis(50);
+
+/// Never returns.
+pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig) {
+    let (lines, waiting) = sync_channel::<String>(MAX_WAITING_LINES);
+    std::thread::spawn(move || waiting.into_iter().try_for_each(say));
+    let node = devnet.nodes()[0].handle();
+    let (mut blocks, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
+    let mut cursor = *cursors.borrow_and_update();
+    let miners: Vec<Address> = (0..config.plan.nodes).map(|index| address_of(&Plan::node_key(index))).collect();
+    let _ = lines.try_send(banner(devnet, config));
+    loop {
+        let news = tokio::select! {
+            Ok(event) = blocks.recv() => block_lines(&event, &miners),
+            Ok(()) = cursors.changed() => {
+                let news = event_lines(node, &mut cursor);
+                tokio::time::sleep(PAUSE).await;
+                news
+            }
+            else => std::future::pending().await,
+        };
+        for line in news {
+            let _ = lines.try_send(format!("{:>8.1} s  {line}", started.elapsed().as_secs_f64()));
+        }
+    }
+}
+
+fn banner(devnet: &Devnet, config: &DevnetConfig) -> String {
+    let (plan, spec) = (&config.plan, devnet.nodes()[0].handle().chain().spec());
+    let block_time = plan.block_time.as_secs_f64();
+    let promise = match spec.nimble() {
+        Some(rules) => {
+            format!("promised in {} s", (rules.max_delay_ms * u64::from(rules.ageing_threshold)) as f64 / 1e3)
+        }
+        None => "never promised".to_owned(),
+    };
+    let commit = block_time * (spec.commit_depth() + 1) as f64;
+    let mut lines = vec![
+        format!(
+            "NimbleChain devnet: {}, chain id {CHAIN_ID}, a block about every {block_time} s",
+            count(plan.nodes, "node")
+        ),
+        format!("A payment is {promise} and commits in about {commit:.0} s."),
+        "Mining is simulated and anyone can forge a block, so this is for trusted networks only.".to_owned(),
+    ];
+    if !plan.baseline && config.link_delay.as_millis() >= plan.max_delay_ms.into() {
+        lines.push("The links take D or longer, so nodes are unhealthy and promise nothing.".to_owned());
+    }
+    lines.push("\nEndpoints".to_owned());
+    let endpoints: Vec<_> = devnet.nodes().iter().filter_map(|node| node.http_addr()).collect();
+    lines.extend(endpoints.iter().enumerate().map(|(index, at)| format!("  node {index}  http://{at}  ws://{at}")));
+    lines.push(format!("\nAccounts and keys, 10000 ETH each at genesis, from \"{MNEMONIC}\""));
+    let account =
+        |(index, key)| format!("  {index}  {}  {}", address_of(key), hex::encode_prefixed(key.secret_bytes()));
+    lines.extend(account_keys().iter().enumerate().map(account));
+    let program = std::env::args().next().unwrap_or_else(|| "nimble".to_owned());
+    let (first, last) = (endpoints[0], endpoints[endpoints.len() - 1]);
+    lines.push(format!("\nTry, in another terminal\n  {program} pay --rpc http://{first} --payee-rpc http://{last}"));
+    lines.push("\nReady. Ctrl-C stops the devnet. As node 0 sees it:".to_owned());
+    lines.join("\n")
+}
+
+fn block_lines(event: &ChainEvent, miners: &[Address]) -> Vec<String> {
+    let reorg = event.removed.first().map(|first| {
+        format!("reorg     {} undone, from block {} on", count(event.removed.len(), "block"), first.header.number)
+    });
+    let added = event.added.iter().map(|block| {
+        let miner = miners.iter().position(|miner| *miner == block.header.beneficiary);
+        let miner = miner.map_or_else(|| short(block.header.beneficiary), |index| format!("node {index}"));
+        let transactions = count(block.transactions.len(), "transaction");
+        format!("block     {} {}  by {miner}, {transactions}", block.header.number, short(block.hash))
+    });
+    reorg.into_iter().chain(added).collect()
+}
+
+fn event_lines(node: &Handle, cursor: &mut u64) -> Vec<String> {
+    let end = *node.last_cursor().borrow();
+    let (mut listed, mut counts): (Vec<Event>, BTreeMap<String, usize>) = Default::default();
+    while *cursor < end {
+        let Ok(page) = node.events(&EventFilter { after: Some(*cursor), ..EventFilter::default() }) else { break };
+        *cursor = page.cursor;
+        for event in page.events {
+            *counts.entry(event.kind.to_string()).or_default() += 1;
+            listed.extend((listed.len() <= MAX_LISTED || event.kind == EventKind::Broken).then_some(event));
+        }
+    }
+    *cursor = end.max(*cursor);
+    if listed.len() <= MAX_LISTED {
+        return listed.iter().map(format::event).collect();
+    }
+    let totals = counts.into_iter().map(|(kind, number)| format!("{kind:<9} {}", count(number, "transaction")));
+    totals.chain(listed.iter().filter(|event| event.kind == EventKind::Broken).map(format::event)).collect()
+}

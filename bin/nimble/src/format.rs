@@ -1,0 +1,71 @@
+//! Values as people read and type them.
+
+use alloy_primitives::{
+    U256,
+    utils::{format_ether, parse_ether},
+};
+use nimble_api::Event;
+use secp256k1::SecretKey;
+use std::time::Duration;
+
+const ETHER_DECIMALS: usize = 18;
+
+/// The two ends of a hash or address.
+pub(crate) fn short(value: impl ToString) -> String {
+    let text = value.to_string();
+    format!("{}…{}", &text[..8], &text[text.len() - 4..])
+}
+
+pub(crate) fn ether(wei: U256) -> String {
+    format!("{} ETH", format_ether(wei).trim_end_matches('0').trim_end_matches('.'))
+}
+
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// An event on one line, with the whole hash so that it can be looked up.
+pub(crate) fn event(event: &Event) -> String {
+    let status = &event.status;
+    let to = status.to.map_or_else(|| "a new contract".to_owned(), short);
+    let detail = match (&status.reason, status.block_number) {
+        (Some(reason), _) => format!("  ({reason})"),
+        (None, Some(number)) => format!("  in block {number}"),
+        (None, None) => String::new(),
+    };
+    format!("{:<9} {}  {} from {} to {to}{detail}", event.kind, status.hash, ether(status.value), short(status.from))
+}
+
+pub(crate) fn parse_amount(text: &str) -> Result<U256, String> {
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let plain = !text.is_empty() && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
+    let amount = (plain && fraction.len() <= ETHER_DECIMALS).then(|| parse_ether(text).ok()).flatten();
+    amount.ok_or_else(|| format!("expected ether such as 1.5, with at most {ETHER_DECIMALS} decimals"))
+}
+
+pub(crate) fn parse_seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.filter(|span| span.as_millis() > 0).ok_or_else(|| "expected seconds, 0.001 or more".to_owned())
+}
+
+pub(crate) fn parse_key(text: &str) -> Result<SecretKey, String> {
+    let bytes = alloy_primitives::hex::decode(text.trim()).ok();
+    bytes
+        .and_then(|bytes| SecretKey::from_slice(&bytes).ok())
+        .ok_or_else(|| "expected a key of 64 hex digits".to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn amounts_are_exact_or_refused() {
+        assert_eq!(ether(parse_amount("1.50").unwrap()), "1.5 ETH");
+        assert_eq!(ether(parse_amount("100").unwrap()), "100 ETH");
+        assert_eq!(parse_amount("0.000000000000000001"), Ok(U256::ONE));
+        for bad in ["", "-1", "1,5", "1e3", "0.0000000000000000001"] {
+            assert!(parse_amount(bad).is_err(), "{bad}");
+        }
+    }
+}

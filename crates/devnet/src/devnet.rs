@@ -1,0 +1,193 @@
+//! Running a plan in this process.
+
+use crate::{
+    MAX_NODES, Plan, account_keys,
+    fabric::{Control, Fabric, POLL},
+};
+use futures::future::{join_all, select_all};
+use nimble_chain::{Chain, ChainError, ChainSpec, SpecError};
+use nimble_node::{Node, NodeConfig, NodeError};
+use nimble_rpc::{Backend, HttpConfig, MinerCommand, Namespace, WsConfig, address_of};
+use std::{
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+use tempfile::TempDir;
+
+/// How long a start waits for every node to be healthy. Links slower than D never let them be.
+const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// How a plan runs on this machine.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DevnetConfig {
+    /// The network.
+    pub plan: Plan,
+    /// Where its nodes keep their data. Without one, a temporary directory that goes with the devnet.
+    pub datadir: Option<PathBuf>,
+    /// Where node 0 serves HTTP and WebSocket. Node i adds i to the port, unless that is 0, which picks free ones.
+    pub http: SocketAddr,
+    /// Node 0's RLPx port, likewise.
+    pub p2p_port: u16,
+    /// The origins whose pages may call the nodes.
+    pub cors_domains: Vec<String>,
+    /// The host names that they answer to.
+    pub vhosts: Vec<String>,
+    /// How long each frame takes on a link.
+    pub link_delay: Duration,
+    /// Whether the miners run from the start.
+    pub mine: bool,
+}
+
+impl DevnetConfig {
+    /// A mining devnet on free loopback ports.
+    pub fn new(plan: Plan) -> Self {
+        Self {
+            plan,
+            datadir: None,
+            http: (Ipv4Addr::LOCALHOST, 0).into(),
+            p2p_port: 0,
+            cors_domains: Vec::new(),
+            vhosts: vec!["localhost".to_owned()],
+            link_delay: Duration::ZERO,
+            mine: true,
+        }
+    }
+}
+
+/// Why a devnet did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum DevnetError {
+    /// It has no nodes, or too many.
+    #[error("a devnet has 1 to {MAX_NODES} nodes, not {0}")]
+    Size(usize),
+    /// Its ports run past 65535.
+    #[error("port {0} leaves no room for a port for each node")]
+    Ports(u16),
+    /// Its parameters make no valid genesis.
+    #[error(transparent)]
+    Spec(#[from] SpecError),
+    /// There is nowhere to put its data.
+    #[error("cannot make a temporary data directory: {0}")]
+    Datadir(std::io::Error),
+    /// A data directory cannot be used for this plan.
+    #[error("data directory {}: {cause}", dir.display())]
+    Init {
+        /// The node's directory.
+        dir: PathBuf,
+        /// What is wrong with it.
+        cause: ChainError,
+    },
+    /// A node did not start.
+    #[error("node {index}: {cause}")]
+    Node {
+        /// Which one.
+        index: usize,
+        /// Why.
+        cause: NodeError,
+    },
+}
+
+/// A running devnet. Call [`shutdown`](Self::shutdown) to stop it.
+pub struct Devnet {
+    nodes: Vec<Node>,
+    fabric: Arc<Fabric>,
+    _temporary: Option<TempDir>,
+}
+
+impl Devnet {
+    /// Starts the nodes, and returns once they are connected and healthy.
+    pub async fn start(config: DevnetConfig) -> Result<Self, DevnetError> {
+        let plan = &config.plan;
+        if !(1..=MAX_NODES).contains(&plan.nodes) {
+            return Err(DevnetError::Size(plan.nodes));
+        }
+        let spec = ChainSpec::from_json(&plan.genesis().to_string())?;
+        let temporary = config.datadir.is_none().then(|| TempDir::with_prefix("nimble-devnet-"));
+        let temporary = temporary.transpose().map_err(DevnetError::Datadir)?;
+        let root = temporary.as_ref().map(|dir| dir.path().to_owned()).or(config.datadir.clone()).unwrap_or_default();
+        let fabric = Arc::new(Fabric::new(plan.clone(), config.link_delay));
+        let mut devnet = Self { nodes: Vec::new(), fabric, _temporary: temporary };
+        for _ in 0..plan.nodes {
+            if let Err(error) = devnet.add_node(&config, &spec, &root).await {
+                devnet.shutdown().await;
+                return Err(error);
+            }
+        }
+        devnet.wait_until_ready(plan).await;
+        for node in devnet.nodes.iter().filter(|_| config.mine) {
+            // It fails only for a node that has died, which `failed` reports.
+            let _ = node.handle().control_miner(MinerCommand::Start(None));
+        }
+        Ok(devnet)
+    }
+
+    async fn add_node(&mut self, config: &DevnetConfig, spec: &ChainSpec, root: &Path) -> Result<(), DevnetError> {
+        let (index, plan) = (self.nodes.len(), &config.plan);
+        let address = |ip: IpAddr, first: u16| match first {
+            0 => Ok(SocketAddr::new(ip, 0)),
+            _ => first.checked_add(index as u16).map(|port| SocketAddr::new(ip, port)).ok_or(DevnetError::Ports(first)),
+        };
+        let dir = root.join(format!("node{index}"));
+        Chain::init(&dir, spec).map_err(|cause| DevnetError::Init { dir: dir.clone(), cause })?;
+
+        let key = Plan::node_key(index);
+        let mut node = NodeConfig::new(dir, key);
+        node.net.listen = address(Ipv4Addr::LOCALHOST.into(), config.p2p_port)?;
+        node.net.link_delay = config.link_delay;
+        let started = plan.peers(index).into_iter().filter_map(|peer| self.nodes.get(peer));
+        node.net.static_peers = started.map(|peer| peer.handle().network().local_url()).collect();
+        node.min_peers = plan.min_peers();
+        node.miner.etherbase = Some(address_of(&key));
+        node.miner.share = 1.0 / plan.nodes as f64;
+        let (addr, api) = (address(config.http.ip(), config.http.port())?, Namespace::ALL.to_vec());
+        let origins = config.cors_domains.clone();
+        node.rpc.ws = Some(WsConfig { addr, api: api.clone(), origins: origins.clone() });
+        node.rpc.http = Some(HttpConfig { addr, api, cors_domains: origins, vhosts: config.vhosts.clone() });
+        node.rpc.signers = account_keys().to_vec();
+        // Deployers that have one address on every chain are installed by such transactions.
+        node.rpc.allow_unprotected_txs = true;
+        node.devnet = Some(Arc::new(Control { fabric: self.fabric.clone(), index }));
+
+        let node = Node::start(node).await.map_err(|cause| DevnetError::Node { index, cause })?;
+        self.fabric.join(node.handle());
+        self.nodes.push(node);
+        Ok(())
+    }
+
+    async fn wait_until_ready(&self, plan: &Plan) {
+        let deadline = Instant::now() + HEALTH_TIMEOUT;
+        for (index, node) in self.nodes.iter().map(Node::handle).enumerate() {
+            while Instant::now() < deadline {
+                let connected = node.network().peers().len() >= plan.peers(index).len();
+                if connected && (plan.baseline || node.health().await.is_ok_and(|health| health.healthy)) {
+                    break;
+                }
+                tokio::time::sleep(POLL).await;
+            }
+        }
+    }
+
+    /// Its nodes, by index.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// Cuts the links between groups of nodes, as `devnet_partition` does. No groups at all heal every link.
+    pub async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), String> {
+        self.fabric.partition(groups).await
+    }
+
+    /// Completes, with its index, if a node dies.
+    pub async fn failed(&self) -> usize {
+        select_all(self.nodes.iter().map(|node| Box::pin(node.failed()))).await.1
+    }
+
+    /// Stops every node, and removes a temporary data directory.
+    pub async fn shutdown(self) {
+        join_all(self.nodes.into_iter().map(Node::shutdown)).await;
+    }
+}

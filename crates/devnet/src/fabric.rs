@@ -1,0 +1,100 @@
+//! The links between a devnet's nodes, and the `devnet_` calls that act on them.
+
+use crate::Plan;
+use alloy_primitives::B256;
+use nimble_net::{Link, NodeId, node_id};
+use nimble_node::Handle;
+use nimble_rpc::{Answer, DevnetControl};
+use parking_lot::RwLock;
+use std::{
+    sync::{Arc, Weak},
+    time::{Duration, Instant},
+};
+
+/// The most blocks of one `devnet_mine`.
+const MAX_MINED: u64 = 100_000;
+
+/// How long a partition or heal waits for the sockets to follow.
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(5);
+pub(crate) const POLL: Duration = Duration::from_millis(5);
+
+pub(crate) struct Fabric {
+    plan: Plan,
+    delay: Duration,
+    ids: Vec<NodeId>,
+    /// Weak, because each node's RPC server holds the fabric.
+    nodes: RwLock<Vec<Weak<Handle>>>,
+    /// Two partitions at once would leave a mix of both.
+    changing: tokio::sync::Mutex<()>,
+}
+
+impl Fabric {
+    pub(crate) fn new(plan: Plan, delay: Duration) -> Self {
+        let ids = (0..plan.nodes).map(|index| node_id(&Plan::node_key(index))).collect();
+        Self { plan, delay, ids, nodes: RwLock::default(), changing: Default::default() }
+    }
+
+    pub(crate) fn join(&self, node: &Arc<Handle>) {
+        self.nodes.write().push(Arc::downgrade(node));
+    }
+
+    fn node(&self, index: usize) -> Result<Arc<Handle>, String> {
+        self.nodes.read().get(index).and_then(Weak::upgrade).ok_or_else(|| format!("node {index} is not running"))
+    }
+
+    /// Cuts the links between groups and restores those within. The nodes that no group names form one more.
+    pub(crate) async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), String> {
+        let count = self.plan.nodes;
+        let mut sides = vec![None; count];
+        for (group, index) in
+            groups.iter().enumerate().flat_map(|(group, members)| members.iter().map(move |i| (group, *i)))
+        {
+            let side = sides.get_mut(index).ok_or(format!("there is no node {index}: they are 0 to {}", count - 1))?;
+            if side.replace(group).is_some() {
+                return Err(format!("node {index} is named twice"));
+            }
+        }
+        let _turn = self.changing.lock().await;
+        let nodes = (0..count).map(|index| self.node(index)).collect::<Result<Vec<_>, _>>()?;
+        let links = || (0..count).flat_map(|from| self.plan.peers(from).into_iter().map(move |to| (from, to)));
+        for (from, to) in links() {
+            let link = if sides[from] == sides[to] { Link::Up { delay: self.delay } } else { Link::Cut };
+            nodes[from].network().set_link(self.ids[to], link);
+        }
+        let is_up = |from: usize, to: usize| nodes[from].network().peers().iter().any(|peer| peer.id == self.ids[to]);
+        let deadline = Instant::now() + SETTLE_TIMEOUT;
+        while Instant::now() < deadline && links().any(|(from, to)| is_up(from, to) != (sides[from] == sides[to])) {
+            tokio::time::sleep(POLL).await;
+        }
+        Ok(())
+    }
+}
+
+/// The devnet, as one of its nodes controls it.
+pub(crate) struct Control {
+    pub(crate) fabric: Arc<Fabric>,
+    pub(crate) index: usize,
+}
+
+impl DevnetControl for Control {
+    fn mine(&self, blocks: u64) -> Answer<'_, Vec<B256>> {
+        Box::pin(async move {
+            if blocks > MAX_MINED {
+                return Err(format!("{blocks} blocks are more than the {MAX_MINED} that one call may mine"));
+            }
+            let (node, mut hashes) = (self.fabric.node(self.index)?, Vec::new());
+            for _ in 0..blocks {
+                hashes.push(node.mine().await?);
+            }
+            Ok(hashes)
+        })
+    }
+
+    fn partition(&self, groups: Vec<Vec<usize>>) -> Answer<'_, ()> {
+        Box::pin(async move { self.fabric.partition(&groups).await })
+    }
+
+    fn heal(&self) -> Answer<'_, ()> {
+        Box::pin(self.fabric.partition(&[]))
+    }
+}

@@ -1,0 +1,126 @@
+//! What a devnet is, wherever it runs.
+
+use crate::account_keys;
+use alloy_primitives::{U256, keccak256, utils::Unit};
+use nimble_rpc::address_of;
+use secp256k1::SecretKey;
+use serde_json::{Map, Value, json};
+use std::{collections::BTreeSet, time::Duration};
+
+/// A devnet's chain id.
+pub const CHAIN_ID: u64 = 31337;
+
+/// The most nodes of a devnet.
+pub const MAX_NODES: usize = 1000;
+
+/// The most nodes that form a full mesh.
+const MAX_MESH: usize = 16;
+
+const ETHER_PER_ACCOUNT: u64 = 10_000;
+
+/// A network's size and rules.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Plan {
+    /// How many nodes it has. Each has an equal share of the mining.
+    pub nodes: usize,
+    /// B.
+    pub block_time: Duration,
+    /// D.
+    pub max_delay_ms: u64,
+    /// C.
+    pub commit_depth: u64,
+    /// AT, if it is not 2(C + 1).
+    pub ageing_threshold: Option<u32>,
+    /// The block gas limit.
+    pub gas_limit: u64,
+    /// Leaves the `nimble` section out, for a network without promises.
+    pub baseline: bool,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self {
+            nodes: 4,
+            block_time: Duration::from_secs(2),
+            max_delay_ms: 100,
+            commit_depth: 12,
+            ageing_threshold: None,
+            gas_limit: 30_000_000,
+            baseline: false,
+        }
+    }
+}
+
+impl Plan {
+    /// The paper's B and D.
+    pub fn paper() -> Self {
+        Self { block_time: Duration::from_secs(20), max_delay_ms: 960, ..Self::default() }
+    }
+
+    /// The genesis file. The same plan always gives the same one, so that a data directory can be used again.
+    pub fn genesis(&self) -> Value {
+        const BLOCK_FORKS: [&str; 10] = [
+            "homestead",
+            "eip150",
+            "eip155",
+            "eip158",
+            "byzantium",
+            "constantinople",
+            "petersburg",
+            "istanbul",
+            "berlin",
+            "london",
+        ];
+        let mut config =
+            json!({ "chainId": CHAIN_ID, "poisson": { "blockTimeMs": self.block_time.as_millis() as u64 } });
+        BLOCK_FORKS.iter().for_each(|fork| config[format!("{fork}Block")] = json!(0));
+        ["shanghai", "cancun", "prague", "osaka"].iter().for_each(|fork| config[format!("{fork}Time")] = json!(0));
+        if !self.baseline {
+            config["nimble"] = json!({ "maxDelayMs": self.max_delay_ms, "commitDepth": self.commit_depth });
+            self.ageing_threshold.iter().for_each(|threshold| config["nimble"]["ageingThreshold"] = json!(threshold));
+        }
+        let funded = json!({ "balance": U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei() });
+        let alloc: Map<_, _> = account_keys().iter().map(|key| (address_of(key).to_string(), funded.clone())).collect();
+        json!({ "config": config, "difficulty": "0x1", "gasLimit": format!("{:#x}", self.gas_limit), "alloc": alloc })
+    }
+
+    /// A node's key on one machine. Anyone can derive it. Its address gets the node's rewards.
+    pub fn node_key(index: usize) -> SecretKey {
+        SecretKey::from_slice(keccak256(format!("nimble devnet node {index}")).as_slice()).expect("a hash is in range")
+    }
+
+    /// A node's peers: all others in a small network, and in a large one those at a power of four around a ring.
+    pub fn peers(&self, index: usize) -> BTreeSet<usize> {
+        let count = self.nodes;
+        if count <= MAX_MESH {
+            return (0..count).filter(|other| *other != index).collect();
+        }
+        let strides = std::iter::successors(Some(1), |stride| Some(stride * 4)).take_while(|stride| *stride < count);
+        strides.flat_map(|stride| [(index + stride) % count, (index + count - stride) % count]).collect()
+    }
+
+    /// The peers that a node must hear to be healthy: with itself, a majority of its neighbourhood.
+    pub fn min_peers(&self) -> usize {
+        self.peers(0).len().div_ceil(2)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mesh_needs_a_majority() {
+        let needed: Vec<_> = (1..=6).map(|nodes| Plan { nodes, ..Plan::default() }.min_peers()).collect();
+        assert_eq!(needed, [0, 1, 1, 2, 2, 3]);
+    }
+
+    #[test]
+    fn links_of_a_large_network_go_both_ways() {
+        let plan = Plan { nodes: 100, ..Plan::default() };
+        for node in 0..plan.nodes {
+            assert!(plan.peers(node).iter().all(|peer| *peer != node && plan.peers(*peer).contains(&node)));
+        }
+    }
+}
