@@ -10,20 +10,23 @@ use std::fmt;
 type Move = fn(&mut Play);
 
 /// Every move, and how often it is made if it is made at all.
-const MOVES: [(Move, u32); 14] = [
+const MOVES: [(Move, u32); 17] = [
     (Play::pay_honestly, 3),
     (Play::spend, 8),
     (Play::spend_incoming, 5),
     (Play::double_spend, 5),
+    (Play::split, 4),
+    (Play::strike, 4),
+    (Play::mine_quickly, 3),
     (Play::repeat, 3),
     (Play::usurp, 2),
     (Play::run_code, 2),
-    (Play::flood, 1),
+    (Play::flood, 2),
     (Play::mine_secrets, 4),
     (Play::mine_rival, 3),
     (Play::raise_fee, 2),
     (Play::extend_branch, 3),
-    (Play::tie, 1),
+    (Play::tie, 3),
     (Play::toggle_fault, 3),
 ];
 
@@ -52,7 +55,7 @@ impl Play {
             sim.stop_sampling();
         }
         let (senders, miner) = (Senders::new(&mut rng), HostileMiner::new(&mut rng));
-        let block_time = rng.random_range(2.0..12.0);
+        let block_time = if rng.random() { rng.random_range(1.5..6.0) } else { rng.random_range(6.0..30.0) };
         Self { sim, rng, senders, miner, frail, failing: false, depth, threshold, block_time, next_block: block_time }
     }
 
@@ -67,8 +70,8 @@ impl Play {
     pub(super) fn run(mut self) -> Result<Summary, Violation> {
         // Each run leaves some moves out, so that the rest meet each other more often.
         let mut moves = MOVES.to_vec();
-        moves.retain(|_| self.rng.random_ratio(2, 3));
-        moves.push((Play::spend, 2));
+        moves.iter_mut().for_each(|(_, weight)| *weight *= self.pick(&[0, 0, 1, 1, 4]));
+        moves.push((Play::spend, 4));
         for _ in 0..self.rng.random_range(10..50) {
             if let Ok(&(action, _)) = moves.choose_weighted(&mut self.rng, |(_, weight)| *weight) {
                 action(&mut self);
@@ -116,6 +119,24 @@ impl Play {
     /// One of these, of which there must be some.
     pub(super) fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
         choices[self.rng.random_range(0..choices.len())].clone()
+    }
+
+    /// A payment, and then an attack on it at an age where nodes may disagree: about 2, or about the promise.
+    fn strike(&mut self) {
+        let opening = self.pick::<Move>(&[Self::spend, Self::spend_incoming]);
+        opening(self);
+        let delays = self.pick(&[1.0, self.threshold - 2.0]) + self.rng.random_range(0.0..3.0);
+        self.pass(delays);
+        for _ in 0..self.rng.random_range(1..=2) {
+            let blow = self.pick::<Move>(&[Self::double_spend, Self::mine_rival, Self::usurp, Self::toggle_fault]);
+            blow(self);
+        }
+    }
+
+    /// A run of luck for the correct miners, so that commits fall in the middle of attacks.
+    fn mine_quickly(&mut self) {
+        let blocks = self.rng.random_range(1..=self.depth + 1);
+        self.sim.mine_blocks(blocks);
     }
 
     fn toggle_fault(&mut self) {

@@ -134,6 +134,17 @@ impl Play {
         self.release(&rival);
     }
 
+    /// Gives each node one of two rivals, at the same moment.
+    pub(super) fn split(&mut self) {
+        let sender = self.attacker();
+        let slot = self.next_slot(sender);
+        let rivals = [self.draft(slot, None), self.draft(slot, None)];
+        for node in self.sim.nodes() {
+            let tx = self.pick(&rivals);
+            self.sim.whisper(node, &tx);
+        }
+    }
+
     pub(super) fn repeat(&mut self) {
         if let Some(tx) = self.recent() {
             self.release(&tx);
@@ -170,14 +181,19 @@ impl Play {
     /// Many transactions at one node or all: ready ones, ones behind a gap, or dependants of a recent one.
     pub(super) fn flood(&mut self) {
         let Slot { address, nonce } = self.next_slot(account(FLOODER));
+        let capacity = self.sim.network().setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
         let first = nonce + u64::from(self.rng.random_ratio(1, 3));
         let dependency = self.recent().filter(|_| self.rng.random());
         let node = self.any_node();
         let nodes = if self.rng.random() { node..node + 1 } else { self.sim.nodes() };
-        for nonce in first..first + self.rng.random_range(4..24) {
+        for nonce in first..first + self.rng.random_range(4..capacity.min(20) * 2) {
             let draft = Draft::pay(address, nonce, address, 0).tip(5000);
             let tx = dependency.iter().fold(draft, |draft, dependency| draft.after(dependency.hash)).sign();
             nodes.clone().for_each(|node| self.sim.whisper(node, &tx));
+            // What only some nodes will hold may come no faster than an eighth of the pool in 2D.
+            if dependency.is_some() {
+                self.pass(16.0 / capacity as f64);
+            }
         }
     }
 

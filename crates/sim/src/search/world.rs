@@ -16,7 +16,7 @@ pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Op
     };
     let mut setup = Setup { removed_rule, seed: rng.random(), ..Setup::small(nodes, threshold, depth.into()) };
 
-    let frail = rng.random_ratio(1, 3).then(|| rng.random_range(0..nodes));
+    let frail = rng.random_ratio(2, 5).then(|| rng.random_range(0..nodes));
     let graph = match rng.random_range(0..5) {
         0 if frail.is_none() => Some(Graph::line(nodes)),
         0 | 1 => Some(Graph::ring(nodes)),
@@ -39,7 +39,8 @@ pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Op
         setup.params.account_queue_capacity = rng.random_range(1..6);
     }
     if let Some(section) = setup.params.nimble.as_mut().filter(|_| rng.random_ratio(1, 3)) {
-        section.pool_capacity = rng.random_range(8..32);
+        section.pool_capacity = rng.random_range(16..40);
+        setup.params.queue_capacity = setup.params.queue_capacity.min(section.pool_capacity / 8);
     }
     (setup, frail)
 }
