@@ -1,7 +1,7 @@
 //! Who holds each slot, and on what footing. A change is followed only as far as it changes something.
 
 use crate::{
-    Age, EventKind, Message, Output, Protocol, Rule, Slot,
+    Age, EventKind, Message, Output, Protocol, Rule, Slot, Time,
     pool::{Account, Entry, Footing, Id},
     status::Reason,
 };
@@ -17,6 +17,8 @@ pub(crate) struct Review {
     touched: Vec<Id>,
     /// The accounts with a ready transaction that the full pool turned away.
     pub(crate) crowded: BTreeSet<Address>,
+    /// Since when the pool has been half full, so that other nodes' may be full.
+    pub(crate) half_full_since: Option<Time>,
 }
 
 impl Review {
@@ -284,7 +286,9 @@ impl Protocol {
         }
         let entry = self.pool.untallied(id);
         (entry.relayed, entry.flooded) = (entry.footing, entry.contested());
-        entry.announced |= rose;
+        if rose {
+            (entry.announced, entry.relayed_at) = (true, self.now);
+        }
     }
 
     /// Relays the holders that arrived in blocks during a sync, so that peers can answer with their conflicts.

@@ -156,7 +156,7 @@ impl Protocol {
         Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms: worst.map(|t| t.as_millis() as u64) }
     }
 
-    fn is_pool_half_full(&self) -> bool {
+    pub(crate) fn is_pool_half_full(&self) -> bool {
         self.pool.ready_weight * 2 >= self.params.pool_capacity() && self.applies(Rule::PoolHealth)
     }
 

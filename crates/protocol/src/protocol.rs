@@ -161,6 +161,7 @@ impl Protocol {
         while self.evict_one() {
             self.settle();
         }
+        self.relay_after_crowding();
         self.plan_promises();
         self.judge_health();
         self.output_records();

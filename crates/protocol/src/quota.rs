@@ -29,6 +29,25 @@ impl Protocol {
         true
     }
 
+    /// Once the pool is under half full again, relays what a full pool elsewhere may have turned away and lost. The
+    /// window of health starts now too, so every node holds it for as long as this one waits.
+    pub(crate) fn relay_after_crowding(&mut self) {
+        if self.is_pool_half_full() {
+            self.review.half_full_since.get_or_insert(self.now);
+        } else if let Some(since) = self.review.half_full_since.take() {
+            // A relay takes D to meet a full pool, and what filled that pool takes D to get here.
+            let doubtful = |entry: &Entry| entry.relayed_at + self.params.delays(2) >= since;
+            let mut ids =
+                self.pool.select(|entry| entry.footing >= Footing::Firm && !entry.promised() && doubtful(entry));
+            ids.sort_by_key(|id| (self.pool[*id].since, self.pool[*id].tx.nonce));
+            for id in ids {
+                self.pool.untallied(id).relayed = Footing::Unready;
+                self.review.touch(id);
+            }
+            self.settle();
+        }
+    }
+
     fn longest_idle(&self) -> Option<(Time, Id)> {
         // Without promises every holder is shaky, and like Geth's they stay.
         let shaky = Some(&self.pool.shaky).filter(|_| self.params.promises());

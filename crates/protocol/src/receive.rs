@@ -134,6 +134,10 @@ impl Protocol {
         let (committed, head) = (account.committed, account.head);
         let too_low = Refusal::NonceTooLow { next: head.nonce, nonce: tx.nonce };
         if let Some(entry) = self.pool.find(tx.hash) {
+            if !entry.holds && self.review.crowded.contains(&tx.sender) {
+                // The pool that turned it away may have room by now.
+                self.review.mark(tx.slot());
+            }
             return Err(if tx.nonce < head.nonce { too_low } else { self.refuse_known(entry) });
         }
         if tx.nonce < committed.nonce {

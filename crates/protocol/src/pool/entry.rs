@@ -57,6 +57,8 @@ pub(crate) struct Entry {
     pub(crate) footing: Footing,
     /// The footing that peers last heard of.
     pub(crate) relayed: Footing,
+    /// When they heard of it.
+    pub(crate) relayed_at: Time,
     /// Whether this node has ever relayed it.
     pub(crate) announced: bool,
     /// The height of its block in the local chain.
@@ -111,6 +113,7 @@ impl Entry {
             holds: false,
             footing: Footing::Unready,
             relayed: Footing::Unready,
+            relayed_at: now,
             announced: false,
             mined: None,
             open,

@@ -2,7 +2,7 @@
 
 use crate::stage::*;
 use nimble_protocol::Stage;
-use nimble_sim::{Scenario, account};
+use nimble_sim::{DELAY, Scenario, account};
 
 const POOL: u64 = 32;
 const QUEUE: u64 = 16;
@@ -93,5 +93,34 @@ fn s21_miners_pools_full_of_dependants_that_the_shop_does_not_hold_still_take_it
     sim.mine(3);
     sim.settle();
     assert_everywhere(&mut sim, &payment, Stage::Committed);
+    finish(sim);
+}
+
+/// Fills every pool but for one place, which goes to the payment at the shop and to more of the flood elsewhere.
+fn crowd_out(sim: &mut Scenario, payment: &Tx) {
+    for nonce in 0..POOL {
+        if nonce == POOL - 1 {
+            sim.send(SHOP, payment);
+        }
+        sim.nodes().for_each(|node| sim.whisper(node, &pay(FLOODER, nonce, BOB, 1).sign()));
+    }
+}
+
+#[test]
+fn a_payment_that_full_pools_lost_is_relayed_again_before_it_is_promised() {
+    let mut setup = with_pool_capacity(setup(), POOL);
+    setup.params.queue_lifetime = DELAY * 3;
+    let mut sim = Scenario::new(setup);
+    let (payment, _) = double_spend();
+    crowd_out(&mut sim, &payment);
+    sim.wait(5.0);
+    assert_eq!(sim.status(3, &payment).unwrap().status, Stage::Dropped);
+
+    for _ in 0..C + 2 {
+        sim.mine(3);
+        sim.wait(1.0);
+    }
+    sim.wait(PROMISE);
+    assert_everywhere(&mut sim, &payment, Stage::Promised);
     finish(sim);
 }
