@@ -156,8 +156,9 @@ impl Protocol {
         Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms: worst.map(|t| t.as_millis() as u64) }
     }
 
+    /// Mined holders count until they commit, since a node on another head still has them in its pool.
     pub(crate) fn is_pool_half_full(&self) -> bool {
-        self.pool.ready_weight * 2 >= self.params.pool_capacity() && self.applies(Rule::PoolHealth)
+        self.pool.held_weight * 2 >= self.params.pool_capacity() && self.applies(Rule::PoolHealth)
     }
 
     pub(crate) fn judge_health(&mut self) {

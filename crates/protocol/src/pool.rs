@@ -55,6 +55,8 @@ pub(crate) struct Pool {
     pub(crate) shaky: Expendable,
     /// The weight of all holders outside the chain.
     pub(crate) ready_weight: u64,
+    /// The weight of all holders, mined or not.
+    pub(crate) held_weight: u64,
     maybe_unused: Vec<Address>,
     next_id: u64,
 }
@@ -248,6 +250,9 @@ impl Pool {
             }
             if let Some(since) = tally.shaky.filter(|_| old.shaky != new.shaky) {
                 self.shaky.count((since, id), weight, add);
+            }
+            if tally.support.is_some() {
+                shift(&mut self.held_weight, weight, add);
             }
             if tally.pooled {
                 shift(&mut self.ready_weight, weight, add);

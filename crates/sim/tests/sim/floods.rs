@@ -124,3 +124,20 @@ fn a_payment_that_full_pools_lost_is_relayed_again_before_it_is_promised() {
     assert_everywhere(&mut sim, &payment, Stage::Promised);
     finish(sim);
 }
+
+#[test]
+fn a_pool_that_is_empty_only_on_one_of_two_tied_heads_is_not_healthy() {
+    let mut sim = Scenario::new(with_pool_capacity(setup(), 16));
+    let genesis = sim.head(SHOP);
+    let flood: Vec<_> = (0..16).map(|nonce| pay(FLOODER, nonce, BOB, 1).sign()).collect();
+    let (full, empty) = (sim.forge(genesis, &flood.iter().collect::<Vec<_>>()), sim.forge(genesis, &[]));
+    sim.nodes().for_each(|node| sim.publish(node, if node == SHOP { full } else { empty }));
+    sim.wait(2.0);
+
+    let (payment, _) = double_spend();
+    sim.send(SHOP, &payment);
+    sim.wait(2.0 * PROMISE);
+    assert_eq!(sim.status(3, &payment).unwrap().status, Stage::Queued);
+    assert_never_promised(&sim, &payment);
+    finish(sim);
+}
