@@ -13,7 +13,7 @@ pub struct Params {
     pub commit_depth: u64,
     /// How many `nimble/1` peers must answer heartbeats for the node to be healthy.
     pub min_peers: usize,
-    /// The weight of all queued transactions together.
+    /// The weight of all queued transactions together. With promises, at most an eighth of the pool is used.
     pub queue_capacity: u64,
     /// The queued transactions of one sender.
     pub account_queue_capacity: usize,
@@ -43,6 +43,11 @@ impl Params {
 
     pub(crate) fn pool_capacity(&self) -> u64 {
         self.nimble.map_or(DEFAULT_POOL_CAPACITY, |section| section.pool_capacity)
+    }
+
+    /// One transaction can make the whole queue ready at once, and that must not fill the pool.
+    pub(crate) fn queue_limit(&self) -> u64 {
+        self.nimble.map_or(u64::MAX, |section| section.pool_capacity.div_ceil(8)).min(self.queue_capacity)
     }
 
     pub(crate) fn max_promise_gas(&self) -> u64 {

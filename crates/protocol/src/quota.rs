@@ -12,14 +12,24 @@ impl Protocol {
         let entry = &self.pool[id];
         let evicts = footing >= Footing::Firm && self.applies(Rule::EvictShaky);
         let kept = self.pool.ready_weight - if evicts { self.pool.shaky.weight } else { 0 };
-        entry.mined.is_some() || kept + entry.tx.weight() <= self.params.pool_capacity()
+        let shaky = if footing >= Footing::Firm { 0 } else { self.pool.shaky.weight + entry.tx.weight() };
+        entry.mined.is_some()
+            || kept + entry.tx.weight() <= self.params.pool_capacity() && shaky <= self.shaky_capacity()
+    }
+
+    /// Shaky holders get a quarter of the pool. Other nodes may not hold them, and so stay healthy, while one split
+    /// transfer can make them all firm here for 2D. That must not fill the pool.
+    fn shaky_capacity(&self) -> u64 {
+        let limited = self.params.promises() && self.applies(Rule::EvictShaky);
+        if limited { self.params.pool_capacity().div_ceil(4) } else { u64::MAX }
     }
 
     /// Evicts one entry if a limit is passed. The longest queue pays, so that a flood displaces only itself.
     pub(crate) fn evict_one(&mut self) -> bool {
-        let victim = if self.pool.queued_weight > self.params.queue_capacity {
+        let victim = if self.pool.queued_weight > self.params.queue_limit() {
             self.pool.queues.values().max_by_key(|queue| queue.weight).and_then(|queue| queue.ids.first())
-        } else if self.pool.ready_weight > self.params.pool_capacity() {
+        } else if self.pool.ready_weight > self.params.pool_capacity() || self.pool.shaky.weight > self.shaky_capacity()
+        {
             self.pool.shaky.ids.last()
         } else {
             None

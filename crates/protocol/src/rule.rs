@@ -15,7 +15,7 @@ pub enum Rule {
     BlocksAsReceipt,
     /// A slot outlives inclusion, so an orphaned transaction is mined again.
     KeepOrphaned,
-    /// A full pool evicts holders that cannot age, to admit one that can.
+    /// Holders that cannot age get a quarter of the pool, and are evicted to admit one that can.
     EvictShaky,
     /// A node whose ready pool is half full is unhealthy.
     PoolHealth,

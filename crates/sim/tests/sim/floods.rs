@@ -81,7 +81,7 @@ fn s21_miners_pools_full_of_dependants_that_the_shop_does_not_hold_still_take_it
         sim.whisper(3, &pay(SPONSOR, nonce, BOB, 1).after(theirs.hash).tip(900).sign());
     }
     sim.wait(2.0);
-    assert_eq!([SHOP, 3].map(|node| sim.network().node(node).usage().ready_weight), [1, POOL]);
+    assert_eq!([SHOP, 3].map(|node| sim.network().node(node).usage().ready_weight), [1, POOL / 4]);
 
     let (payment, rival) = double_spend();
     sim.send(SHOP, &payment);
@@ -139,5 +139,30 @@ fn a_pool_that_is_empty_only_on_one_of_two_tied_heads_is_not_healthy() {
     sim.wait(2.0 * PROMISE);
     assert_eq!(sim.status(3, &payment).unwrap().status, Stage::Queued);
     assert_never_promised(&sim, &payment);
+    finish(sim);
+}
+
+#[test]
+fn holders_that_a_split_makes_firm_for_a_moment_do_not_shut_a_payment_out() {
+    let mut sim = Scenario::new(with_pool_capacity(setup(), POOL));
+    let split = |sim: &mut Scenario, sender| {
+        let [ours, theirs] = [ALICE, BOB].map(|to| pay(sender, 0, to, COIN).sign());
+        sim.nodes().for_each(|node| sim.whisper(node, if node == SHOP { &ours } else { &theirs }));
+    };
+    // Bob has money at the miners only, and slowly fills their pools with it.
+    split(&mut sim, FLOODER);
+    for nonce in 0..POOL - 2 {
+        sim.wait(1.0);
+        (1..NODES).for_each(|node| sim.whisper(node, &pay(BOB, nonce, BOB, 0).sign()));
+    }
+
+    // Until they hear of its rival, a second transfer makes all that firm, just as the payment arrives.
+    let payment = pay(MALLORY, 0, MERCHANT, COIN).size(2048).sign();
+    sim.send(SHOP, &payment);
+    sim.wait(0.5);
+    split(&mut sim, SPONSOR);
+    sim.wait(PROMISE);
+    assert_eq!(sim.status(SHOP, &payment).unwrap().status, Stage::Promised);
+    assert_eq!(rrs(&mut sim, &payment), [C; NODES]);
     finish(sim);
 }
