@@ -98,9 +98,17 @@ impl Protocol {
         // The peer holds `tx`, and may have missed the flood or be holding a rival that the flood did not name.
         let rival = match result {
             Err(Refusal::Full) => self.pool.contenders(tx.slot()).first().map(|id| self.pool[*id].tx.clone()),
+            _ if self.opponent(&tx).is_none() => self.unflooded_rival(&tx),
             _ => self.opponent(&tx).filter(|_| was_flooded).map(|(_, rival)| rival),
         };
         self.outputs.extend(rival.map(|rival| Output::Send(peer, Message::Conflict(rival, tx))));
+    }
+
+    /// The rival of a transaction whose slot gets no holder here, so that no flood will tell of it.
+    fn unflooded_rival(&mut self, tx: &Transaction) -> Option<Arc<Transaction>> {
+        let rival = self.pool.find(tx.hash)?.evidence.clone()?;
+        self.settle();
+        self.pool.holder(tx.slot()).is_none().then_some(rival)
     }
 
     /// The holder whose conflict concerns `tx`, and the transaction that proves it to be contested.

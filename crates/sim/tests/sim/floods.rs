@@ -1,8 +1,8 @@
 //! Floods cost bounded memory and relay, and displace nothing that could have been promised.
 
 use crate::stage::*;
-use nimble_protocol::Stage;
-use nimble_sim::{DELAY, Scenario, account};
+use nimble_protocol::{EventKind, Stage};
+use nimble_sim::{DELAY, Scenario, WEALTH, account};
 
 const POOL: u64 = 32;
 const QUEUE: u64 = 16;
@@ -164,5 +164,22 @@ fn holders_that_a_split_makes_firm_for_a_moment_do_not_shut_a_payment_out() {
     sim.wait(PROMISE);
     assert_eq!(sim.status(SHOP, &payment).unwrap().status, Stage::Promised);
     assert_eq!(rrs(&mut sim, &payment), [C; NODES]);
+    finish(sim);
+}
+
+#[test]
+fn a_node_with_no_room_for_a_contested_payment_still_tells_its_holder_of_the_rival() {
+    let mut sim = Scenario::new(with_pool_capacity(setup(), POOL));
+    for nonce in 0..POOL / 4 {
+        sim.send(3, &pay(FLOODER, nonce, BOB, 1).gas(300_000).sign());
+    }
+    sim.wait(1.0);
+    let (payment, _) = double_spend();
+    let unfunded = pay(MALLORY, 0, MALLORY, 2 * WEALTH).sign();
+    (1..NODES).for_each(|node| sim.whisper(node, &unfunded));
+    sim.send(SHOP, &payment);
+    sim.wait(PROMISE);
+    assert_eq!(sim.events(EventKind::Conflict, &payment).len(), 1);
+    assert_never_promised(&sim, &payment);
     finish(sim);
 }
