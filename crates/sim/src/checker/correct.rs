@@ -33,7 +33,7 @@ impl Checker {
     /// Whether a node had no fault in the time of a transaction, up to `until`.
     pub(super) fn is_correct(&self, node: usize, position: usize, until: Time) -> bool {
         let last = self.faults[node].iter().filter(|fault| fault.start <= until).map(|fault| fault.end).max();
-        last.is_none_or(|end| end < self.origin(position))
+        last.is_none_or(|end| self.began_after(position, end))
     }
 
     pub(super) fn note_pool(&mut self, network: &Network, node: usize) {
@@ -47,7 +47,17 @@ impl Checker {
     /// Whether some node's ready pool was full in the time of a transaction. A bounded pool must then turn away what
     /// another node may hold, so their ages cannot agree.
     pub(super) fn met_full_pool(&self, position: usize) -> bool {
-        self.full.contains(&true) || self.last_full.is_some_and(|last| last >= self.origin(position))
+        self.full.contains(&true) || self.last_full.is_some_and(|last| !self.began_after(position, last))
+    }
+
+    fn began_after(&self, position: usize, time: Time) -> bool {
+        let watched = &self.watched[position];
+        // An origin can only move back, and only when a new transaction appears.
+        let (known, origin) = watched.origin.get();
+        if time < origin && known < self.watched.len() {
+            watched.origin.set((self.watched.len(), self.origin(position)));
+        }
+        time < watched.origin.get().1
     }
 
     /// When a transaction's time began: when it appeared, or the oldest unsettled transaction behind it.

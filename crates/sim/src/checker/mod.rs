@@ -12,7 +12,7 @@ pub use verdict::{Property, Summary, Violation};
 use crate::{Happening, Network, Report, trace::Clock};
 use alloy_primitives::{Address, B256, map::B256Map};
 use nimble_protocol::{EventKind, Header, Slot, Time, Transaction};
-use std::{collections::VecDeque, ops::Range, sync::Arc, time::Duration};
+use std::{cell::Cell, collections::VecDeque, ops::Range, sync::Arc, time::Duration};
 
 /// What one node has said of one transaction.
 #[derive(Clone, Copy, Default)]
@@ -25,6 +25,8 @@ struct Said {
 struct Watched {
     tx: Arc<Transaction>,
     appeared: Time,
+    /// When its time began, as worked out when this many transactions had appeared.
+    origin: Cell<(usize, Time)>,
     /// When some node first committed a use of its nonce.
     settled: Option<Time>,
     /// Its sender is honest and can pay, so it must commit.
@@ -118,6 +120,7 @@ impl Checker {
             self.watched.push(Watched {
                 tx: tx.clone(),
                 appeared: now,
+                origin: Cell::new((0, now)),
                 settled: None,
                 honest: false,
                 was_green: false,

@@ -40,7 +40,6 @@ pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Op
     }
     if let Some(section) = setup.params.nimble.as_mut().filter(|_| rng.random_ratio(1, 3)) {
         section.pool_capacity = rng.random_range(16..40);
-        setup.params.queue_capacity = setup.params.queue_capacity.min(section.pool_capacity / 8);
     }
     (setup, frail)
 }

@@ -5,7 +5,7 @@ use nimble_protocol::{EventKind, Stage};
 use nimble_sim::{DELAY, Scenario, WEALTH, account};
 
 const POOL: u64 = 32;
-const QUEUE: u64 = 16;
+const QUEUE: u64 = 3;
 const FLOOD: u32 = 600;
 
 /// Runs a flood at node 3 while a payment ages. Returns the transactions and pairs sent because of it, per link.
