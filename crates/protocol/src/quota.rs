@@ -73,6 +73,8 @@ impl Protocol {
             self.longest_idle().filter(|(since, _)| *since + self.params.queue_lifetime <= self.now)
         {
             self.drop_entry(id, Reason::Expired);
+            // What relied on it looks expendable until its footing is derived again.
+            self.settle();
         }
     }
 

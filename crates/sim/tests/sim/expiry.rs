@@ -1,0 +1,26 @@
+//! What expires takes nothing with it that another node still counts on.
+
+use crate::stage::*;
+use nimble_protocol::Stage;
+use nimble_sim::{DELAY, Scenario, Setup};
+
+fn short_lived(mut setup: Setup) -> Scenario {
+    setup.params.queue_lifetime = DELAY * 5;
+    Scenario::new(setup)
+}
+
+#[test]
+fn a_payment_with_other_funds_outlives_a_transfer_that_expires() {
+    let mut sim = short_lived(setup());
+    let [funding, rival] = [BOB, ALICE].map(|to| pay(MALLORY, 0, to, COIN).sign());
+    let payment = pay(BOB, 0, MERCHANT, COIN / 2).sign();
+    for node in sim.nodes() {
+        sim.whisper_pair(node, &funding, &rival);
+        sim.whisper(node, &payment);
+    }
+    sim.wait(4.5);
+    sim.nodes().for_each(|node| sim.whisper(node, &pay(ALICE, 0, BOB, COIN).sign()));
+    sim.wait(PROMISE + 1.0);
+    assert_everywhere(&mut sim, &payment, Stage::Promised);
+    finish(sim);
+}
