@@ -275,14 +275,15 @@ impl Protocol {
             return;
         }
         let rose = entry.footing > entry.relayed && (!entry.announced || self.applies(Rule::RelayAgain));
+        if rose && !entry.tx.unpoolable {
+            let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && !entry.announced);
+            self.outputs.push_back(Output::Broadcast(Message::Transaction(entry.tx.clone()), except));
+        }
+        // The pair comes last, or a peer that dropped it in between would take the transaction as uncontested.
         if let Some(rival) = entry.evidence.clone().filter(|_| rose || !entry.flooded)
             && self.applies(Rule::FloodConflicts)
         {
             self.outputs.push_back(Output::Broadcast(Message::Conflict(entry.tx.clone(), rival), None));
-        }
-        if rose && !entry.tx.unpoolable {
-            let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && !entry.announced);
-            self.outputs.push_back(Output::Broadcast(Message::Transaction(entry.tx.clone()), except));
         }
         let entry = self.pool.untallied(id);
         (entry.relayed, entry.flooded) = (entry.footing, entry.contested());

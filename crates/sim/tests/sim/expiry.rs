@@ -1,8 +1,8 @@
 //! What expires takes nothing with it that another node still counts on.
 
 use crate::stage::*;
-use nimble_protocol::Stage;
-use nimble_sim::{DELAY, Scenario, Setup};
+use nimble_protocol::{Message, Output, PeerId, Stage};
+use nimble_sim::{DELAY, Network, Scenario, Setup};
 
 fn short_lived(mut setup: Setup) -> Scenario {
     setup.params.queue_lifetime = DELAY * 5;
@@ -23,4 +23,18 @@ fn a_payment_with_other_funds_outlives_a_transfer_that_expires() {
     sim.wait(PROMISE + 1.0);
     assert_everywhere(&mut sim, &payment, Stage::Promised);
     finish(sim);
+}
+
+#[test]
+fn a_relay_of_a_contested_holder_leaves_it_contested_even_if_its_first_message_expires() {
+    let (payment, rival) = double_spend();
+    let relay = Network::new(setup()).act(1, |protocol, now| {
+        protocol.handle_message(now, PeerId(9), Message::Conflict(payment.clone(), rival));
+        let sent = |output| if let Output::Broadcast(message, _) = output { Some(message) } else { None };
+        std::iter::from_fn(|| protocol.poll()).filter_map(sent).collect::<Vec<_>>()
+    });
+
+    let mut network = Network::new(setup());
+    network.whisper(SHOP, relay.unwrap().pop().unwrap());
+    assert_eq!(network.status(SHOP, payment.hash).unwrap().status, Stage::Contested);
 }
