@@ -71,9 +71,10 @@ fn merge(text: &str, command_line: impl IntoIterator<Item = OsString>) -> Result
             None => bail!("unknown setting {name}"),
         }
     }
-    let mut args = Args::try_parse_from(flags.into_iter().map(OsString::from).chain(command_line)).map_err(|error| {
-        anyhow!("{}", error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
-    })?;
+    let mut args =
+        Args::try_parse_from(flags.into_iter().map(OsString::from).chain(command_line)).map_err(|error| {
+            anyhow!("{}", error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
+        })?;
     args.ignored = ignored;
     Ok(args)
 }

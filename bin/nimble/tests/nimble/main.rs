@@ -1,0 +1,9 @@
+//! The product as users run it: real nodes, sockets and processes. Tests wait for conditions and assert no speed.
+
+mod attacks;
+mod commands;
+mod crashes;
+mod harness;
+mod payments;
+mod peers;
+mod process;
