@@ -11,9 +11,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// The most blocks of one `devnet_mine`.
-const MAX_MINED: u64 = 100_000;
-
 /// How long a partition or heal waits for the sockets to follow.
 const SETTLE_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) const POLL: Duration = Duration::from_millis(5);
@@ -79,9 +76,6 @@ pub(crate) struct Control {
 impl DevnetControl for Control {
     fn mine(&self, blocks: u64) -> Answer<'_, Vec<B256>> {
         Box::pin(async move {
-            if blocks > MAX_MINED {
-                return Err(format!("{blocks} blocks are more than the {MAX_MINED} that one call may mine"));
-            }
             let (node, mut hashes) = (self.fabric.node(self.index)?, Vec::new());
             for _ in 0..blocks {
                 hashes.push(node.mine().await?);

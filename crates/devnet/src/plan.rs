@@ -18,6 +18,10 @@ const MAX_MESH: usize = 16;
 
 const ETHER_PER_ACCOUNT: u64 = 10_000;
 
+/// The base fee at which empty blocks lower it no further. Were it falling, the committed fee would be five times the
+/// head's, and wallets that look only at the head would set caps too low for a promise.
+const RESTING_BASE_FEE: u64 = 7;
+
 /// A network's size and rules.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -82,7 +86,13 @@ impl Plan {
         }
         let funded = json!({ "balance": U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei() });
         let alloc: Map<_, _> = account_keys().iter().map(|key| (address_of(key).to_string(), funded.clone())).collect();
-        json!({ "config": config, "difficulty": "0x1", "gasLimit": format!("{:#x}", self.gas_limit), "alloc": alloc })
+        json!({
+            "config": config,
+            "difficulty": "0x1",
+            "baseFeePerGas": format!("{RESTING_BASE_FEE:#x}"),
+            "gasLimit": format!("{:#x}", self.gas_limit),
+            "alloc": alloc,
+        })
     }
 
     /// A node's key on one machine. Anyone can derive it. Its address gets the node's rewards.
