@@ -2,7 +2,7 @@
 
 use crate::{
     Age, EventKind, Message, Output, Protocol, Rule, Slot, Time,
-    pool::{Account, Entry, Footing, Id},
+    pool::{Account, Entry, Footing, Id, Pool},
     status::Reason,
 };
 use alloy_primitives::{Address, U256};
@@ -11,8 +11,8 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The work that an input has left.
 #[derive(Default)]
 pub(crate) struct Review {
-    /// The accounts to look at again, each from a nonce on.
-    marks: BTreeMap<Address, u64>,
+    /// The accounts to look at again, each with the first and last nonce that must be looked at.
+    marks: BTreeMap<Address, (u64, u64)>,
     /// The entries whose standing changed, with what they rely on before them.
     touched: Vec<Id>,
     /// The accounts with a ready transaction that the full pool turned away.
@@ -23,12 +23,16 @@ pub(crate) struct Review {
 
 impl Review {
     pub(crate) fn mark(&mut self, slot: Slot) {
-        let from = self.marks.entry(slot.address).or_insert(slot.nonce);
-        *from = slot.nonce.min(*from);
+        self.mark_range(slot.address, slot.nonce, slot.nonce);
     }
 
     pub(crate) fn mark_all(&mut self, address: Address) {
-        self.marks.insert(address, 0);
+        self.mark_range(address, 0, u64::MAX);
+    }
+
+    fn mark_range(&mut self, address: Address, from: u64, through: u64) {
+        let range = self.marks.entry(address).or_insert((from, through));
+        *range = (from.min(range.0), through.max(range.1));
     }
 
     pub(crate) fn touch(&mut self, id: Id) {
@@ -71,15 +75,15 @@ impl Protocol {
     }
 
     pub(crate) fn review_accounts(&mut self) {
-        while let Some((address, from)) = self.review.marks.pop_first() {
-            self.review_account(address, from);
+        while let Some((address, (from, through))) = self.review.marks.pop_first() {
+            self.review_account(address, from, through);
         }
     }
 
     /// Marks the part of an account that more money or a new block could help.
     pub(crate) fn mark_frontier(&mut self, address: Address) {
         if let Some(account) = self.pool.accounts.get(&address) {
-            self.review.mark(Slot { address, nonce: account.frontier });
+            self.review.mark_range(address, account.frontier, u64::MAX);
         }
     }
 
@@ -104,33 +108,41 @@ impl Protocol {
         if self.params.promises() { Footing::Clear } else { Footing::Ready }
     }
 
-    fn review_account(&mut self, address: Address, from: u64) {
+    /// Reviews the marked nonces, and those above for as long as that changes anything.
+    fn review_account(&mut self, address: Address, from: u64, through: u64) {
         let Some(account) = self.pool.accounts.get(&address) else { return };
+        let (old_frontier, old_top) = (account.frontier.max(account.committed.nonce), account.top);
         let mut next = from.max(account.committed.nonce);
-        let mut frontier = account.frontier.max(account.committed.nonce).min(next);
+        let (mut frontier, mut top) = (old_frontier.min(next), old_top.min(next));
         let mut costs = self.costs_before(Slot { address, nonce: next }, account);
-        while let Some((&nonce, _)) = self.pool.accounts[&address].slots.range(next..).next() {
+        // Above a gap nothing is ready, so past this nonce an empty slot ends the review.
+        let last_hope = old_top.max(account.head.nonce);
+        while let Some((&nonce, ids)) = self.pool.accounts[&address].slots.range(next..).next() {
+            let standing = |id: Id, pool: &Pool| (id, pool[id].footing, pool[id].costs_before);
+            let before = self.pool.holder_among(ids).filter(|_| nonce > through).map(|id| standing(id, &self.pool));
+            next = nonce.saturating_add(1);
             match self.review_slot(Slot { address, nonce }, costs) {
                 Some(id) => {
                     costs = costs.wrapping_add(self.pool[id].tx.cost());
                     frontier += u64::from(frontier == nonce && self.pool[id].footing == self.best_footing());
+                    top = next;
+                    if before == Some(standing(id, &self.pool)) {
+                        frontier = if frontier == next { frontier.max(old_frontier) } else { frontier };
+                        top = top.max(old_top);
+                        break;
+                    }
                 }
-                // Above a gap nothing is ready, so only holders need a look.
-                None if self.is_past_holders(address, nonce) => break,
+                None if nonce >= last_hope => break,
                 None => {}
             }
-            let Some(after) = nonce.checked_add(1) else { break };
-            next = after;
+            if nonce == u64::MAX {
+                break;
+            }
         }
         if let Some(account) = self.pool.accounts.get_mut(&address) {
-            account.frontier = frontier;
+            (account.frontier, account.top) = (frontier, top);
         }
         self.agenda.wake(address);
-    }
-
-    fn is_past_holders(&self, address: Address, nonce: u64) -> bool {
-        let account = &self.pool.accounts[&address];
-        nonce >= account.top && nonce >= account.head.nonce
     }
 
     /// Returns the slot's holder.
@@ -199,8 +211,7 @@ impl Protocol {
 
     fn assess_rivals(&self, entry: &Entry, account: &Account, verdict: &mut Verdict) {
         if entry.contested() && !entry.promised() {
-            let footing = if entry.age >= Age::HELD_EVERYWHERE { Footing::Firm } else { Footing::Ready };
-            verdict.limit(footing, Reason::Contested);
+            verdict.limit(entry.contested_footing(), Reason::Contested);
         }
         // Whichever of a transaction and a carrier came second waits for the other.
         if !entry.holds {
@@ -209,6 +220,20 @@ impl Protocol {
             }
             if let Some(holder) = self.usurped_holders(&entry.tx).next() {
                 verdict.limit(Footing::Unready, Reason::Held(self.pool[holder].tx.hash));
+            }
+        }
+    }
+
+    /// Lowers to `footing` a holder and all that rely on it. The review raises again those that rest on something
+    /// else, which a circle of transfers does not.
+    pub(crate) fn undermine(&mut self, id: Id, footing: Footing) {
+        let mut ids = vec![id];
+        while let Some(id) = ids.pop() {
+            let entry = &self.pool[id];
+            if entry.footing > footing && !entry.promised() {
+                self.review.mark(entry.tx.slot());
+                ids.extend(self.reliants(id));
+                self.set_footing(id, footing);
             }
         }
     }

@@ -62,7 +62,8 @@ impl Protocol {
 
     /// The running cost at a slot, which is that after the nearest holder below it.
     pub(crate) fn costs_before(&self, slot: Slot, account: &Account) -> U256 {
-        let below = account.slots.range(..slot.nonce).rev().find_map(|(_, ids)| self.pool.holder_among(ids));
+        let below =
+            account.slots.range(..slot.nonce.min(account.top)).rev().find_map(|(_, ids)| self.pool.holder_among(ids));
         below.map_or(account.retired, |id| self.pool[id].costs_before.wrapping_add(self.pool[id].tx.cost()))
     }
 

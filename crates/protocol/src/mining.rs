@@ -78,7 +78,9 @@ impl Protocol {
     fn obstacle(&self, entry: &Entry, selection: &Selection) -> Option<Obstacle> {
         let tx = &entry.tx;
         let unmined = |hash: &B256| self.pool.find(*hash).is_none_or(|entry| entry.mined.is_none());
-        let usurped = self.usurped_holders(tx).map(|id| self.pool[id].tx.hash);
+        // An aged carrier came first everywhere, and may be promised, so it waits for no holder that a block slipped in.
+        let waits = self.params.color(entry.age) == Color::Red;
+        let usurped = self.usurped_holders(tx).filter(|_| waits).map(|id| self.pool[id].tx.hash);
         let mut earlier = entry.open.iter().copied().filter(unmined).chain(usurped);
         if let Some(hash) = earlier.find(|hash| !selection.chosen.contains(hash)) {
             return Some(Obstacle::Transaction(hash));
@@ -93,9 +95,8 @@ impl Protocol {
         let Some(account) = self.pool.accounts.get(&address) else {
             return self.ledger.account(self.head().hash, address).nonce;
         };
-        let used = |slot: Slot| self.pool.holder(slot).is_some() || self.claimant(slot).is_some();
         let from = account.head.nonce.max(account.frontier);
-        (from..u64::MAX).find(|nonce| !used(Slot { address, nonce: *nonce })).unwrap_or(u64::MAX)
+        (from..u64::MAX).find(|nonce| self.incumbent(Slot { address, nonce: *nonce }).is_none()).unwrap_or(u64::MAX)
     }
 
     /// The ready and the queued transactions outside the local chain, of one sender or of all. Rivals are left out.

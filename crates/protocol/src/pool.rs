@@ -236,7 +236,7 @@ impl Pool {
         let entry = &self.entries[&id];
         let (tx, weight) = (&entry.tx, entry.tx.weight());
         for (tally, add) in [(old, false), (new, true)] {
-            if let Some(since) = tally.queued.filter(|_| old.queued != new.queued) {
+            if let Some((since, weight)) = tally.queued.filter(|_| old.queued != new.queued) {
                 let queue = self.queues.entry(entry.origin).or_default();
                 queue.count((since, id), weight, add);
                 // The local queue stays, as nearly every submission passes through it.

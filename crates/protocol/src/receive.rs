@@ -113,8 +113,7 @@ impl Protocol {
 
     /// The holder whose conflict concerns `tx`, and the transaction that proves it to be contested.
     fn opponent(&self, tx: &Transaction) -> Option<(Id, Arc<Transaction>)> {
-        let id = self.pool.holder(tx.slot()).or_else(|| self.claimant(tx.slot()));
-        let id = id.or_else(|| self.usurped_holders(tx).next())?;
+        let id = self.incumbent(tx.slot()).or_else(|| self.usurped_holders(tx).next())?;
         let entry = &self.pool[id];
         if entry.tx.hash == tx.hash {
             entry.evidence.clone().map(|rival| (id, rival))
@@ -146,13 +145,18 @@ impl Protocol {
                 // The pool that turned it away may have room by now.
                 self.review.mark(tx.slot());
             }
-            return Err(if tx.nonce < head.nonce { too_low } else { self.refuse_known(entry) });
+            let holder = self.incumbent(tx.slot()).filter(|_| !entry.holds && self.params.promises());
+            return Err(match holder {
+                Some(holder) => self.conflict_with(holder, &tx),
+                None if tx.nonce < head.nonce => too_low,
+                None => Refusal::AlreadyKnown,
+            });
         }
         if tx.nonce < committed.nonce {
             return Err(too_low);
         }
         if self.params.promises() {
-            if let Some(holder) = self.pool.holder(tx.slot()).or_else(|| self.claimant(tx.slot())) {
+            if let Some(holder) = self.incumbent(tx.slot()) {
                 let refusal = self.conflict_with(holder, &tx);
                 self.receive_rival(holder, tx, origin);
                 return Err(refusal);
@@ -173,13 +177,6 @@ impl Protocol {
     fn conflict_with(&self, holder: Id, tx: &Transaction) -> Refusal {
         let mined = tx.nonce < self.pool.accounts[&tx.sender].head.nonce;
         Refusal::Conflict { holder: self.pool[holder].tx.hash, nonce: tx.nonce, mined }
-    }
-
-    fn refuse_known(&self, entry: &Entry) -> Refusal {
-        match self.pool.holder(entry.tx.slot()).filter(|_| !entry.holds && self.params.promises()) {
-            Some(holder) => self.conflict_with(holder, &entry.tx),
-            None => Refusal::AlreadyKnown,
-        }
     }
 
     /// Refuses, as Geth does, what even the kindest view cannot fund, unless a dependency may still bring money.
@@ -302,14 +299,13 @@ impl Protocol {
         entry.conflicts.push(rival.hash);
         let holds = entry.holds;
         if !entry.contested() {
-            entry.evidence = Some(rival.clone());
+            self.pool.update(id, |entry| entry.evidence = Some(rival.clone()));
             self.save(id);
             if holds {
                 self.catch_up();
                 self.stop_clock(id);
                 self.review.touch(id);
-                self.shake(vec![id]);
-                self.raise_ages();
+                self.undermine(id, self.pool[id].contested_footing());
             }
         }
         if holds {
@@ -330,6 +326,11 @@ impl Protocol {
             self.contest(other, &self.pool[id].tx.clone());
             self.contest(id, &self.pool[other].tx.clone());
         }
+    }
+
+    /// What has a slot: its holder, or else a carrier that claims it.
+    pub(crate) fn incumbent(&self, slot: Slot) -> Option<Id> {
+        self.pool.holder(slot).or_else(|| self.claimant(slot))
     }
 
     /// The held carrier of an authorization for a slot.

@@ -101,8 +101,7 @@ impl Protocol {
         if entry.promised() {
             return (Stage::Promised, None);
         }
-        let rival = self.pool.holder(entry.tx.slot()).filter(|_| !entry.holds);
-        if let Some(holder) = rival.or_else(|| self.claimant(entry.tx.slot()).filter(|_| !entry.holds)) {
+        if let Some(holder) = self.incumbent(entry.tx.slot()).filter(|_| !entry.holds) {
             return (Stage::Contested, Some(Reason::Held(self.pool[holder].tx.hash)));
         }
         if entry.holds && entry.contested() {

@@ -97,7 +97,8 @@ pub(crate) struct Support {
 /// The sums that count an entry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Tally {
-    pub(super) queued: Option<Time>,
+    /// Since when, and at what weight. A small transaction must not keep a large rival for nothing.
+    pub(super) queued: Option<(Time, u64)>,
     pub(super) shaky: Option<Time>,
     pub(super) pooled: bool,
     pub(super) promised: bool,
@@ -145,6 +146,11 @@ impl Entry {
         self.evidence.is_some()
     }
 
+    /// The best footing that it can have once it is contested.
+    pub(crate) fn contested_footing(&self) -> Footing {
+        if self.age >= Age::HELD_EVERYWHERE { Footing::Firm } else { Footing::Ready }
+    }
+
     /// The footing that it gives to what declares it.
     pub(crate) fn backing(&self) -> Footing {
         self.footing.max(if self.mined.is_some() { Footing::Ready } else { Footing::Unready })
@@ -155,7 +161,9 @@ impl Entry {
         let pooled = self.holds && !mined;
         let shaky = pooled && self.footing < Footing::Firm && self.age < Age::HELD_EVERYWHERE;
         Tally {
-            queued: (!self.holds && !mined).then_some(self.idle_since),
+            queued: (!self.holds && !mined).then(|| {
+                (self.idle_since, self.tx.weight().max(self.evidence.as_ref().map_or(0, |rival| rival.weight())))
+            }),
             shaky: shaky.then_some(self.idle_since),
             pooled,
             promised,

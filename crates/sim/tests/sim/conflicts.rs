@@ -297,3 +297,25 @@ fn s22_a_skipped_authorization_leaves_its_slot_free() {
     assert_everywhere(&mut sim, &payments[1], Stage::Promised);
     finish(sim);
 }
+
+#[test]
+fn s22_a_promised_carrier_does_not_wait_for_a_holder_that_an_orphan_left_behind() {
+    let mut sim = Scenario::new(setup());
+    let carrier = pay(SPONSOR, 0, SPONSOR, 0).authorize(account(BOB), 0).sign();
+    let funding = pay(SPONSOR, 1, BOB, COIN).sign();
+    [&carrier, &funding].into_iter().for_each(|tx| assert_eq!(sim.send(SHOP, tx), None));
+    sim.wait(PROMISE);
+
+    // Bob's transaction takes his slot by being mined, and afterwards only the carrier's successor can fund it.
+    let (root, own) = (sim.head(SHOP), pay(BOB, 0, MERCHANT, COIN / 2).sign());
+    let [gift, withdrawn] = [BOB, MALLORY].map(|to| pay(MALLORY, 0, to, COIN).sign());
+    let orphan = sim.forge(root, &[&gift, &own]);
+    let other = sim.forge(root, &[&withdrawn]);
+    let winner = sim.extend(other, 1);
+    for block in [orphan, winner] {
+        sim.publish(SHOP, block);
+        sim.wait(1.0);
+    }
+    sim.mine_blocks(1);
+    assert!(sim.status(SHOP, &carrier).unwrap().block_number.is_some());
+}
