@@ -4,7 +4,8 @@
 //! receipts from before Byzantium.
 
 use crate::{
-    BlockError, ChainSpec, InsertError, MAX_DEPENDENCIES, StorageError, Tx, declared_dependencies,
+    BlockError, ChainSpec, InsertError, MAX_DEPENDENCIES, MAX_TRANSACTION_SIZE, StorageError, Tx,
+    declared_dependencies,
     overlay::{Overlay, StateChanges},
 };
 use alloy_consensus::{
@@ -157,6 +158,11 @@ impl<'a> Executor<'a> {
         }
         if self.spec.nimble().is_none() {
             return Ok(());
+        }
+        // Any transaction may have to travel as the evidence of a conflict.
+        let (have, limit) = (tx.encode_2718_len() as u64, MAX_TRANSACTION_SIZE as u64);
+        if have > limit {
+            return Err(BlockError::TooMuch { what: "bytes of one transaction", have, limit }.into());
         }
         let dependencies = declared_dependencies(tx);
         if dependencies.len() > MAX_DEPENDENCIES {

@@ -3,7 +3,7 @@
 use crate::{Chain, chain::unix_time};
 use alloy_consensus::{Transaction, TxEnvelope, TxType, transaction::SignerRecoverable};
 use alloy_eips::{eip2718::Encodable2718, eip7825::MAX_TX_GAS_LIMIT_OSAKA};
-use alloy_primitives::{Address, B256, address, map::B256Set};
+use alloy_primitives::{Address, B256, U256, address, map::B256Set};
 use parking_lot::Mutex;
 use revm::{
     context_interface::cfg::gas::calculate_initial_tx_gas,
@@ -79,6 +79,9 @@ pub enum TxError {
     /// Its tip is above its fee cap.
     #[error("max priority fee per gas higher than max fee per gas")]
     TipAboveFeeCap,
+    /// The EVM could not add up what it may cost.
+    #[error("fee cap too high: gas * price must fit 128 bits, and with the value 256")]
+    CostOverflow,
     /// Its nonce could not be incremented.
     #[error("nonce has max value")]
     NonceMax,
@@ -128,6 +131,8 @@ impl Chain {
         refuse_if(rules >= SpecId::OSAKA && gas > MAX_TX_GAS_LIMIT_OSAKA, TxError::GasCap { gas })?;
         refuse_if(gas > head.header.gas_limit, TxError::BlockGasLimit)?;
         refuse_if(tx.priority_fee_or_price() > tx.max_fee_per_gas(), TxError::TipAboveFeeCap)?;
+        let fee = tx.max_fee_per_gas().checked_mul(gas.into());
+        refuse_if(fee.and_then(|fee| tx.value().checked_add(U256::from(fee))).is_none(), TxError::CostOverflow)?;
         if let Some(have) = tx.chain_id() {
             refuse_if(have != spec.chain_id(), TxError::ChainId { have, want: spec.chain_id() })?;
             refuse_if(!spec.config().is_eip155_active_at_block(number), TxError::EarlyProtection)?;

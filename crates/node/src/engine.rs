@@ -59,6 +59,7 @@ impl Engine {
             if self.protocol.poll_timeout().is_some_and(|due| due <= now) {
                 // A waiting message may be the conflict that forbids a promise.
                 inbox.urgent.try_iter().take(inbox.urgent.len()).for_each(|job| job(&mut self));
+                self.check_importer();
                 self.with(Protocol::handle_timeout);
             }
             self.flush();
@@ -72,6 +73,16 @@ impl Engine {
             }
         }
         self.flush();
+    }
+
+    /// A block may take longer than D to execute. One that takes half a window may hide a commit from a promise.
+    fn check_importer(&mut self) {
+        let Some(rules) = self.shared.chain.spec().nimble() else { return };
+        let limit = Duration::from_millis(rules.max_delay_ms) * (rules.ageing_threshold / 2);
+        let busy = self.shared.importing_since.lock().map(|since| since.elapsed());
+        if let Some(busy) = busy.filter(|busy| *busy >= limit) {
+            self.note_wait(busy);
+        }
     }
 
     fn next_job(&self, inbox: &Inbox) -> Option<Job> {
@@ -115,6 +126,7 @@ impl Engine {
 
     pub(crate) fn set_fault(&mut self, component: Component, fault: Option<String>) {
         match fault {
+            Some(fault) if component == Component::Clock => self.faults.insert(component, format!("clock: {fault}")),
             Some(fault) => self.faults.insert(component, format!("storage: {fault}")),
             None => self.faults.remove(&component),
         };

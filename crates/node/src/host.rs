@@ -2,18 +2,24 @@
 
 use crate::{
     convert::{describe, describe_any, signed},
+    engine::Engine,
     importer::Task,
     mailbox::STOPPED,
     shared::Shared,
 };
 use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, Transaction as _, TxEnvelope};
 use alloy_eip2124::{ForkFilter, Head};
+use alloy_eips::eip2718::Encodable2718;
 use alloy_primitives::{Address, B256, U256};
 use futures::future::BoxFuture;
+use nimble_chain::MAX_TRANSACTION_SIZE;
 use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
 use nimble_protocol::{Message, PeerId, Transaction};
 use std::{sync::Arc, time::Instant};
 use tokio::sync::oneshot;
+
+/// The messages of one job for the engine, so that a large batch does not hold up other peers' heartbeats.
+const MESSAGES_PER_JOB: usize = 256;
 
 impl Shared {
     /// A relayed transaction, unless it fails the pool's checks.
@@ -28,8 +34,11 @@ impl Shared {
                 list.into_iter().filter_map(|tx| self.admit(tx)).map(Message::Transaction).collect()
             }
             Gossip::Conflict(first, second) => {
-                // What the same key signed for another chain is no evidence.
-                let ours = |tx: &Tx| tx.chain_id().is_none_or(|id| id == self.chain.spec().chain_id());
+                // What no block of this chain could hold, for its chain id or its size, is no evidence.
+                let ours = |tx: &Tx| {
+                    tx.chain_id().is_none_or(|id| id == self.chain.spec().chain_id())
+                        && tx.encode_2718_len() <= MAX_TRANSACTION_SIZE
+                };
                 let evidence = ours(&first) && ours(&second);
                 let pair = || Message::Conflict(describe_any(&self.chain, first), describe_any(&self.chain, second));
                 evidence.then(pair).into_iter().collect()
@@ -101,15 +110,19 @@ impl Host for Shared {
             NetEvent::Synced(synced) => Box::pin(mailbox.deliver(move |engine| {
                 engine.with(|protocol, now| protocol.set_synced(now, synced));
             })),
-            NetEvent::Gossip { session, message, received } => {
-                let messages = self.messages(message);
-                Box::pin(mailbox.deliver(move |engine| {
-                    for message in messages {
-                        engine.with(|protocol, now| protocol.handle_message(now, peer(session), message));
-                    }
-                    engine.note_wait(received.elapsed());
-                }))
-            }
+            NetEvent::Gossip { session, message, received } => Box::pin(async move {
+                for chunk in self.messages(message).chunks(MESSAGES_PER_JOB) {
+                    let messages = chunk.to_vec();
+                    let job = move |engine: &mut Engine| {
+                        for message in messages {
+                            engine.with(|protocol, now| protocol.handle_message(now, peer(session), message));
+                        }
+                        engine.note_wait(received.elapsed());
+                    };
+                    mailbox.deliver(job).await;
+                    tokio::task::yield_now().await;
+                }
+            }),
         }
     }
 

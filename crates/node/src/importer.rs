@@ -5,6 +5,7 @@ use crate::{
     mailbox::{Component, STOPPED},
     miner::Miner,
     shared::Shared,
+    skew::Skew,
     telemetry,
 };
 use alloy_primitives::{B64, B256, map::HashMap};
@@ -50,20 +51,32 @@ pub(crate) struct Importer {
     branches: HashMap<SessionId, (u32, B256)>,
     period_started: Instant,
     faulty: bool,
+    skew: Skew,
 }
 
 impl Importer {
     pub(crate) fn new(shared: Arc<Shared>, network: Network) -> Self {
-        Self { shared, network, branches: HashMap::default(), period_started: Instant::now(), faulty: false }
+        Self {
+            shared,
+            network,
+            branches: HashMap::default(),
+            period_started: Instant::now(),
+            faulty: false,
+            skew: Skew::default(),
+        }
     }
 
     pub(crate) fn run(mut self, tasks: Receiver<Task>) {
         let mut miner = Miner::new(&self.shared);
         loop {
             // Callers that have given up need no answer.
-            match tasks.recv_deadline(miner.next_turn()) {
+            match tasks.recv_deadline(self.skew.next_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn())))
+            {
                 Ok(Task::Import { from, blocks, received, reply }) => {
-                    drop(reply.send(self.import(from, blocks, received)))
+                    *self.shared.importing_since.lock() = Some(Instant::now());
+                    let result = self.import(from, blocks, received);
+                    *self.shared.importing_since.lock() = None;
+                    drop(reply.send(result));
                 }
                 Ok(Task::Mine(reply)) => drop(reply.send(miner.mine_now(&mut self))),
                 Ok(Task::Sealed { block, nonce, mix_hash, reply }) => {
@@ -74,6 +87,7 @@ impl Importer {
                 Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
                 Err(RecvTimeoutError::Timeout) => {}
             }
+            self.skew.check(&self.network, &self.shared.mailbox);
             miner.take_turn(&mut self);
         }
     }
@@ -88,6 +102,7 @@ impl Importer {
         self.count_branch(from, parent)?;
         self.shared.mailbox.post(move |engine| engine.note_wait(waited));
         let (inserted, error) = chain.insert_batch(blocks);
+        self.skew.note(from, matches!(error, Some(InsertError::Future { .. })));
         if let Some(last) = inserted.last() {
             self.branches.entry(from).or_default().1 = last.block.hash;
         }

@@ -25,6 +25,7 @@ mod recovery;
 mod relay;
 mod sealer;
 mod shared;
+mod skew;
 mod telemetry;
 mod waiters;
 

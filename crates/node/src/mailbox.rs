@@ -21,6 +21,7 @@ pub(crate) enum Component {
     Chain,
     State,
     Journal,
+    Clock,
 }
 
 /// The engine's two queues. It empties `urgent` first: D is about what peers say, so clients can wait.

@@ -53,6 +53,7 @@ impl Node {
             mailbox,
             importer,
             mining: Mining::new(config.miner, config.chain.fake_pow),
+            importing_since: Default::default(),
             waiters: Default::default(),
             pool: Default::default(),
             pool_version: Default::default(),

@@ -1,7 +1,8 @@
 //! Bringing the protocol back to where the node stopped.
 
 use crate::{NodeError, ledger::ChainLedger, shared::Shared};
-use nimble_chain::ChainError;
+use alloy_primitives::{B256, map::HashSet};
+use nimble_chain::{Chain, ChainError};
 use nimble_protocol::{Ledger, Params, Protocol, Time};
 use std::{sync::Arc, time::Duration};
 
@@ -30,14 +31,24 @@ pub(crate) fn recover(shared: &Arc<Shared>, min_peers: usize) -> Result<Protocol
     let mut protocol = Protocol::new(params, Box::new(ChainLedger(shared.clone())), committed, shared.now());
     protocol.restore(shared.now(), records, Time(checkpoint.unwrap_or_default().clock) + unrecorded);
 
-    // The old local chain goes first, so that it still wins its ties.
-    let is_local =
-        |hash: &_| chain.header(*hash).is_some_and(|header| chain.canonical_hash(header.number) == Some(*hash));
-    let (local, side): (Vec<_>, Vec<_>) = chain.blocks_above(committed.number)?.into_iter().partition(is_local);
-    for hash in local.into_iter().chain(side) {
+    for hash in replay_order(chain, committed.number)? {
         protocol.handle_block(shared.now(), ledger.block(hash).ok_or(ChainError::UnknownBlock(hash))?);
     }
     chain.set_head(protocol.head().hash)?;
     chain.set_committed(protocol.committed().number);
     Ok(protocol)
+}
+
+/// The stored blocks above a height. The old local chain goes first, so that it still wins its ties, and the heaviest
+/// branch next, so that no abandoned one seems for a moment to undo a commit.
+fn replay_order(chain: &Chain, above: u64) -> Result<Vec<B256>, ChainError> {
+    let mut hashes = chain.blocks_above(above)?;
+    let tip = hashes.iter().rev().max_by_key(|hash| chain.total_difficulty(**hash)).copied();
+    let parent =
+        |hash: &B256| chain.header(*hash).filter(|header| header.number > above).map(|header| header.parent_hash);
+    let heaviest: HashSet<B256> = std::iter::successors(tip, parent).collect();
+    let is_local =
+        |hash: B256| chain.header(hash).is_some_and(|header| chain.canonical_hash(header.number) == Some(hash));
+    hashes.sort_by_cached_key(|hash| (!is_local(*hash), !heaviest.contains(hash)));
+    Ok(hashes)
 }

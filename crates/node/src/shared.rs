@@ -5,7 +5,7 @@ use alloy_primitives::{B256, map::HashMap};
 use crossbeam_channel::Sender;
 use nimble_chain::{Chain, Tx};
 use nimble_protocol::{Time, Transaction};
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use std::{
     sync::{Arc, atomic::AtomicU64},
     time::Instant,
@@ -21,6 +21,8 @@ pub(crate) struct Shared {
     pub(crate) mailbox: Mailbox,
     /// Bounded by its senders: each peer has one import under way, and each RPC call one task.
     pub(crate) importer: Sender<importer::Task>,
+    /// Since when the importer has been busy with a peer's blocks.
+    pub(crate) importing_since: Mutex<Option<Instant>>,
     pub(crate) mining: Mining,
     pub(crate) waiters: Waiters,
     /// The pool's transactions but for rivals, for readers that should not wait for the engine.

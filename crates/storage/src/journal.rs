@@ -122,6 +122,11 @@ impl Journal {
         scan(&self.env.begin_ro_unsync()?, self.records, 0, visit)
     }
 
+    /// The greatest key of a record, or zero.
+    pub fn last_record_key(&self) -> Result<u64> {
+        last_number(&self.env.begin_ro_unsync()?.cursor(self.records)?.last()?)
+    }
+
     /// Visits the events from a cursor on.
     pub fn events(&self, from: u64, visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
         scan(&self.env.begin_ro_unsync()?, self.events, from, visit)

@@ -4,12 +4,19 @@ use crate::{
     harness::*,
     process::{Running, init},
 };
+use alloy_consensus::{TxEip1559, transaction::Recovered};
 use alloy_primitives::B256;
 use nimble_api::{EventKind, NimbleApiClient, Stage};
+use nimble_chain::BuildParams;
 use nimble_devnet::{Plan, account_keys};
+use nimble_net::Gossip;
 use nimble_node::Node;
+use nimble_rpc::address_of;
 use serde_json::{Value, json};
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant, SystemTime, UNIX_EPOCH},
+};
 
 /// A miner that speaks only eth/68, as stock Geth does, and has mined a rival in private.
 async fn hostile_miner(plan: &Plan, dir: &std::path::Path) -> (Node, B256) {
@@ -192,5 +199,43 @@ async fn s15_a_promise_whose_commit_is_undone_is_reported_broken() {
     nodes[0].mine(C + 1).await;
     nodes[0].stage(kept, Stage::Committed).await;
     miner.shutdown().await;
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn s11_a_node_whose_clock_is_behind_its_peers_blocks_is_unhealthy() {
+    let dir = tempfile::tempdir().unwrap();
+    let (devnet, nodes) = devnet(plan(1)).await;
+    let (peer, _) = outsider(&plan(1), dir.path()).await;
+    connect(&peer, &devnet.nodes()[0]);
+    eventually("the link", async || peer.handle().network().peers().pop()).await;
+
+    let chain = peer.handle().chain();
+    let timestamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() + 3600;
+    let early =
+        chain.build(chain.head().hash, BuildParams { timestamp, ..Default::default() }, []).unwrap().to_stored();
+    peer.handle().network().announce_block(&early.to_block(), early.total_difficulty, None);
+    nodes[0].unhealthy("clock").await;
+    assert!(!nodes[0].promises(nodes[0].send(&payment(&account_keys()[0], 0, "shop", 1)).await).await);
+    peer.shutdown().await;
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_rival_too_large_to_pass_on_freezes_nothing() {
+    let dir = tempfile::tempdir().unwrap();
+    let (devnet, nodes) = devnet(plan(2)).await;
+    let (peer, _) = outsider(&plan(2), dir.path()).await;
+    connect(&peer, &devnet.nodes()[0]);
+    eventually("the link", async || peer.handle().network().peers().pop()).await;
+
+    let payer = &account_keys()[0];
+    let honest = payment(payer, 0, "shop", 1);
+    let huge = sign(TxEip1559 { input: vec![0; 200_000].into(), ..draft(0, address("accomplice"), ether(1)) }, payer);
+    let hash = nodes[0].send(&honest).await;
+    let [honest, huge] = [honest, huge].map(|tx| Arc::new(Recovered::new_unchecked(tx, address_of(payer))));
+    peer.handle().network().broadcast(Gossip::Conflict(huge, honest), None);
+    assert!(nodes[0].promise(hash).await.conflicts.is_empty());
+    peer.shutdown().await;
     devnet.shutdown().await;
 }

@@ -187,3 +187,13 @@ fn a_batch_keeps_the_blocks_before_a_bad_one() {
     assert_eq!(node.blocks_above(0).unwrap(), [inserted[0].block.hash, inserted[1].block.hash]);
     assert_eq!(node.balance(inserted[1].block.hash, PAYEE), 2);
 }
+
+#[test]
+fn with_promises_a_block_holds_no_transaction_that_is_too_large_to_relay() {
+    let mut plain = osaka();
+    plain["config"]["nimble"] = json!(null);
+    let (lax, node) = (Node::new(&plain), Node::new(&osaka()));
+    let input = vec![0; nimble_chain::MAX_TRANSACTION_SIZE].into();
+    let huge = sign(1, alloy_consensus::TxEip1559 { input, gas_limit: 2_000_000, ..call(0, PAYEE) });
+    refuses(&node, lax.mine(node.genesis(), 1, &[huge]).to_block(), "bytes of one transaction");
+}

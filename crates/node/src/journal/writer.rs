@@ -23,13 +23,17 @@ const DEFAULT_DELAY: Duration = Duration::from_millis(100);
 /// The pause before a failed commit is tried again.
 const RETRY: Duration = Duration::from_millis(250);
 
-/// What is not yet durable. It is bounded by the pool, since later records replace earlier ones, and a node that
-/// cannot write makes no promises and stores no blocks.
+/// The events that may wait for a disk that fails. Past this the node stops, having announced none of them.
+const MAX_PENDING_EVENTS: usize = 1_000_000;
+
+/// What is not yet durable. The records are bounded by the pool, since later ones replace earlier ones.
 #[derive(Default)]
 struct Pending {
     checkpoint: Option<Checkpoint>,
     records: BTreeMap<u64, Option<Record>>,
     events: Vec<Event>,
+    /// No greater key is on disk.
+    last_key: u64,
 }
 
 impl Pending {
@@ -39,7 +43,13 @@ impl Pending {
             let _ = gate.recv();
         }
         self.checkpoint = Some(batch.checkpoint);
-        self.records.extend(batch.records);
+        for (key, record) in batch.records {
+            if record.is_none() && key > self.last_key {
+                self.records.remove(&key);
+            } else {
+                self.records.insert(key, record);
+            }
+        }
         self.events.extend(batch.events);
     }
 
@@ -67,7 +77,8 @@ impl Pending {
 pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
     let section = shared.chain.spec().nimble();
     let delay = section.map_or(DEFAULT_DELAY, |section| Duration::from_millis(section.max_delay_ms));
-    let mut pending = Pending::default();
+    let mut pending =
+        Pending { last_key: shared.log.store.last_record_key().unwrap_or(u64::MAX), ..Pending::default() };
     let (mut written, mut failed, mut open) = (Instant::now(), false, true);
     while open {
         let spacing = match (failed, pending.events.is_empty()) {
@@ -102,7 +113,10 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
             shared.mailbox.set_fault(Component::Journal, fault);
         }
         if !failed {
-            publish(shared, &std::mem::take(&mut pending).events);
+            let last_key = pending.records.last_key_value().map_or(0, |(key, _)| *key).max(pending.last_key);
+            publish(shared, &std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
+        } else if pending.events.len() > MAX_PENDING_EVENTS {
+            return tracing::error!("more than {MAX_PENDING_EVENTS} events wait for the journal, so the node stops");
         }
     }
 }
