@@ -1,5 +1,6 @@
 //! `nimble devnet`.
 
+mod export;
 mod narration;
 
 use crate::{format::parse_seconds, process};
@@ -64,8 +65,10 @@ impl PlanArgs {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, args_conflicts_with_subcommands = true)]
 pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Option<export::Command>,
     #[command(flatten)]
     plan: PlanArgs,
     /// Where the nodes keep their data [default: a temporary directory]
@@ -99,6 +102,9 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(args: Args) -> Result<()> {
     const PAPER_LINK_DELAY_MS: u32 = 120;
+    if let Some(command) = args.command {
+        return export::run(command);
+    }
     process::start_log(args.verbosity);
     let interrupted = process::interrupted()?;
     let mut config = DevnetConfig::new(args.plan.plan());

@@ -2,12 +2,14 @@
 
 mod archive;
 mod client;
+mod completions;
+mod demo;
 mod devnet;
 mod format;
 mod node;
 mod process;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
 
 #[global_allocator]
@@ -15,6 +17,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:
+  nimble demo                        See a promise stop a double spend
   nimble devnet                      Start four nodes on this machine
   nimble pay                         Pay on that devnet, and wait for the promise
   nimble init --datadir data genesis.json
@@ -30,6 +33,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Watch a payment be promised and a double spend fail, on real nodes
+    Demo,
     /// Run a local network of full nodes
     Devnet(devnet::Args),
     /// Write a genesis block into a data directory
@@ -46,10 +51,14 @@ enum Command {
     Status(client::status::Args),
     /// Follow promises, conflicts and commits
     Watch(client::watch::Args),
+    /// Print a script that completes these commands in a shell
+    Completions(completions::Args),
 }
 
 fn run() -> anyhow::Result<()> {
     match Cli::parse().command {
+        Command::Completions(args) => completions::run(args, Cli::command()),
+        Command::Demo => process::block_on(demo::run()),
         Command::Devnet(args) => process::block_on(devnet::run(args)),
         Command::Init(args) => archive::init(args),
         Command::Node(args) => process::block_on(node::run(args.with_config_file()?)),

@@ -1,12 +1,15 @@
 //! Many full nodes in one process, talking RLPx over real sockets, with links that can be slowed and cut.
 //!
 //! A [`Plan`] says what the network is: its genesis, its keys and who peers with whom. [`Devnet::start`] runs it.
+//! [`Export::write`] turns it into files for Docker Compose or Kubernetes instead.
 
 mod accounts;
 mod devnet;
+mod export;
 mod fabric;
 mod plan;
 
 pub use accounts::{ACCOUNTS, MNEMONIC, account_keys};
 pub use devnet::{Devnet, DevnetConfig, DevnetError};
+pub use export::{Engine, Export, ExportError, Exported};
 pub use plan::{CHAIN_ID, MAX_NODES, Plan};
