@@ -17,7 +17,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
 
 /// A long D keeps a busy machine healthy, and a short C keeps the demo short.
-const MAX_DELAY_MS: u64 = 500;
+const MAX_DELAY_MS: u64 = 400;
 const AGEING_THRESHOLD: u32 = 4;
 const COMMIT_DEPTH: u64 = 6;
 const BLOCK_TIME: Duration = Duration::from_secs(2);
@@ -120,21 +120,22 @@ async fn honest_payment(scene: &Scene<'_>) -> Result<()> {
 /// The policy decides what the shop waits for and what must come of it. The attacker's steps do not depend on it.
 async fn double_spend(scene: &Scene<'_>, policy: Policy, secret_blocks: u64) -> Result<()> {
     scene.partition(&[vec![ATTACKER]]).await?;
-    scene.tell("The attacker takes its own node off the network.")?;
+    scene.tell_slowly("The attacker takes its own node off the network.").await?;
     let payment = scene.send(SHOP + 1, scene::payment()).await?;
-    scene.tell(format!("It sends the shop {} ({}).", ether(PRICE), short(payment)))?;
+    scene.tell_slowly(format!("It sends the shop {} ({}).", ether(PRICE), short(payment))).await?;
     let rival = scene.send(ATTACKER, scene::rival()).await?;
-    scene.tell(format!("In secret it signs a rival, with the same nonce, that pays itself ({}).", short(rival)))?;
+    let line = format!("In secret it signs a rival, with the same nonce, that pays itself ({}).", short(rival));
+    scene.tell_slowly(line).await?;
 
     let number = scene.mine(SHOP + 1, HONEST).await?.header.number;
     ensure!(scene.confirmations(SHOP, payment) == 1, "block {number} does not hold the payment");
-    scene.tell(format!("An honest miner puts the payment in block {number}."))?;
+    scene.tell_slowly(format!("An honest miner puts the payment in block {number}.")).await?;
     if policy == Policy::Promise {
         scene.expect(payment, Stage::Promised).await?;
-        scene.tell("PROMISED by the shop's node. The shop hands over the goods.")?;
+        scene.tell_slowly("PROMISED by the shop's node. The shop hands over the goods.").await?;
     } else {
-        scene
-            .tell(format!("CONFIRMED once. The shop sees {} and hands over the goods.", ether(scene.takings(SHOP)?)))?;
+        let line = format!("CONFIRMED once. The shop sees {} and hands over the goods.", ether(scene.takings(SHOP)?));
+        scene.tell_slowly(line).await?;
     }
 
     let mut secret = scene.mine(ATTACKER, 0..0).await?;
@@ -144,16 +145,18 @@ async fn double_spend(scene: &Scene<'_>, policy: Policy, secret_blocks: u64) -> 
     ensure!(scene.confirmations(ATTACKER, rival) == secret_blocks, "the attacker's chain does not hold the rival");
     scene.partition(&[]).await?;
     scene.delivered(&secret).await?;
-    scene.tell(format!(
+    let line = format!(
         "The attacker is lucky: it mines {secret_blocks} blocks with the rival, and reveals that longer chain."
-    ))?;
+    );
+    scene.tell_slowly(line).await?;
 
     // A node judges the blocks that it has stored before it mines, so its next block shows its verdict.
     scene.mine(SHOP, 0..0).await?;
-    scene.tell(match scene.confirmations(SHOP, rival) {
+    let line = match scene.confirmations(SHOP, rival) {
         0 => "The shop's node REFUSES it, and mines on the chain with the payment.",
         _ => "The shop's node FOLLOWS it, and the payment drops out of the chain.",
-    })?;
+    };
+    scene.tell_slowly(line).await?;
     let mut head = scene.mine(SHOP, HONEST).await?;
     while head.header.number <= COMMIT_DEPTH {
         head = scene.mine(SHOP, HONEST).await?;
@@ -163,7 +166,8 @@ async fn double_spend(scene: &Scene<'_>, policy: Policy, secret_blocks: u64) -> 
         ensure!(scene.takings(node)? == takings, "node {node} disagrees on what the shop holds");
     }
     let (number, holds) = (head.header.number, ether(takings));
-    scene.tell(format!("Fast forward to block {number}: every honest node says that the shop holds {holds}."))?;
+    let line = format!("Fast forward to block {number}: every honest node says that the shop holds {holds}.");
+    scene.tell_slowly(line).await?;
 
     if policy == Policy::OneConfirmation {
         ensure!(takings.is_zero() && scene.confirmations(SHOP, rival) > 0, "the attack should have worked, but failed");

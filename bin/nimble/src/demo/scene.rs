@@ -32,6 +32,9 @@ const TILL: Address = Address::repeat_byte(0x5b);
 const PATIENCE: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(10);
 
+/// The pause after a line of an attack, which would otherwise be over before anyone could follow it.
+const READING_PAUSE: Duration = Duration::from_millis(350);
+
 /// The buyer's payment to the shop.
 pub(super) fn payment() -> Tx {
     transfer(TILL, 1)
@@ -69,6 +72,12 @@ impl<'a> Scene<'a> {
 
     pub(super) fn tell(&self, line: impl Display) -> Result<()> {
         Ok(say(format!("{:>6.1} s  {line}", self.started.elapsed().as_secs_f64()))?)
+    }
+
+    pub(super) async fn tell_slowly(&self, line: impl Display) -> Result<()> {
+        self.tell(line)?;
+        sleep(READING_PAUSE).await;
+        Ok(())
     }
 
     fn node(&self, index: usize) -> &Handle {

@@ -3,6 +3,7 @@
 mod attacks;
 mod commands;
 mod crashes;
+mod front_door;
 mod harness;
 mod payments;
 mod peers;

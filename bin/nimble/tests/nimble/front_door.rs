@@ -1,0 +1,52 @@
+//! `demo`, `devnet export` and `completions`.
+
+use crate::process::{NIMBLE, Running, fail, run, succeed};
+use std::{fs, process::Command};
+
+#[test]
+fn the_demo_robs_only_the_shop_that_has_no_promise() {
+    let dir = tempfile::tempdir().unwrap();
+    let story = succeed(dir.path(), "demo");
+    let mut rest = story.as_str();
+    for step in ["PROMISED", "COMMITTED", "CONFIRMED", "FOLLOWS", "holds 0 ETH", "PROMISED", "REFUSES", "holds 1 ETH"] {
+        rest = rest.split_once(step).unwrap_or_else(|| panic!("{step} is missing or out of order:\n{story}")).1;
+    }
+    let attack: Vec<_> = story.lines().filter_map(|line| line.split_once("(0x")).map(|(_, hash)| hash).collect();
+    assert_eq!((attack.len(), &attack[1..3]), (5, &attack[3..]), "both attacks use the same transactions");
+}
+
+#[tokio::test]
+async fn an_interrupted_demo_fails_and_leaves_nothing() {
+    let dir = tempfile::tempdir().unwrap();
+    let has_data = || fs::read_dir(dir.path()).unwrap().any(|entry| entry.unwrap().path().is_dir());
+    let mut demo = Running::start(dir.path(), "", "demo");
+    demo.word_after("The customer sends").await;
+    assert!(has_data());
+    assert_eq!(demo.stop("INT").await.code(), Some(1));
+    assert!(demo.output().contains("interrupted") && !has_data());
+}
+
+#[test]
+fn an_export_takes_the_network_flags_and_warns() {
+    let temporary = tempfile::tempdir().unwrap();
+    let dir = temporary.path();
+    let said = succeed(dir, "devnet export --compose net --max-delay 70");
+    assert!(said.contains("public mnemonic") && said.contains("forge"), "{said}");
+    assert!(fs::read_to_string(dir.join("net/genesis.json")).unwrap().contains(r#""maxDelayMs": 70"#));
+    assert!(fail(dir, "devnet export --kubernetes net").contains("--force"));
+    // A flag before `export` would be the local devnet's, and must not be ignored.
+    for unclear in ["devnet export", "devnet export --compose a --kubernetes b", "devnet --nodes 2 export --compose a"]
+    {
+        assert_eq!(run(dir, unclear).status.code(), Some(2), "{unclear}");
+    }
+}
+
+#[test]
+fn bash_completes_a_nested_flag() {
+    let script = r#"eval "$("$0" completions bash)"
+        COMP_WORDS=(nimble devnet export --kub) COMP_CWORD=3
+        _nimble nimble --kub export
+        echo "${COMPREPLY[@]}""#;
+    let output = Command::new("bash").args(["-c", script, NIMBLE]).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&output.stdout), "--kubernetes\n");
+}
