@@ -5,6 +5,7 @@ mod client;
 mod completions;
 mod demo;
 mod devnet;
+mod evaluation;
 mod format;
 mod node;
 mod process;
@@ -53,6 +54,10 @@ enum Command {
     Watch(client::watch::Args),
     /// Print a script that completes these commands in a shell
     Completions(completions::Args),
+    /// Measure or check the protocol in virtual time
+    Sim(evaluation::sim::Args),
+    /// Run the simulator's scenarios on real nodes
+    Experiment(evaluation::experiment::Args),
 }
 
 fn run() -> anyhow::Result<()> {
@@ -67,6 +72,8 @@ fn run() -> anyhow::Result<()> {
         Command::Pay(args) => process::block_on(client::pay::run(args)),
         Command::Status(args) => process::block_on(client::status::run(args)),
         Command::Watch(args) => process::block_on(client::watch::run(args)),
+        Command::Sim(args) => evaluation::sim::run(args),
+        Command::Experiment(args) => process::block_on(evaluation::experiment::run(args)),
     }
 }
 

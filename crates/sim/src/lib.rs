@@ -7,8 +7,11 @@
 //! 3. `checker` asserts the six properties from those reports, and from statuses and balances.
 //! 4. A [`Scenario`] joins a network and a checker, and has the verbs for telling an attack as a story.
 //! 5. `search` makes up such stories from seeds: see [`check`], [`check_range`] and [`replay`].
+//! 6. [`evaluation`] measures latency and attacks on a [`Network`], or on real nodes, and writes reports.
 //!
 //! `docs/simulation.md` states what is assumed and what is checked.
+
+pub mod evaluation;
 
 mod checker;
 mod ledger;

@@ -4,6 +4,7 @@ mod baseline;
 mod bias;
 mod conflicts;
 mod dependencies;
+mod evaluation;
 mod expiry;
 mod faults;
 mod floods;
