@@ -1,6 +1,30 @@
 //! The `nimble_` and `devnet_` RPC namespaces: their types, and client traits for any jsonrpsee client.
 //!
-//! This crate does not pull in the node.
+//! This crate does not pull in the node. Pass it a client from `jsonrpsee-http-client` or `jsonrpsee-ws-client`:
+//!
+//! ```
+//! # #[cfg(feature = "rpc")]
+//! # mod example {
+//! use alloy_primitives::{Address, B256, U256};
+//! use jsonrpsee::core::ClientError;
+//! use nimble_api::{NimbleApiClient, Stage};
+//!
+//! async fn is_paid(
+//!     node: &(impl NimbleApiClient + Sync),
+//!     hash: B256,
+//!     shop: Address,
+//!     price: U256,
+//! ) -> Result<bool, ClientError> {
+//!     // A timeout is not an error, and a hash says nothing of who gets what: check all three.
+//!     let status = node.wait_for_promise(hash, Some(30_000)).await?;
+//!     Ok(status.is_some_and(|payment| {
+//!         matches!(payment.status, Stage::Promised | Stage::Committed)
+//!             && payment.to == Some(shop)
+//!             && payment.value >= price
+//!     }))
+//! }
+//! # }
+//! ```
 
 #[cfg(feature = "rpc")]
 mod methods;

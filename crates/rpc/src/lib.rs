@@ -12,6 +12,7 @@ mod config;
 mod context;
 mod debug;
 mod devnet;
+mod discover;
 mod error;
 mod eth;
 mod evm;

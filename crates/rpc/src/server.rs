@@ -3,7 +3,7 @@
 use crate::{
     Backend, DevnetControl, Namespace, RpcConfig, ServerError, admin,
     context::Context,
-    debug, devnet, eth,
+    debug, devnet, discover, eth,
     limits::SHUTDOWN_TIMEOUT,
     miner,
     module::Module,
@@ -125,11 +125,16 @@ impl Namespaces {
     fn select(&self, api: &[Namespace]) -> Methods {
         let mut module = Module::new(self.context.clone());
         let mut versions = BTreeMap::from([("rpc".to_owned(), "1.0")]);
+        let mut described = Vec::new();
         for (namespace, methods) in self.methods.iter().filter(|(namespace, _)| api.contains(namespace)) {
             module.merge(methods.clone());
+            if matches!(namespace, Namespace::Devnet | Namespace::Nimble) {
+                described.extend(methods.method_names());
+            }
             versions.insert(namespace.to_string(), "1.0");
         }
         module.quick("rpc_modules", move |_, ()| Ok(versions.clone()));
+        discover::register(&mut module, described);
         module.finish()
     }
 }

@@ -28,6 +28,19 @@ async fn each_transport_has_its_own_namespaces() {
 }
 
 #[tokio::test]
+async fn discovery_describes_what_the_endpoint_serves() {
+    let node = Node::with(|config| config.http.as_mut().unwrap().api = Namespace::DEFAULT.to_vec()).await;
+    let mut expected: Value = serde_json::from_str(include_str!("../../openrpc.json")).unwrap();
+    assert_eq!(expected["info"]["version"], env!("CARGO_PKG_VERSION"));
+    expected["methods"]
+        .as_array_mut()
+        .unwrap()
+        .retain(|method| method["name"].as_str().unwrap().starts_with("nimble_"));
+    assert_eq!(node.ok("rpc_discover", json!([])).await, expected);
+    assert_eq!(node.ok("rpc.discover", json!([])).await, expected);
+}
+
+#[tokio::test]
 async fn a_web_page_cannot_drive_the_node() {
     let node = Node::with(|config| config.http.as_mut().unwrap().cors_domains = vec!["https://app.test".into()]).await;
     let status = async |method, headers: &[&str]| http(node.addr, method, headers, CALL).await.status;
