@@ -4,9 +4,13 @@ mod export;
 mod narration;
 
 use crate::{format::parse_seconds, process};
-use anyhow::{Result, bail};
-use nimble_devnet::{Devnet, DevnetConfig, Plan};
-use std::{net::IpAddr, path::PathBuf, time::Duration};
+use anyhow::{Result, anyhow, bail};
+use nimble_devnet::{Dashboard, Devnet, DevnetConfig, Plan};
+use std::{
+    net::{IpAddr, SocketAddr},
+    path::PathBuf,
+    time::Duration,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -86,6 +90,12 @@ pub(crate) struct Args {
     /// Host names that the nodes answer to
     #[arg(long = "http.vhosts", value_name = "NAMES", value_delimiter = ',', default_value = "localhost")]
     vhosts: Vec<String>,
+    /// The dashboard's port; 0 picks a free one [default: --http.port minus 1, or a free one if that is taken]
+    #[arg(long = "dashboard.port", value_name = "PORT")]
+    dashboard_port: Option<u16>,
+    /// Serve no dashboard
+    #[arg(long, conflicts_with = "dashboard_port")]
+    no_dashboard: bool,
     /// Node i takes peers on this port plus i; 0 picks free ports
     #[arg(long, default_value_t = 30303)]
     port: u16,
@@ -118,9 +128,29 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     config.mine = !args.no_mining;
 
     let devnet = Devnet::start(config.clone()).await?;
+    // After the nodes, so that a free port is never one of theirs.
+    let dashboard = match args.no_dashboard {
+        true => Ok(None),
+        false => bind_dashboard(config.http, args.dashboard_port).await.map(Some),
+    };
+    let dashboard = match dashboard {
+        Ok(dashboard) => dashboard,
+        Err(error) => {
+            devnet.shutdown().await;
+            return Err(error);
+        }
+    };
+    let dashboard_addr = dashboard.as_ref().map(Dashboard::addr);
+    let serving = async {
+        match dashboard {
+            Some(dashboard) => dashboard.serve(&devnet, &config).await,
+            None => std::future::pending().await,
+        }
+    };
     let failed = tokio::select! {
+        never = serving => match never {},
         () = interrupted => None,
-        () = narration::narrate(&devnet, &config) => None,
+        () = narration::narrate(&devnet, &config, dashboard_addr) => None,
         index = devnet.failed() => Some(index),
     };
     devnet.shutdown().await;
@@ -128,4 +158,14 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         bail!("node {index} stopped unexpectedly");
     }
     Ok(())
+}
+
+/// Only a port that the user named is worth failing for.
+async fn bind_dashboard(http: SocketAddr, named: Option<u16>) -> Result<Dashboard> {
+    let addr = SocketAddr::new(http.ip(), named.unwrap_or(http.port().saturating_sub(1)));
+    let bound = match Dashboard::bind(addr).await {
+        Err(_) if named.is_none() => Dashboard::bind((http.ip(), 0).into()).await,
+        bound => bound,
+    };
+    bound.map_err(|error| anyhow!("cannot serve the dashboard on {addr}: {error}"))
 }

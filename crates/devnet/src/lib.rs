@@ -2,14 +2,17 @@
 //!
 //! A [`Plan`] says what the network is: its genesis, its keys and who peers with whom. [`Devnet::start`] runs it.
 //! [`Export::write`] turns it into files for Docker Compose or Kubernetes instead.
+//! A [`Dashboard`] shows it in a browser.
 
 mod accounts;
+mod dashboard;
 mod devnet;
 mod export;
 mod fabric;
 mod plan;
 
 pub use accounts::{ACCOUNTS, MNEMONIC, account_keys};
+pub use dashboard::Dashboard;
 pub use devnet::{Devnet, DevnetConfig, DevnetError};
 pub use export::{Engine, Export, ExportError, Exported};
 pub use plan::{CHAIN_ID, MAX_NODES, Plan};

@@ -39,3 +39,4 @@ pub use backend::{
 pub use config::{HttpConfig, Namespace, RpcConfig, ServerError, UnknownNamespace, WsConfig};
 pub use server::RpcServer;
 pub use signer::{address_of, sign_transaction};
+pub use transport::guards::{host_allowed, is_json};

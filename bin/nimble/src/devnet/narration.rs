@@ -12,6 +12,7 @@ use nimble_node::Handle;
 use nimble_rpc::{Backend, address_of};
 use std::{
     collections::BTreeMap,
+    net::SocketAddr,
     sync::mpsc::sync_channel,
     time::{Duration, Instant},
 };
@@ -26,14 +27,14 @@ const MAX_LISTED: usize = 20;
 const PAUSE: Duration = Duration::from_millis(50);
 
 /// Never returns.
-pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig) {
+pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>) {
     let (lines, waiting) = sync_channel::<String>(MAX_WAITING_LINES);
     std::thread::spawn(move || waiting.into_iter().try_for_each(say));
     let node = devnet.nodes()[0].handle();
     let (mut blocks, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
     let mut cursor = *cursors.borrow_and_update();
     let miners: Vec<Address> = (0..config.plan.nodes).map(|index| address_of(&Plan::node_key(index))).collect();
-    let _ = lines.try_send(banner(devnet, config));
+    let _ = lines.try_send(banner(devnet, config, dashboard));
     loop {
         let news = tokio::select! {
             Ok(event) = blocks.recv() => block_lines(&event, &miners),
@@ -50,7 +51,7 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig) {
     }
 }
 
-fn banner(devnet: &Devnet, config: &DevnetConfig) -> String {
+fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>) -> String {
     let (plan, spec) = (&config.plan, devnet.nodes()[0].handle().chain().spec());
     let block_time = plan.block_time.as_secs_f64();
     let promise = match spec.nimble() {
@@ -81,6 +82,7 @@ fn banner(devnet: &Devnet, config: &DevnetConfig) -> String {
     let program = std::env::args().next().unwrap_or_else(|| "nimble".to_owned());
     let (first, last) = (endpoints[0], endpoints[endpoints.len() - 1]);
     lines.push(format!("\nTry, in another terminal\n  {program} pay --rpc http://{first} --payee-rpc http://{last}"));
+    lines.extend(dashboard.map(|at| format!("\nDashboard  http://{at}")));
     lines.push("\nReady. Ctrl-C stops the devnet. As node 0 sees it:".to_owned());
     lines.join("\n")
 }

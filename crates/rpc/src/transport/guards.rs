@@ -5,7 +5,7 @@ use std::{net::IpAddr, time::Duration};
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
 /// Whether the `Host` header is an IP address or a listed name. Any other name may have been rebound to us.
-pub(super) fn host_allowed(headers: &HeaderMap, vhosts: &[String]) -> bool {
+pub fn host_allowed(headers: &HeaderMap, vhosts: &[String]) -> bool {
     // Browsers always send the header.
     let Some(host) = headers.get(header::HOST) else { return true };
     let Ok(host) = host.to_str() else { return false };
@@ -15,7 +15,7 @@ pub(super) fn host_allowed(headers: &HeaderMap, vhosts: &[String]) -> bool {
 }
 
 /// Whether the body is declared as JSON, which a page cannot do without passing a CORS preflight.
-pub(super) fn is_json(headers: &HeaderMap) -> bool {
+pub fn is_json(headers: &HeaderMap) -> bool {
     let declared = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
     let media_type = declared.split(';').next().unwrap_or_default().trim();
     ["application/json", "application/json-rpc", "application/jsonrequest"]

@@ -1,7 +1,7 @@
 //! Carries calls from sockets to a table of methods.
 
 mod dispatch;
-mod guards;
+pub(crate) mod guards;
 #[cfg(unix)]
 pub(crate) mod ipc;
 mod socket;
