@@ -7,6 +7,10 @@ import { standing } from "./status.js";
 
 /** @typedef {import("./api.js").State} State */
 
+/** The pixels that the table needs for its first and last columns, and for each node. */
+const TEXT_WIDTH = 400;
+const NODE_WIDTH = 115;
+
 /**
  * @param {import("./api.js").Transaction} tx
  * @param {State} state
@@ -49,5 +53,7 @@ export function showTransactions(state) {
   const headings = ["Newest first", ...state.nodes.map(({ index }) => `Node ${index}`), "Took"];
   const rows = state.transactions.map((tx) => row(tx, state));
   const hint = `None yet. Send a payment, or point a wallet at http://${state.nodes[0].rpc}.`;
-  show(byId("transactions"), rows.length > 0 ? table(headings, rows) : html("p", { class: "empty" }, hint));
+  const panel = byId("transactions");
+  panel.classList.toggle("stacked", panel.clientWidth < TEXT_WIDTH + NODE_WIDTH * state.nodes.length);
+  show(panel, rows.length > 0 ? table(headings, rows) : html("p", { class: "empty" }, hint));
 }

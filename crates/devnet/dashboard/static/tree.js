@@ -64,7 +64,10 @@ function kindOf({ chainOf, refusedBy, number }, branch, { nodes }) {
 function drawBlock({ block, kind, x, y }, width, state) {
   const heads = state.nodes.filter((node) => node.head === block.hash).map((node) => node.index);
   const miner = block.number === 0 ? "genesis" : `by ${nameOf(block.miner, state)}`;
-  const holders = heads.length === state.network.nodes ? "all nodes" : nodeList(heads);
+  const holders =
+    heads.length === state.nodes.length
+      ? `all ${heads.length < state.network.nodes ? "shown" : "nodes"}`
+      : nodeList(heads);
   return svg(
     "g",
     { class: `block ${kind}`, transform: `translate(${x} ${y})`, "data-key": block.hash },

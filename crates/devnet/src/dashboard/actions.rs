@@ -105,7 +105,7 @@ impl<'a> Actions<'a> {
         let patience = if promises { self.scene.window() } else { self.scene.config.plan.block_time * 10 };
         timeout(patience.saturating_add(TRUST_SLACK).min(MAX_TRUST_WAIT), self.until_trusted(&payment, promises))
             .await
-            .map_err(|_| format!("the payment is still not {trusted} at node {last}, so there is nothing to undo"))??;
+            .map_err(|_| format!("the payment is still not {trusted} at every node, so there is nothing to undo"))??;
         let far = self.scene.devnet.nodes()[last].handle();
         let forged = forger::undo(far.clone(), &payment, rival.clone()).await?;
         self.follow(&rival, None);
@@ -119,13 +119,13 @@ impl<'a> Actions<'a> {
         ))
     }
 
-    /// Waits until both ends of the network have promised the payment or, without promises, mined it.
+    /// Waits until every shown node has promised the payment or, without promises, mined it.
     async fn until_trusted(&self, payment: &Tx, promises: bool) -> Result<(), String> {
         let trusts = |status: Status| match status.status {
             Stage::Promised | Stage::Committed => true,
             _ => !promises && status.block_number.is_some(),
         };
-        for node in [self.scene.first(), self.scene.last().1] {
+        for (_, node) in &self.scene.shown {
             while !node.status(*payment.tx_hash()).await?.is_some_and(trusts) {
                 sleep(TRUST_POLL).await;
             }
