@@ -96,6 +96,10 @@ pub trait Host: Send + Sync + 'static {
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address>;
     /// Hands an event to the node. Waits while the node's queue is full.
     fn deliver(&self, event: NetEvent) -> BoxFuture<'_, ()>;
+    /// Ends when the import under way, if any, has moved the head. Its blocks can be read before that.
+    fn settled(&self) -> BoxFuture<'_, ()> {
+        Box::pin(async {})
+    }
     /// Validates and stores consecutive blocks, oldest first, skipping known ones. A block that fork choice
     /// refuses is a success. The node relays what it wants relayed.
     fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>>;

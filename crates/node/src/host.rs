@@ -126,6 +126,12 @@ impl Host for Shared {
         }
     }
 
+    fn settled(&self) -> BoxFuture<'_, ()> {
+        // Made before the look, so that an import which ends in between still wakes it.
+        let ended = self.import_ended.notified();
+        if self.importing_since.lock().is_some() { Box::pin(ended) } else { Box::pin(async {}) }
+    }
+
     fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>> {
         let (reply, answer) = oneshot::channel();
         // A stopped importer drops the task, and with it the reply.

@@ -76,6 +76,7 @@ impl Importer {
                     *self.shared.importing_since.lock() = Some(Instant::now());
                     let result = self.import(from, blocks, received);
                     *self.shared.importing_since.lock() = None;
+                    self.shared.import_ended.notify_waiters();
                     drop(reply.send(result));
                 }
                 Ok(Task::Mine(reply)) => drop(reply.send(miner.mine_now(&mut self))),

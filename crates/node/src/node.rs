@@ -54,6 +54,7 @@ impl Node {
             importer,
             mining: Mining::new(config.miner, config.chain.fake_pow),
             importing_since: Default::default(),
+            import_ended: Default::default(),
             waiters: Default::default(),
             pool: Default::default(),
             pool_version: Default::default(),

@@ -23,6 +23,7 @@ pub(crate) struct Shared {
     pub(crate) importer: Sender<importer::Task>,
     /// Since when the importer has been busy with a peer's blocks.
     pub(crate) importing_since: Mutex<Option<Instant>>,
+    pub(crate) import_ended: tokio::sync::Notify,
     pub(crate) mining: Mining,
     pub(crate) waiters: Waiters,
     /// The pool's transactions but for rivals, for readers that should not wait for the engine.

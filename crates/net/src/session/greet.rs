@@ -3,7 +3,7 @@
 use super::within;
 use crate::{
     fault::Fault,
-    limits::{HANDSHAKE_TIMEOUT, MAX_GREETING_BYTES},
+    limits::{HANDSHAKE_TIMEOUT, MAX_GREETING_BYTES, SETTLE_TIMEOUT},
     rlpx::{Connection, Reader},
     shared::Shared,
     wire::{
@@ -75,6 +75,8 @@ async fn exchange_statuses(
     hello: Hello,
 ) -> Result<Greeting, Fault> {
     let section = net.config.nimble.filter(|_| hello.offers(nimble::NAME, nimble::VERSION));
+    // A peer that has just been served a new block expects it as our head, as it would be Geth's.
+    let _ = tokio::time::timeout(SETTLE_TIMEOUT, net.host.settled()).await;
     let (head, forks) = (net.host.head(), net.host.fork_filter());
     let ours = Status {
         version: eth::VERSION,
