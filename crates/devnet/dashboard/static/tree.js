@@ -68,6 +68,11 @@ function drawBlock({ block, kind, x, y }, width, state) {
     heads.length === state.nodes.length
       ? `all ${heads.length < state.network.nodes ? "shown" : "nodes"}`
       : nodeList(heads);
+  // The caption grows away from the nearer edge.
+  const caption =
+    x < 2 * width
+      ? svg("text", { class: "heads", y: BOX_HEIGHT + 14 }, `▴ ${holders}`)
+      : svg("text", { class: "heads leftward", x: width, y: BOX_HEIGHT + 14 }, `${holders} ▴`);
   return svg(
     "g",
     { class: `block ${kind}`, transform: `translate(${x} ${y})`, "data-key": block.hash },
@@ -79,7 +84,7 @@ function drawBlock({ block, kind, x, y }, width, state) {
       `${kind === "refused" ? "✕ " : ""}${block.number}`,
     ),
     block.transactions > 0 && svg("text", { x: width / 2, y: 29 }, `${block.transactions} tx`),
-    heads.length > 0 && svg("text", { class: "heads", x: width, y: BOX_HEIGHT + 14 }, `${holders} ▴`),
+    heads.length > 0 && caption,
   );
 }
 
