@@ -119,7 +119,10 @@ impl Protocol {
             for change in &block.changes {
                 self.set_head_state(change.address, change.before);
                 if self.pool.accounts.contains_key(&change.address) {
-                    self.review.mark_all(change.address);
+                    // With promises, the holders below the frontier are clear, which owes nothing to the head.
+                    if !self.params.promises() {
+                        self.review.mark_all(change.address);
+                    }
                     self.shake_unaged(change.address);
                 }
             }

@@ -24,7 +24,7 @@ impl Protocol {
             }
         };
         let plain = !committed.has_code && !head.has_code && !self.is_claimed(address);
-        let promised_in = self.pool.inflow(address).filter(|_| plain).map_or(U256::ZERO, |inflow| inflow.promised);
+        let promised_in = if plain { self.pool.promised_transfers(address).0 } else { U256::ZERO };
         Balances {
             promised: committed.balance.saturating_add(promised_in).saturating_sub(out),
             committed: committed.balance,
@@ -34,8 +34,7 @@ impl Protocol {
 
     /// The promised, uncommitted transfers into an account, oldest first.
     pub fn dependencies(&self, address: Address) -> Vec<B256> {
-        let ids = self.pool.inflow(address).into_iter().flat_map(|inflow| &inflow.promised_ids);
-        ids.map(|id| self.pool[*id].tx.hash).collect()
+        self.pool.promised_transfers(address).1.map(|id| self.pool[id].tx.hash).collect()
     }
 
     /// An account at the committed block and at the head.

@@ -1,6 +1,7 @@
 //! The pool's data and its indexes. It applies no rules: it only keeps the sums true as entries change.
 
 mod account;
+mod entries;
 mod entry;
 mod inflow;
 
@@ -9,8 +10,9 @@ pub(crate) use entry::{Entry, Footing, Id, Matured, Origin};
 pub(crate) use inflow::Inflow;
 
 use crate::{Slot, Time};
-use alloy_primitives::{Address, B256, map::HashMap};
-use entry::Tally;
+use alloy_primitives::{Address, B256, U256, map::HashMap};
+use entries::Entries;
+use entry::{Support, Tally};
 use std::{
     collections::{BTreeMap, BTreeSet},
     ops::{Index, Range},
@@ -41,12 +43,15 @@ fn shift(sum: &mut u64, by: u64, add: bool) {
 /// Every transaction that is known and has not ended: queued, rival, holding, or mined but not committed.
 #[derive(Default)]
 pub(crate) struct Pool {
-    entries: HashMap<Id, Box<Entry>>,
+    entries: Entries,
     by_hash: HashMap<B256, Id>,
     by_fee: BTreeSet<(u128, Id)>,
     /// The entries that declare each hash and still wait for its commit.
     dependants: HashMap<B256, BTreeSet<Id>>,
     inflows: HashMap<Address, Inflow>,
+    /// The one held transfer into each address that has just that and no open account. It needs no sums, which would
+    /// take more memory than its entry and change at each step of its age.
+    sole_transfers: HashMap<Address, Id>,
     pub(crate) accounts: HashMap<Address, Account>,
     /// What neither holds nor is mined, by where it came from.
     pub(crate) queues: BTreeMap<Origin, Expendable>,
@@ -65,13 +70,13 @@ impl Index<Id> for Pool {
     type Output = Entry;
 
     fn index(&self, id: Id) -> &Entry {
-        &self.entries[&id]
+        &self.entries[id]
     }
 }
 
 impl Pool {
     pub(crate) fn get(&self, id: Id) -> Option<&Entry> {
-        self.entries.get(&id).map(Box::as_ref)
+        self.entries.get(id)
     }
 
     pub(crate) fn id_of(&self, hash: B256) -> Option<Id> {
@@ -88,14 +93,17 @@ impl Pool {
 
     /// The entries that `keep` accepts, in order of arrival.
     pub(crate) fn select(&self, keep: impl Fn(&Entry) -> bool) -> Vec<Id> {
-        let mut ids: Vec<Id> = self.entries.iter().filter(|(_, entry)| keep(entry)).map(|(id, _)| *id).collect();
+        let mut ids: Vec<Id> = self.entries.iter().filter(|(_, entry)| keep(entry)).map(|(id, _)| id).collect();
         ids.sort_unstable();
         ids
     }
 
     /// Every transaction known for a slot.
     pub(crate) fn contenders(&self, slot: Slot) -> &[Id] {
-        self.accounts.get(&slot.address).and_then(|account| account.slots.get(&slot.nonce)).map_or(&[], Vec::as_slice)
+        self.accounts
+            .get(&slot.address)
+            .and_then(|account| account.slots.get(&slot.nonce))
+            .map_or(&[], |ids| ids.as_slice())
     }
 
     pub(crate) fn holder(&self, slot: Slot) -> Option<Id> {
@@ -140,8 +148,17 @@ impl Pool {
         ids
     }
 
+    /// The transfers into an account that is open.
     pub(crate) fn inflow(&self, address: Address) -> Option<&Inflow> {
         self.inflows.get(&address)
+    }
+
+    /// The promised transfers into any address: their sum, and their ids, oldest first.
+    pub(crate) fn promised_transfers(&self, address: Address) -> (U256, impl Iterator<Item = Id> + '_) {
+        let sole = self.sole_transfers.get(&address).copied().filter(|id| self[*id].promised());
+        let inflow = self.inflows.get(&address);
+        let sum = sole.map(|id| self[id].tx.value).or(inflow.map(|inflow| inflow.promised)).unwrap_or_default();
+        (sum, sole.into_iter().chain(inflow.into_iter().flat_map(|inflow| inflow.promised_ids.iter().copied())))
     }
 
     pub(crate) fn with_fee_caps(&self, caps: Range<u128>) -> impl Iterator<Item = Id> + '_ {
@@ -158,6 +175,7 @@ impl Pool {
     }
 
     pub(crate) fn open_account(&mut self, address: Address, account: Account) {
+        self.start_sums(address);
         self.accounts.insert(address, account);
         self.maybe_unused.push(address);
     }
@@ -180,7 +198,7 @@ impl Pool {
             self.dependants.entry(*hash).or_default().insert(id);
         }
         if let Some(account) = self.accounts.get_mut(&tx.sender) {
-            account.slots.entry(tx.nonce).or_insert_with(|| Vec::with_capacity(1)).push(id);
+            account.slots.entry(tx.nonce).or_default().push(id);
         }
         for claim in tx.claims() {
             if let Some(account) = self.accounts.get_mut(&claim.address) {
@@ -188,13 +206,13 @@ impl Pool {
             }
         }
         let tally = entry.tally();
-        self.entries.insert(id, Box::new(entry));
+        self.entries.insert(id, entry);
         self.retally(id, Tally::default(), tally);
     }
 
     pub(crate) fn remove(&mut self, id: Id) -> Box<Entry> {
         self.retally(id, self[id].tally(), Tally::default());
-        let entry = self.entries.remove(&id).expect("the entry was just read");
+        let entry = self.entries.remove(id).expect("the entry was just read");
         let tx = &entry.tx;
         self.by_hash.remove(&tx.hash);
         self.by_fee.remove(&(tx.fee_cap, id));
@@ -229,11 +247,11 @@ impl Pool {
 
     /// An entry, for changing fields that no sum counts.
     pub(crate) fn untallied(&mut self, id: Id) -> &mut Entry {
-        self.entries.get_mut(&id).expect("an id in use names an entry")
+        self.entries.get_mut(id).expect("an id in use names an entry")
     }
 
     fn retally(&mut self, id: Id, old: Tally, new: Tally) {
-        let entry = &self.entries[&id];
+        let entry = &self.entries[id];
         let (tx, weight) = (&entry.tx, entry.tx.weight());
         for (tally, add) in [(old, false), (new, true)] {
             if let Some((since, weight)) = tally.queued.filter(|_| old.queued != new.queued) {
@@ -265,11 +283,38 @@ impl Pool {
             account.promised_out = if new.promised { out.wrapping_add(tx.cost()) } else { out.wrapping_sub(tx.cost()) };
         }
         if let Some(payee) = tx.payee().filter(|_| old.support != new.support) {
-            let inflow = self.inflows.entry(payee).or_default();
-            inflow.recount(id, tx.value, old.support, new.support);
-            if inflow.is_empty() {
-                self.inflows.remove(&payee);
+            self.recount_transfer(id, payee, old.support, new.support);
+        }
+    }
+
+    fn recount_transfer(&mut self, id: Id, payee: Address, old: Option<Support>, new: Option<Support>) {
+        if self[id].sole_transfer {
+            if new.is_none() {
+                self.sole_transfers.remove(&payee);
+                self.untallied(id).sole_transfer = false;
+            }
+            return;
+        }
+        if old.is_none() {
+            self.start_sums(payee);
+            if !self.inflows.contains_key(&payee) && !self.accounts.contains_key(&payee) {
+                self.sole_transfers.insert(payee, id);
+                self.untallied(id).sole_transfer = true;
+                return;
             }
         }
+        let inflow = self.inflows.entry(payee).or_default();
+        inflow.recount(id, self.entries[id].tx.value, old, new);
+        if inflow.is_empty() {
+            self.inflows.remove(&payee);
+        }
+    }
+
+    /// Moves an address's sole transfer, if it has one, into an inflow.
+    fn start_sums(&mut self, address: Address) {
+        let Some(id) = self.sole_transfers.remove(&address) else { return };
+        self.untallied(id).sole_transfer = false;
+        let entry = &self.entries[id];
+        self.inflows.entry(address).or_default().recount(id, entry.tx.value, None, entry.tally().support);
     }
 }

@@ -1,6 +1,7 @@
 use super::{Id, Matured};
 use crate::AccountState;
 use alloy_primitives::U256;
+use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Money that committed unpromised, and so is still ageing.
@@ -16,7 +17,7 @@ pub(crate) struct Account {
     pub(crate) committed: AccountState,
     pub(crate) head: AccountState,
     /// The transactions known for each nonce. At most one holds the slot.
-    pub(crate) slots: BTreeMap<u64, Vec<Id>>,
+    pub(crate) slots: BTreeMap<u64, SmallVec<[Id; 1]>>,
     /// The entries with an authorization for each nonce.
     pub(crate) carriers: BTreeSet<(u64, Id)>,
     /// The running cost at the committed nonce. Running costs wrap, and only differences mean anything, so a

@@ -83,6 +83,8 @@ pub(crate) struct Entry {
     pub(crate) planned: Option<Time>,
     pub(crate) promised_at: Option<u64>,
     pub(crate) broken: bool,
+    /// Whether it is among the pool's sole transfers.
+    pub(super) sole_transfer: bool,
 }
 
 /// What a held transfer is worth to its payee.
@@ -129,6 +131,7 @@ impl Entry {
             planned: None,
             promised_at: None,
             broken: false,
+            sole_transfer: false,
         }
     }
 
