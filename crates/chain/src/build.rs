@@ -4,7 +4,7 @@ use crate::{
     AccountChange, BlockError, Chain, ChainError, InsertError, Inserted, State, StoredBlock, Tx,
     branch::{Branch, Staged},
     chain::unix_time,
-    execute::{Executor, transactions_root},
+    execute::{Executor, beside, transactions_root},
     overlay::Overlay,
     validate::{Family, MAX_BLOCK_SIZE, MAX_EXTRA_DATA, MAX_OMMERS, OMMER_GENERATIONS, gas_limit_bounds},
 };
@@ -47,7 +47,7 @@ pub struct BuiltBlock {
     /// An empty list from Shanghai on.
     pub withdrawals: Option<Withdrawals>,
     /// The transactions' receipts.
-    pub receipts: Vec<ReceiptEnvelope>,
+    pub receipts: Arc<Vec<ReceiptEnvelope>>,
     state: State,
     changes: Vec<AccountChange>,
     total_difficulty: U256,
@@ -120,7 +120,7 @@ impl Chain {
         if let Some(known) = self.known(block.hash)? {
             return Ok(known);
         }
-        let receipts = Arc::new(built.receipts.clone());
+        let receipts = built.receipts.clone();
         self.save(&[ExecutedBlock { block: block.clone(), receipts, state: built.state.root }], &built.state.unsaved)?;
         Ok(Inserted { block, changes: built.changes.clone(), known: false })
     }
@@ -161,10 +161,12 @@ impl Chain {
                 Err(error) => return Err(error),
             }
         }
-        let outcome = executor.finish(&ommers, None)?;
+        let mut root = B256::ZERO;
+        let outcome =
+            beside(transactions.len(), || root = transactions_root(&transactions), || executor.finish(&ommers, None))?;
 
         header.ommers_hash = calculate_ommers_root(&ommers);
-        header.transactions_root = transactions_root(&transactions);
+        header.transactions_root = root;
         header.state_root = outcome.state.root.hash;
         header.receipts_root = outcome.receipts_root;
         header.logs_bloom = outcome.bloom;
@@ -175,7 +177,7 @@ impl Chain {
             transactions,
             ommers,
             withdrawals: header.withdrawals_root.map(|_| Withdrawals::default()),
-            receipts: outcome.receipts,
+            receipts: Arc::new(outcome.receipts),
             state: State { store: self.store.clone(), root, unsaved, tip: (parent_hash, parent.number) },
             changes: outcome.state.accounts,
             total_difficulty: parent.total_difficulty.saturating_add(header.difficulty),

@@ -40,8 +40,8 @@ use revm::{
     primitives::hardfork::SpecId,
 };
 
-/// From this many receipts on, their root is worked out on another thread while the state is hashed.
-const PARALLEL_RECEIPTS: usize = 128;
+/// From this many transactions on, their root and their receipts' are worked out while the state is hashed.
+const PARALLEL_TRANSACTIONS: usize = 128;
 
 /// What executing a block gives.
 #[derive(Debug)]
@@ -56,6 +56,18 @@ pub(crate) struct Outcome {
 
 pub(crate) fn transactions_root(transactions: &[Tx]) -> B256 {
     alloy_trie::root::ordered_trie_root_with_encoder(transactions, |tx, out| tx.inner().encode_2718(out))
+}
+
+/// Does both, with `side` on another thread if there are enough transactions to pay for that.
+pub(crate) fn beside<T>(transactions: usize, side: impl FnOnce() + Send, main: impl FnOnce() -> T) -> T {
+    if transactions < PARALLEL_TRANSACTIONS {
+        side();
+        return main();
+    }
+    rayon::in_place_scope(|scope| {
+        scope.spawn(|_| side());
+        main()
+    })
 }
 
 /// A block part of the way through its execution.
@@ -222,21 +234,13 @@ impl<'a> Executor<'a> {
         let requests_hash = self.settle(ommers, withdrawals)?;
         let Self { evm, receipts, gas_used, .. } = self;
         let (mut receipts_root, mut bloom) = (B256::ZERO, Bloom::ZERO);
-        let mut digest = || {
+        let digest = || {
             receipts_root = calculate_receipt_root(&receipts);
             for receipt in receipts.iter().filter(|receipt| !receipt.logs().is_empty()) {
                 bloom.accrue_bloom(receipt.logs_bloom());
             }
         };
-        let state = if receipts.len() < PARALLEL_RECEIPTS {
-            digest();
-            evm.into_db().finish()?
-        } else {
-            rayon::in_place_scope(|scope| {
-                scope.spawn(|_| digest());
-                evm.into_db().finish()
-            })?
-        };
+        let state = beside(receipts.len(), digest, || evm.into_db().finish())?;
         Ok(Outcome { state, receipts, receipts_root, bloom, gas_used, requests_hash })
     }
 }

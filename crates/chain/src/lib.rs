@@ -32,7 +32,7 @@ pub use build::{BuildParams, BuiltBlock};
 pub use chain::{Chain, ChainEvent, ChainOptions};
 pub use error::{BlockError, ChainError, InsertError};
 pub use insert::Inserted;
-pub use nimble_storage::{StorageError, StoredBlock, Tx};
+pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};

@@ -8,7 +8,7 @@ use crate::{
 };
 use alloy_consensus::{Header, ReceiptEnvelope};
 use alloy_primitives::{Address, B256, Bloom, U256};
-use nimble_storage::{BlockSummary, Snapshot};
+use nimble_storage::{BlockSummary, FoundLog, Snapshot};
 use std::{ops::RangeInclusive, sync::Arc};
 
 /// Where a transaction is in the local chain.
@@ -134,6 +134,18 @@ impl Chain {
         matches: impl FnMut(&Bloom) -> bool,
     ) -> Result<Vec<(u64, B256)>, ChainError> {
         Ok(self.store.snapshot()?.scan_blooms(range, matches)?)
+    }
+
+    /// The logs whose address and topics are `wanted`, of a block on any branch. `may_hold` must accept every bloom
+    /// that has such a log in it.
+    pub fn find_logs(
+        &self,
+        hash: B256,
+        may_hold: impl FnMut(&Bloom) -> bool,
+        wanted: impl FnMut(&Address, &[B256]) -> bool,
+    ) -> Result<Vec<FoundLog>, ChainError> {
+        self.with_block(hash, |snapshot, block| snapshot.find_logs(block, may_hold, wanted))?
+            .ok_or(ChainError::UnknownBlock(hash))
     }
 
     /// The changes that inserting a block reported, found by executing it again. Block 0 has none.

@@ -8,7 +8,7 @@ use crate::{
 };
 use alloy_consensus::Header;
 use alloy_eips::BlockNumberOrTag;
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 use alloy_rpc_types_eth::{Filter, FilterBlockOption, Log};
 use nimble_chain::Chain;
 use serde::Deserialize;
@@ -111,18 +111,17 @@ impl LogFilter {
     }
 
     fn collect(&self, chain: &Arc<Chain>, hash: B256, found: &mut Vec<Log>) -> Result<()> {
-        let view = View::stored(chain, hash);
-        let receipts = view.receipts()?;
-        let logs =
-            receipts.iter().enumerate().flat_map(|(tx, receipt)| receipt.logs().iter().map(move |log| (tx, log)));
-        let mut matching = logs
-            .enumerate()
-            .filter(|(_, (_, log))| log.topics().len() >= self.topic_count && self.filter.matches(log))
-            .peekable();
-        // Blooms have false positives, and the body is the costly part.
-        if matching.peek().is_some() {
-            let block = view.block()?;
-            found.extend(matching.map(|(index, (tx, log))| render::log(&block, tx, index, log.clone())));
+        let wanted = |address: &Address, topics: &[B256]| {
+            // Later topics tend to rule out more.
+            let mut terms = self.filter.topics.iter().zip(topics).rev();
+            topics.len() >= self.topic_count
+                && terms.all(|(term, topic)| term.matches(topic))
+                && self.filter.address.matches(address)
+        };
+        let matching = chain.find_logs(hash, |bloom| self.filter.matches_bloom(*bloom), wanted)?;
+        if !matching.is_empty() {
+            let header = View::stored(chain, hash).header()?;
+            found.extend(matching.into_iter().map(|log| render::log(hash, &header, log)));
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use alloy_consensus::{ReceiptEnvelope, Transaction as _, TxEnvelope};
 use alloy_primitives::{B256, U256};
 use alloy_rlp::Encodable;
 use alloy_rpc_types_eth::{Block, BlockTransactions, Header, Log, Transaction, TransactionReceipt};
-use nimble_chain::{ChainSpec, StoredBlock, Tx};
+use nimble_chain::{ChainSpec, FoundLog, StoredBlock, Tx};
 use serde::Serialize;
 use serde_json::Value;
 use std::ops::Range;
@@ -90,15 +90,15 @@ pub(crate) fn included(block: &StoredBlock, index: usize) -> Option<Transaction>
 }
 
 /// The `log_index`th log of a block, which its `tx_index`th transaction made.
-pub(crate) fn log(block: &StoredBlock, tx_index: usize, log_index: usize, inner: alloy_primitives::Log) -> Log {
+pub(crate) fn log(block_hash: B256, header: &alloy_consensus::Header, found: FoundLog) -> Log {
     Log {
-        inner,
-        block_hash: Some(block.hash),
-        block_number: Some(block.header.number),
-        block_timestamp: Some(block.header.timestamp),
-        transaction_hash: block.transactions.get(tx_index).map(|tx| *tx.tx_hash()),
-        transaction_index: Some(tx_index as u64),
-        log_index: Some(log_index as u64),
+        inner: found.log,
+        block_hash: Some(block_hash),
+        block_number: Some(header.number),
+        block_timestamp: Some(header.timestamp),
+        transaction_hash: Some(found.transaction_hash),
+        transaction_index: Some(found.transaction_index as u64),
+        log_index: Some(found.index as u64),
         removed: false,
     }
 }
@@ -122,7 +122,13 @@ pub(crate) fn receipts(
     let render = |(index, (tx, receipt)): (usize, (&Tx, &ReceiptEnvelope))| TransactionReceipt {
         inner: receipt.clone().map_logs(|inner| {
             log_count += 1;
-            log(block, index, log_count - 1, inner)
+            let found = FoundLog {
+                log: inner,
+                index: log_count - 1,
+                transaction_hash: *tx.tx_hash(),
+                transaction_index: index,
+            };
+            log(block.hash, &block.header, found)
         }),
         transaction_hash: *tx.tx_hash(),
         transaction_index: Some(index as u64),

@@ -95,7 +95,7 @@ impl View {
         let hash = match &self.source {
             Source::Head(block) => &block.hash,
             Source::Stored(hash) => hash,
-            Source::Pending(built) => return Ok(Arc::new(built.receipts.clone())),
+            Source::Pending(built) => return Ok(built.receipts.clone()),
         };
         self.chain.receipts(*hash).ok_or_else(|| unreadable("receipts", hash))
     }

@@ -2,6 +2,7 @@
 
 use crate::{
     error::{Result, StorageError},
+    logs,
     store::{Snapshot, Writer, hash, last_number, number},
     trie::Root,
     tx_index,
@@ -52,7 +53,7 @@ impl StoredBlock {
 /// What walks along a branch need to know of a block, without decoding it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BlockSummary {
-    serial: u64,
+    pub(crate) serial: u64,
     size: u64,
     /// The block's height.
     pub number: u64,
@@ -104,6 +105,7 @@ enum Part {
     Transactions = 2,
     Senders = 3,
     Receipts = 4,
+    LogIndex = 5,
 }
 
 /// A transaction's hash and sender.
@@ -147,27 +149,35 @@ impl Writer {
         self.put(self.tables.heights, height.as_flattened(), &block.hash[..])?;
 
         let mut buffer = Vec::with_capacity(block.size);
-        let mut put = |part, fill: &dyn Fn(&mut Vec<u8>)| {
+        let mut put = |part, fill: &mut dyn FnMut(&mut Vec<u8>)| {
             buffer.clear();
             fill(&mut buffer);
             self.put(self.tables.parts, &part_key(serial, part), &buffer)
         };
-        put(Part::Header, &|out| block.header.encode(out))?;
-        put(Part::Extras, &|out| {
+        put(Part::Header, &mut |out| block.header.encode(out))?;
+        put(Part::Extras, &mut |out| {
             block.ommers.encode(out);
             if let Some(withdrawals) = &block.withdrawals {
                 withdrawals.encode(out);
             }
         })?;
-        put(Part::Transactions, &|out| block.transactions.iter().for_each(|tx| tx.inner().encode(out)))?;
-        put(Part::Senders, &|out| {
+        put(Part::Transactions, &mut |out| block.transactions.iter().for_each(|tx| tx.inner().encode(out)))?;
+        put(Part::Senders, &mut |out| {
             out.extend_from_slice(&block.hash[..]);
             for tx in &block.transactions {
                 out.extend_from_slice(&tx.tx_hash()[..]);
                 out.extend_from_slice(&tx.signer()[..]);
             }
         })?;
-        put(Part::Receipts, &|out| receipts.iter().for_each(|receipt| encode_receipt(receipt, out)))
+        let mut offsets = Vec::with_capacity(receipts.len());
+        put(Part::Receipts, &mut |out| {
+            for receipt in receipts.iter() {
+                offsets.push(out.len());
+                encode_receipt(receipt, out);
+            }
+        })?;
+        let index = logs::index(receipts, &offsets);
+        index.map_or(Ok(()), |index| self.put(self.tables.parts, &part_key(serial, Part::LogIndex), &index))
     }
 
     pub(crate) fn header(&self, summary: &BlockSummary) -> Result<Header> {
@@ -234,8 +244,16 @@ impl Snapshot {
 
     /// A block's receipts.
     pub fn receipts(&self, summary: &BlockSummary) -> Result<Vec<ReceiptEnvelope>> {
-        let mut bytes = self.part(summary.serial, Part::Receipts)?;
+        let mut bytes = self.receipt_bytes(summary)?;
         std::iter::from_fn(|| (!bytes.is_empty()).then(|| decode_receipt(&mut bytes))).collect()
+    }
+
+    pub(crate) fn receipt_bytes(&self, summary: &BlockSummary) -> Result<&[u8]> {
+        self.part(summary.serial, Part::Receipts)
+    }
+
+    pub(crate) fn log_index(&self, summary: &BlockSummary) -> Result<Option<&[u8]>> {
+        self.get(self.tables.parts, &part_key(summary.serial, Part::LogIndex))
     }
 
     /// The hashes of all blocks at these heights, on any branch, lowest first and then in the order stored.
