@@ -147,7 +147,7 @@ impl Importer {
         // Geth would ask at once for blocks that it cannot get by number until they are canonical.
         let extends_head = from.is_none() || new().count() == 1 && last.header.parent_hash == chain.head().hash;
         if extends_head {
-            self.network.announce_block(&last.to_block(), last.total_difficulty, from);
+            self.announce(last, from);
         }
         let describe = |new: &Inserted| convert::block(chain, &new.block, &new.changes, |hash| shared.pooled(hash));
         let blocks = new().map(describe).collect();
@@ -160,10 +160,17 @@ impl Importer {
             shared.mailbox.set_fault(Component::Chain, None);
         }
         if !extends_head && last.header.number > committed.number {
-            self.network.announce_block(&last.to_block(), last.total_difficulty, from);
+            self.announce(last, from);
         }
         self.report(last, &old, head, from.is_none());
         Ok(())
+    }
+
+    fn announce(&self, block: &StoredBlock, from: Option<SessionId>) {
+        // Copying a large block is not free.
+        if self.network.peers().iter().any(|peer| Some(peer.session) != from) {
+            self.network.announce_block(&block.to_block(), block.total_difficulty, from);
+        }
     }
 
     fn report(&self, block: &StoredBlock, old: &StoredBlock, head: Header, own: bool) {

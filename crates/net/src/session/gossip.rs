@@ -20,6 +20,9 @@ use tokio::sync::{mpsc, oneshot};
 /// Up to this size, about 16 payments, a message is quicker handled where it is than on another thread.
 const INLINE_BYTES: usize = 2048;
 
+/// Fewer signatures than this are not worth handing to another thread.
+const PARALLEL_SIGNATURES: usize = 16;
+
 /// Shared by the whole process, and apart from rayon's global pool, which block import can keep busy for long.
 static RECOVERY: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
     let builder = ThreadPoolBuilder::new().thread_name(|index| format!("gossip-{index}"));
@@ -110,7 +113,7 @@ fn interpret(host: &dyn Host, peer: &Peer, message: &Message, parallel: bool) ->
         _ => {
             let txs = eth::decode_transactions(message)?;
             let txs: Vec<Tx> = if parallel {
-                txs.into_par_iter().map(recover).collect::<Result<_, _>>()?
+                txs.into_par_iter().with_min_len(PARALLEL_SIGNATURES).map(recover).collect::<Result<_, _>>()?
             } else {
                 txs.into_iter().map(recover).collect::<Result<_, _>>()?
             };

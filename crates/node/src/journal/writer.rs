@@ -15,7 +15,7 @@ use std::{
 };
 
 /// Events wait up to D divided by this after a commit, so that they share the next one.
-const EVENT_GROUPS_PER_DELAY: u32 = 10;
+const EVENT_GROUPS_PER_DELAY: u32 = 5;
 
 /// Stands in for D on a network without promises.
 const DEFAULT_DELAY: Duration = Duration::from_millis(100);
