@@ -156,7 +156,8 @@ test("without promises, the same double spend works", async () => {
   await see(rows("account 8"), "not mined", 2);
   await devnet.rpc(0, "devnet_mine", 1);
   await see(page.locator("#outcome"), "the shop loses its money");
-  await see(rows("account 8 to itself"), "3/12 deep");
+  // The attacker may start just before its node has stored the honest block, and then forges one fewer.
+  await see(rows("account 8 to itself"), /[23]\/12 deep/);
   assert.equal(await devnet.rpc(0, "eth_getTransactionReceipt", await hashOf("account 8 to the shop")), null);
 });
 
