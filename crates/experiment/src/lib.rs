@@ -76,7 +76,8 @@ impl ExperimentError {
 /// Runs a scenario in real time, once for each seed. It blocks, so async code must call it on a thread of its own.
 ///
 /// The nodes' data goes in a temporary directory under `datadir`, which by default is in memory if there is room.
-/// Setting `stop` ends the run early, and still removes that.
+/// Setting `stop` ends the run early, and still removes that. The process's limit on open files is raised, and
+/// its huge pages are turned off.
 pub fn run(
     scenario: &Scenario,
     seeds: Range<u64>,
@@ -86,6 +87,7 @@ pub fn run(
 ) -> Result<Report, ExperimentError> {
     scenario.validate()?;
     machine::allow_files(scenario)?;
+    machine::expect_many_threads();
     let accounts = Accounts::new(scenario.accounts());
     let spec = accounts.spec(scenario)?;
     let runtime = Runtime::new().map_err(ExperimentError::Runtime)?;

@@ -24,6 +24,25 @@ pub(crate) fn allow_files(scenario: &Scenario) -> Result<(), ExperimentError> {
     }
 }
 
+/// Suits the process to thousands of threads that mostly sleep. A kernel that lacks a setting just refuses it.
+#[cfg(target_os = "linux")]
+#[expect(unsafe_code)]
+pub(crate) fn expect_many_threads() {
+    use libc::c_ulong;
+    const PR_FUTEX_HASH: libc::c_int = 78;
+    const SET_SLOTS: c_ulong = 1;
+    const FUTEX_SLOTS: c_ulong = 1 << 15;
+    // The kernel sizes its table of sleepers by the cores, so each wake-up would search hundreds. And huge pages would
+    // give each thread megabytes to clear when it first works.
+    for (option, first, second) in [(PR_FUTEX_HASH, SET_SLOTS, FUTEX_SLOTS), (libc::PR_SET_THP_DISABLE, 1, 0)] {
+        // SAFETY: these options take only integers.
+        unsafe { libc::prctl(option, first, second, 0 as c_ulong, 0 as c_ulong) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn expect_many_threads() {}
+
 pub(crate) fn make_datadir(scenario: &Scenario, parent: Option<&Path>) -> Result<TempDir, ExperimentError> {
     let make = |parent: &Path| {
         let made = std::fs::create_dir_all(parent).and_then(|()| TempDir::with_prefix_in("nimble-experiment-", parent));

@@ -133,8 +133,11 @@ impl Protocol {
     /// Since when the promised balance has covered a holder, or `None` if it does not.
     pub(crate) fn funded_since(&self, entry: &Entry, account: &Account) -> Option<Time> {
         let need = Self::need(entry, account)?.checked_add(account.credited());
-        let mut more = self.promised_in(entry.tx.sender, account);
         let mut since = Time::default();
+        if covers(need, account.committed.balance, U256::ZERO) {
+            return Some(since);
+        }
+        let mut more = self.promised_in(entry.tx.sender, account);
         let mut credits = account.credits.iter();
         while !covers(need, account.committed.balance, more) {
             let credit = credits.next()?;

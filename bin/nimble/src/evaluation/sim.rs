@@ -21,7 +21,7 @@ enum StudyName {
     Latency,
     /// The continuous attack at the least and greatest AT, and on the baseline
     Fragmentation,
-    /// Every AT against every strike age
+    /// Every AT against the best strike age
     Ageing,
     /// Success against the attacker's share, for 0 and 1 confirmations, promise and commit
     DoubleSpend,

@@ -4,9 +4,9 @@ use super::{
     FEE_CAP, FUNDS, GAS_LIMIT, Observation, Order, Outcome, Progress, Report, Scenario, ScenarioError, Testbed,
     Topology, direct, report::Case,
 };
-use crate::{Draft, Genesis, Happening, Jitter, Network, Setup, account};
+use crate::{Draft, Genesis, Happening, Jitter, Setup, account, network::Shards};
 use alloy_primitives::{Address, B256};
-use nimble_protocol::{Block, Params, Rule, Time, Transaction};
+use nimble_protocol::{Block, Header, Params, Rule, Time, Transaction};
 use rayon::prelude::*;
 use std::{convert::Infallible, ops::Range, sync::Arc, time::Duration};
 
@@ -31,19 +31,22 @@ pub(super) fn run_cases(
     let seeds: Vec<u64> = seeds.collect();
     let jobs = (scenarios.len() * seeds.len()) as f64;
     let run = |scenario: &Scenario, seed: u64| -> Outcome {
-        let mut bed = Simulated::new(scenario, Topology::new(scenario, seed), None);
+        let mut bed = Simulated::new(scenario, Topology::new(scenario, seed));
         let Ok(outcome) = direct(scenario, seed, &mut bed, &|done| progress(done / jobs));
         outcome
     };
+    // A large run uses several cores by itself, and much memory.
+    let large = scenarios.iter().any(|(_, scenario)| Shards::suit(scenario.nodes));
+    let share = if large { usize::MAX } else { 1 };
     let case = |(name, scenario): (String, Scenario)| {
-        let runs = seeds.par_iter().with_max_len(1).map(|seed| run(&scenario, *seed)).collect();
+        let runs = seeds.par_iter().with_min_len(share).with_max_len(share).map(|seed| run(&scenario, *seed)).collect();
         Case { name, settings: scenario.to_json(), runs }
     };
-    Ok(scenarios.into_par_iter().with_max_len(1).map(case).collect())
+    Ok(rayon::scope(|_| scenarios.into_par_iter().with_min_len(share).with_max_len(share).map(case).collect()))
 }
 
 pub(super) struct Simulated {
-    pub(super) network: Network,
+    shards: Shards,
     /// The end of the warm-up.
     origin: Time,
     /// The blocks not yet told of, with their miners.
@@ -51,16 +54,25 @@ pub(super) struct Simulated {
 }
 
 impl Simulated {
-    pub(super) fn new(scenario: &Scenario, topology: Topology, removed_rule: Option<Rule>) -> Self {
-        Self::with_accounts(scenario, topology, removed_rule, scenario.accounts())
+    fn new(scenario: &Scenario, topology: Topology) -> Self {
+        Self::start(scenario, topology, None, scenario.honest_accounts(), scenario.accounts())
     }
 
-    pub(super) fn with_accounts(
-        scenario: &Scenario,
-        topology: Topology,
-        removed_rule: Option<Rule>,
-        accounts: u32,
-    ) -> Self {
+    /// A network for one short attack, with two accounts that may both sign rivals.
+    pub(super) fn for_trial(scenario: &Scenario, topology: Topology, removed_rule: Option<Rule>) -> Self {
+        Self::start(scenario, topology, removed_rule, 0, 2)
+    }
+
+    pub(super) fn head(&self, node: usize) -> Header {
+        self.shards.of(node).node(node).head()
+    }
+
+    /// Whether a node's chain has a transaction.
+    pub(super) fn includes(&self, node: usize, transaction: B256) -> bool {
+        self.shards.of(node).chain().includes(self.head(node).hash, transaction)
+    }
+
+    fn start(scenario: &Scenario, topology: Topology, removed_rule: Option<Rule>, honest: u32, accounts: u32) -> Self {
         let mut params = Params::new(scenario.section());
         (params.commit_depth, params.min_peers, params.records) = (scenario.commit_depth, topology.min_peers, false);
         let genesis = Genesis {
@@ -70,12 +82,12 @@ impl Simulated {
             gas_limit: GAS_LIMIT,
             reward: 0,
         };
-        let mut network =
-            Network::new(Setup { params, genesis, graph: topology.graph, jitter: Jitter::None, seed: 0, removed_rule });
+        let setup = Setup { params, genesis, graph: topology.graph, jitter: Jitter::None, seed: 0, removed_rule };
+        let mut shards = Shards::new(setup, account(honest));
         // The first heartbeats must be answered before a node is healthy.
         let origin = Time(0) + scenario.max_delay() * 3;
-        while network.step(origin) {}
-        Self { network, origin, found: Vec::new() }
+        shards.run(origin, drop);
+        Self { shards, origin, found: Vec::new() }
     }
 }
 
@@ -84,7 +96,7 @@ impl Testbed for Simulated {
     type Error = Infallible;
 
     fn genesis(&self) -> B256 {
-        self.network.chain().genesis().hash
+        self.shards.of(0).chain().genesis().hash
     }
 
     fn advance(
@@ -94,26 +106,21 @@ impl Testbed for Simulated {
     ) -> Result<Duration, Infallible> {
         for (miner, block) in self.found.drain(..) {
             let found = Observation::Found { hash: block.header.hash, parent: block.header.parent };
-            observe(self.network.now() - self.origin, miner, found);
+            observe(self.shards.of(0).now() - self.origin, miner, found);
         }
-        let end = self.origin + until;
-        loop {
-            while let Some(report) = self.network.poll() {
-                let mut tell = |what| observe(report.at - self.origin, report.node, what);
-                match &report.what {
-                    Happening::Event(kind, status) => tell(Observation::Event(*kind, status.hash)),
-                    Happening::Ready(hash) => tell(Observation::Ready(*hash)),
-                    Happening::Block { block, head, .. } => {
-                        tell(Observation::Stored(block.header.hash));
-                        tell(Observation::Head(*head));
-                    }
-                    Happening::Dropped(_) => {}
+        self.shards.run(self.origin + until, |report| {
+            let mut tell = |what| observe(report.at - self.origin, report.node, what);
+            match &report.what {
+                Happening::Event(kind, status) => tell(Observation::Event(*kind, status.hash)),
+                Happening::Ready(hash) => tell(Observation::Ready(*hash)),
+                Happening::Block { block, head, .. } => {
+                    tell(Observation::Stored(block.header.hash));
+                    tell(Observation::Head(*head));
                 }
+                Happening::Dropped(_) => {}
             }
-            if !self.network.step(end) {
-                return Ok(until);
-            }
-        }
+        });
+        Ok(until)
     }
 
     fn sign(&self, order: Order) -> (B256, Arc<Transaction>) {
@@ -125,21 +132,21 @@ impl Testbed for Simulated {
 
     fn submit(&mut self, node: usize, transaction: &Arc<Transaction>) {
         // An honest transaction that is refused shows in the figures, as uncommitted.
-        self.network.submit(node, transaction);
+        self.shards.of_mut(node).submit(node, transaction);
     }
 
     fn mine(&mut self, node: usize) {
-        self.found.extend(self.network.mine(node, COINBASE).map(|block| (node, block)));
+        self.found.extend(self.shards.of_mut(node).mine(node, COINBASE).map(|block| (node, block)));
     }
 
     fn forge(&mut self, parent: B256, transaction: Option<&Arc<Transaction>>) -> Result<B256, Infallible> {
-        let (block, _) = self.network.forge(parent, COINBASE, transaction.cloned().as_slice());
+        let (block, _) = self.shards.of_mut(0).forge(parent, COINBASE, transaction.cloned().as_slice());
         let hash = block.header.hash;
         self.found.push((0, block));
         Ok(hash)
     }
 
     fn publish(&mut self, block: B256) {
-        self.network.publish(0, block);
+        self.shards.of_mut(0).publish(0, block);
     }
 }

@@ -130,7 +130,11 @@ impl Layout {
         let from = cell(record, self.from, ADDRESS, address)?;
         let to =
             cell(record, self.to, ADDRESS, |text| if text.is_empty() { Some(None) } else { address(text).map(Some) })?;
-        let unit = if self.decimals == 0 { "whole wei, at most 1e27" } else { "ether such as 1.5, at most 1e9" };
+        let unit = if self.decimals == 0 {
+            "whole wei, at most 1e27"
+        } else {
+            "ether with a decimal point such as 1.5, at most 1e9"
+        };
         let mut value = 0;
         for &column in &self.values {
             let wei = |text: &str| number(text.trim_end_matches("ETH").trim_end(), self.decimals);

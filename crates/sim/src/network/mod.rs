@@ -5,8 +5,10 @@ mod faults;
 mod graph;
 mod node;
 mod queue;
+mod shards;
 
 pub use graph::{Edge, Graph, Jitter};
+pub(crate) use shards::Shards;
 
 use crate::ledger::{Chain, Genesis};
 use alloy_primitives::B256;
@@ -18,6 +20,7 @@ use parking_lot::RwLock;
 use queue::Queue;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+use shards::Shard;
 use std::{collections::VecDeque, ops::Deref, sync::Arc, time::Duration};
 
 /// The peer that stands for every attacker. It answers nothing.
@@ -134,18 +137,23 @@ pub struct Network {
     rng: ChaCha8Rng,
     reports: VecDeque<Report>,
     traffic: Traffic,
+    shard: Shard,
 }
 
 impl Network {
     /// Starts every node at the genesis, and opens every link.
     pub fn new(setup: Setup) -> Self {
         let chain = Arc::new(RwLock::new(Chain::new(&setup.genesis)));
+        Self::start(setup, chain, Shard::default())
+    }
+
+    fn start(setup: Setup, chain: Arc<RwLock<Chain>>, shard: Shard) -> Self {
         let genesis = chain.read().genesis();
-        let start = |_| {
+        let start = |node| {
             let disk = Disk::default();
             let protocol = disk.boot(&setup, &chain, genesis, Time(0));
             Node {
-                state: State::Running,
+                state: if shard.runs(node) { State::Running } else { State::Elsewhere },
                 timer: None,
                 links: vec![],
                 protocol,
@@ -165,7 +173,7 @@ impl Network {
         }
         let rng = ChaCha8Rng::seed_from_u64(setup.seed);
         let (queue, reports, traffic) = (Queue::new(), VecDeque::new(), Traffic::default());
-        let mut network = Self { setup, now: Time(0), chain, nodes, links, queue, rng, reports, traffic };
+        let mut network = Self { setup, now: Time(0), chain, nodes, links, queue, rng, reports, traffic, shard };
         network.reconnect();
         (0..network.nodes.len()).for_each(|node| network.drain(node));
         network
@@ -284,7 +292,7 @@ impl Network {
     fn deliver(&mut self, index: usize, from: Option<PeerId>, packet: Packet) {
         let (node, now, peer) = (&mut self.nodes[index], self.now, from.unwrap_or(HOSTILE));
         match (node.state, packet) {
-            (State::Down, _) => return,
+            (State::Down | State::Elsewhere, _) => return,
             (State::Paused, packet) => return node.inbox.push((from, packet)),
             (_, Packet::Block(hash)) => return self.receive_block(index, from, hash),
             (_, Packet::Message(message)) => node.protocol.handle_message(now, peer, message),
@@ -314,7 +322,8 @@ impl Network {
         }
         let link = &mut self.links[index];
         link.busy = link.busy.max(Time(self.now.0 + self.setup.jitter.draw(link.delay, &mut self.rng)));
-        self.queue.push(link.busy, false, Due::Arrival { link: index as u32, epoch: link.epoch, packet });
+        let (at, epoch) = (link.busy, link.epoch);
+        self.dispatch(at, Due::Arrival { link: index as u32, epoch, packet });
     }
 
     fn broadcast(&mut self, node: usize, except: Option<PeerId>, packet: impl Fn() -> Packet) {
@@ -349,7 +358,10 @@ impl Network {
                     self.report(node, Happening::Event(kind, status));
                 }
                 Output::Ready(tx) => self.report(node, Happening::Ready(tx.hash)),
-                Output::Dropped(status) => self.report(node, Happening::Dropped(status)),
+                Output::Dropped(status) => {
+                    self.shard.expected.remove(&status.hash);
+                    self.report(node, Happening::Dropped(status));
+                }
                 Output::Save(record) => {
                     disk.written = self.now;
                     disk.records.insert(record.key, record);

@@ -13,6 +13,8 @@ pub(super) enum State {
     Running,
     Paused,
     Down,
+    /// Another shard runs it.
+    Elsewhere,
 }
 
 /// What survives a crash.

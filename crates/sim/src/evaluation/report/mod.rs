@@ -147,7 +147,7 @@ pub(super) fn judge_attack(case: &Case, scenario: &Scenario) -> Option<String> {
     let (spent, lost) = (scenario.power()[0] * 100.0, case.value(f::POWER_LOST)? * 100.0);
     let verdict = if lost > spent { "pays" } else { "does not pay" };
     Some(format!(
-        "By the paper's test the attack {verdict}: it spends {spent:.0}% of all mining power to take {lost:.1}% from the largest fragment."
+        "The attack {verdict} by the paper's test: it spends {spent:.0}% of all mining power to take {lost:.1}% from the largest fragment."
     ))
 }
 

@@ -172,9 +172,13 @@ impl Chart {
                 chart.draw_series([Polygon::new(upper.chain(lower).collect::<Vec<_>>(), color.filled())])?;
                 continue;
             }
-            // Later lines are thinner, so that one that lies on another hides only its middle.
-            let width = if index == 0 && self.series.len() > 1 { 4 } else { 2 };
-            chart.draw_series(LineSeries::new(points().map(|(x, y, _)| (x, y)), color.stroke_width(width)))?;
+            let line: Vec<_> = points().map(|(x, y, _)| (x, y)).collect();
+            // A solid line would hide an equal one under it.
+            if self.series[..index].iter().any(|under| under.points == series.points) {
+                chart.draw_series(DashedLineSeries::new(line, 8, 8, color.stroke_width(2)))?;
+            } else {
+                chart.draw_series(LineSeries::new(line, color.stroke_width(2)))?;
+            }
             if self.shape == Shape::Points {
                 let bar = |(x, y, spread): (f64, f64, f64)| {
                     ErrorBar::new_vertical(x, (y - spread).max(0.0), y, (y + spread).min(top), color.filled(), 7)

@@ -1,4 +1,4 @@
-//! Latency against fragmentation, for every AT and every age at which an attacker can split the nodes.
+//! Latency against fragmentation, for every AT and the ages at which an attacker may best split the nodes.
 
 use crate::evaluation::{
     Attack, Progress, Report, Scenario, ScenarioError,
@@ -10,6 +10,13 @@ use std::ops::Range;
 
 /// An AT is recommended if the harm that it allows is within this factor of what the greatest AT allows.
 const TOLERANCE: f64 = 1.25;
+
+/// A strike at a later age needs more secret blocks for the same gap in RRS, but for the last, where RRS jumps to C.
+const LATEST_EARLY_STRIKE: u32 = 6;
+
+fn strike_ages(threshold: u32) -> impl Iterator<Item = u32> {
+    (2..threshold).step_by(2).filter(move |age| *age <= LATEST_EARLY_STRIKE || age + 2 == threshold)
+}
 
 /// The strikes at one AT, by age. At the last, RRS jumps to C.
 struct Strikes<'a> {
@@ -55,7 +62,7 @@ pub(super) fn run(base: &Scenario, seeds: Range<u64>, progress: Progress<'_>) ->
     let split = base.attack.unwrap_or_default().split;
     let mut scenarios = vec![("no attack".to_owned(), Scenario { attack: None, ..base.clone() })];
     for ageing_threshold in thresholds() {
-        scenarios.extend((2..ageing_threshold).step_by(2).map(|strike_age| {
+        scenarios.extend(strike_ages(ageing_threshold).map(|strike_age| {
             let attack = Some(Attack { split, strike_age });
             (
                 format!("AT = {ageing_threshold}, age {strike_age}"),
@@ -66,7 +73,7 @@ pub(super) fn run(base: &Scenario, seeds: Range<u64>, progress: Progress<'_>) ->
     let cases = run_cases(scenarios, seeds, progress)?;
     let mut rest = &cases[1..];
     let strikes = |threshold: u32| {
-        Some(Strikes { threshold: threshold.into(), cases: rest.split_off(..threshold as usize / 2 - 1)? })
+        Some(Strikes { threshold: threshold.into(), cases: rest.split_off(..strike_ages(threshold).count())? })
     };
     let all: Vec<_> = thresholds().filter_map(strikes).collect();
 

@@ -25,7 +25,7 @@ const NEAR: usize = 2;
 const MERCHANT: usize = 0;
 /// The slow links' delays, in units of D.
 const FACTORS: [f64; 12] = [0.5, 0.95, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0];
-const TRIALS: usize = 100;
+const TRIALS: usize = 60;
 /// A trial ends after this many times C blocks.
 const MAX_DEPTHS: u64 = 10;
 
@@ -55,7 +55,7 @@ fn trial(scenario: &Scenario, factor: f64, min_peers: Option<usize>, rng: &mut i
         edge.delay = if (edge.ends[0] < NEAR) == (edge.ends[1] < NEAR) { scenario.link_delay } else { slow };
     }
     let topology = Topology { graph, min_peers: min_peers.unwrap_or(0) };
-    let mut bed = Simulated::with_accounts(scenario, topology, min_peers.is_none().then_some(Rule::Health), 2);
+    let mut bed = Simulated::for_trial(scenario, topology, min_peers.is_none().then_some(Rule::Health));
     let [(paid, payment), (_, rival), (honest, other)] =
         [(0, 2), (0, 0), (1, 2)].map(|(from, to)| bed.sign(Order::payment(from, 0, to, 1)));
     bed.submit(MERCHANT, &payment);

@@ -31,7 +31,7 @@ const RULES: [Metric; 4] = [f::ZERO_CONFIRMATIONS, f::ONE_CONFIRMATION, f::ON_PR
 
 fn succeeds(base: &Scenario, rule: Metric, share: f64, rng: &mut impl Rng) -> bool {
     let scenario = Scenario { baseline: rule != f::ON_PROMISE, ..base.clone() };
-    let mut bed = Simulated::with_accounts(&scenario, Topology::new(&scenario, rng.random()), None, 1);
+    let mut bed = Simulated::for_trial(&scenario, Topology::new(&scenario, rng.random()), None);
     let (paid, payment) = bed.sign(Order::payment(0, 0, 1, 1));
     let rival = Draft::pay(account(0), 0, account(0), 1).cap(2 * FEE_CAP).tip(2).sign();
     bed.submit(MERCHANT, &payment);
@@ -48,22 +48,22 @@ fn succeeds(base: &Scenario, rule: Metric, share: f64, rng: &mut impl Rng) -> bo
                 matches!(what, Observation::Event(EventKind::Promised | EventKind::Committed, hash) if hash == paid);
             accepted |= told && node == MERCHANT;
         });
-        let head = bed.network.node(MERCHANT).head();
-        accepted |= rule == f::ONE_CONFIRMATION && bed.network.chain().includes(head.hash, paid);
-        if bed.network.heads().all(|head| bed.network.chain().includes(head.hash, rival.hash)) {
+        accepted |= rule == f::ONE_CONFIRMATION && bed.includes(MERCHANT, paid);
+        if (0..scenario.nodes).all(|node| bed.includes(node, rival.hash)) {
             return accepted;
         }
-        let height = bed.network.heads().map(|head| head.number).max().unwrap_or(0);
+        let height = (0..scenario.nodes).map(|node| bed.head(node).number).max().unwrap_or(0);
         if height >= length + HOPELESS {
             break;
         }
-        if accepted && length > height && length >= needed {
+        let wins = |length: u64| accepted && length > height && length >= needed;
+        if wins(length) {
             bed.publish(tip);
         }
         if rng.random_bool(share) {
             let Ok(block) = bed.forge(tip, (length == 0).then_some(&rival));
             (tip, length) = (block, length + 1);
-            if accepted && length > height && length >= needed {
+            if wins(length) {
                 bed.publish(tip);
             }
         } else {

@@ -22,7 +22,7 @@ pub enum Study {
     Latency,
     /// The fragmentation attack on those three, at several splits.
     Fragmentation,
-    /// Every AT against every strike age.
+    /// Every AT against the best strike age.
     Ageing,
     /// Double spends against the attacker's share, for four rules of acceptance.
     DoubleSpend,
@@ -34,9 +34,9 @@ impl Study {
     /// The paper's timing on a network small enough for the study to take about a minute.
     pub fn scenario(self) -> Scenario {
         let (nodes, peers, hours, rate) = match self {
-            Self::Latency => (30, 8, 1, 8.0),
-            Self::Fragmentation => (50, 8, 4, 0.05),
-            Self::Ageing => (16, 4, 4, 0.01),
+            Self::Latency => (16, 8, 1, 4.0),
+            Self::Fragmentation => (50, 6, 2, 0.05),
+            Self::Ageing => (16, 4, 2, 0.01),
             Self::DoubleSpend => (4, 4, 1, 1.0),
             Self::Delay => (delay::NODES, 8, 1, 1.0),
         };
