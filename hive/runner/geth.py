@@ -29,16 +29,17 @@ def cache() -> Path:
     return Path(os.environ["NIMBLE_HIVE_CACHE"])
 
 
-def tool(name: str) -> Path:
-    """The module's command `name`, installed on first use."""
-    binary = cache() / f"geth-{VERSION}" / name
+def tool(name: str, *, cgo: bool = False) -> Path:
+    """The module's command `name`, installed on first use. With `cgo` it takes longer to build and runs faster."""
+    binary = cache() / f"geth-{VERSION}{'-cgo' if cgo else ''}" / name
     if not binary.exists():
         print(f"Installing {name} {VERSION} into {binary.parent}", file=sys.stderr, flush=True)
         # One of its dependencies links to runtime internals, which Go refuses by default from 1.23 on.
         linker_help = process.run(["go", "tool", "link", "-help"], check=False).stderr
         flags = ["-ldflags=-checklinkname=0"] if "checklinkname" in linker_help else []
         command = ["go", "install", *flags, f"{MODULE}/cmd/{name}@{VERSION}"]
-        process.run(command, env={"GOBIN": str(binary.parent), "CGO_ENABLED": "0"}, seconds=INSTALL_SECONDS)
+        env = {"GOBIN": str(binary.parent), "CGO_ENABLED": str(int(cgo))}
+        process.run(command, env=env, seconds=INSTALL_SECONDS)
     return binary
 
 

@@ -1,0 +1,60 @@
+//! The benchmark's rows.
+
+mod burst;
+mod idle;
+mod import;
+mod promises;
+mod reads;
+mod scale;
+
+use crate::{Args, load::Kind};
+use anyhow::Result;
+use clap::ValueEnum;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Row {
+    /// 20,000 payments from the first request to the last mined, and the memory that takes
+    Transfers,
+    /// The same with ERC-20 transfers
+    Erc20,
+    /// Importing a chain of 200,000 mixed transactions
+    Import,
+    /// eth_call, eth_getBalance and eth_getLogs on 32 connections
+    Reads,
+    /// The cost of promises, against a genesis without them
+    Overhead,
+    /// Starting, and doing nothing
+    Idle,
+    /// Ten times the accounts
+    Accounts,
+    /// Ten times the pool
+    Pool,
+    /// Ten times the chain
+    Length,
+    /// Promise latency at a remote node of a default devnet
+    Latency,
+    /// Four nodes, 2,000 payments a second
+    Soak,
+}
+
+pub(crate) async fn run(args: &Args) -> Result<()> {
+    for row in if args.rows.is_empty() { Row::value_variants() } else { &args.rows } {
+        if let Some(value) = row.to_possible_value() {
+            println!("{}: {}", value.get_name(), value.get_help().cloned().unwrap_or_default());
+        }
+        match row {
+            Row::Transfers => burst::compare(args, Kind::Payment).await,
+            Row::Erc20 => burst::compare(args, Kind::Token).await,
+            Row::Import => import::compare(args).await,
+            Row::Reads => reads::compare(args).await,
+            Row::Overhead => burst::overhead(args).await,
+            Row::Idle => idle::measure(args).await,
+            Row::Accounts => scale::accounts(args).await,
+            Row::Pool => scale::pool(args).await,
+            Row::Length => scale::length(args).await,
+            Row::Latency => promises::latency(args).await,
+            Row::Soak => promises::soak(args).await,
+        }?;
+    }
+    Ok(())
+}

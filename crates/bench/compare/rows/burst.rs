@@ -1,0 +1,146 @@
+//! One node takes a load as fast as it can.
+
+use crate::{
+    Args,
+    load::{self, AMOUNT, Kind, Load, TOKEN, calldata},
+    nodes::{Client, MINE, Node, lone, promising},
+    process::{Process, wait_for},
+    report::{Comparison, Samples, Target, judge},
+    rpc::Connection,
+};
+use alloy_primitives::{Address, U64, U256};
+use anyhow::{Result, ensure};
+use futures::future::try_join_all;
+use serde_json::{Value, json};
+use std::time::{Duration, Instant};
+
+pub(super) const TRANSACTIONS: u64 = 20_000;
+pub(super) const GAS_LIMIT: u64 = 1_000_000_000;
+/// Long enough for promises to be made while it is still being sent.
+const OVERHEAD_TRANSACTIONS: u64 = 80_000;
+const POLL: Duration = Duration::from_millis(5);
+
+/// The genesis that a load needs.
+pub(super) fn genesis(args: &Args, kind: Kind) -> Result<Value> {
+    let token = (kind == Kind::Token).then(|| load::compile_token(&args.solc)).transpose()?;
+    Ok(load::genesis(&Load::senders(), GAS_LIMIT, token.as_ref()))
+}
+
+/// The call that reads an account's tokens.
+pub(super) fn balance_of(owner: Address) -> Value {
+    json!([{ "to": TOKEN, "data": calldata("balanceOf(address)", &[owner.into_word()]) }, "latest"])
+}
+
+/// Sends each account's requests in order, on a connection of its own.
+pub(super) async fn send(port: u16, load: &Load) -> Result<()> {
+    let streams = load.streams.iter().map(async |(_, batches)| {
+        let mut connection = Connection::open(port).await?;
+        for batch in batches {
+            connection.send(batch.clone()).await?;
+        }
+        anyhow::Ok(())
+    });
+    try_join_all(streams).await.map(drop)
+}
+
+/// Waits until the block with this tag has every transaction in or under it.
+pub(super) async fn reach(rpc: &mut Connection, load: &Load, tag: &str) -> Result<()> {
+    for (sender, _) in &load.streams {
+        let params = json!([sender.address, tag]);
+        let done = async || Ok(rpc.call::<U64>("eth_getTransactionCount", params.clone()).await? == load.each);
+        wait_for("a load to be mined", POLL, done).await?;
+    }
+    Ok(())
+}
+
+/// Sends a load, and returns the seconds until it is mined.
+pub(super) async fn mine(port: u16, rpc: &mut Connection, load: &Load) -> Result<f64> {
+    let started = Instant::now();
+    send(port, load).await?;
+    reach(rpc, load, "latest").await?;
+    let seconds = started.elapsed().as_secs_f64();
+    for (sender, _) in &load.streams {
+        let payee = sender.payee(load.each - 1);
+        let balance: U256 = match load.kind {
+            Kind::Payment => rpc.call("eth_getBalance", json!([payee, "latest"])).await?,
+            Kind::Token => rpc.call("eth_call", balance_of(payee)).await?,
+        };
+        ensure!(balance == AMOUNT, "{payee} has {balance}, not {AMOUNT}");
+    }
+    Ok(seconds)
+}
+
+/// Does some work, and returns the greatest heap that a process had meanwhile.
+async fn with_peak_heap<T>(process: &Process, work: impl Future<Output = Result<T>>) -> Result<(T, f64)> {
+    let (mut work, mut peak) = (std::pin::pin!(work), 0.0);
+    loop {
+        let outcome = tokio::time::timeout(2 * POLL, &mut work).await;
+        peak = process.heap()?.max(peak);
+        if let Ok(result) = outcome {
+            return Ok((result?, peak));
+        }
+    }
+}
+
+pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
+    let (load, genesis) = (Load::new(kind, TRANSACTIONS), genesis(args, kind)?);
+    let [mut rate, mut cpu, mut heap, mut resident]: [Comparison; 4] = Default::default();
+    for _ in 0..args.runs {
+        for &client in args.clients() {
+            let mut node = args.start(client, &genesis).await?;
+            let Node { process, port, rpc, .. } = &mut node;
+            let before = process.cpu()?;
+            let work = async {
+                let seconds = mine(*port, rpc, &load).await?;
+                cpu.add(client, (process.cpu()? - before) * 1e6 / load.count());
+                // Promises and commits come later, and their memory counts too.
+                if client == Client::Nimble && kind == Kind::Payment {
+                    reach(rpc, &load, "finalized").await?;
+                }
+                Ok(seconds)
+            };
+            let (seconds, peak) = with_peak_heap(process, work).await?;
+            rate.add(client, load.count() / seconds);
+            heap.add(client, peak);
+            resident.add(client, process.peak_resident()?);
+        }
+    }
+    let over_anvil = Target::AtLeast(if kind == Kind::Payment { 3.0 } else { 2.0 });
+    rate.print("mined", "a second", &[(Client::Anvil, over_anvil), (Client::Geth, Target::AtLeast(2.0))]);
+    cpu.print("CPU", "µs a transaction", &[]);
+    if kind == Kind::Payment {
+        judge("mined a second", rate.ours(), Target::AtLeast(20_000.0));
+        heap.print("peak heap", "MB", &[(Client::Anvil, Target::AtMost(0.5))]);
+        resident.print("peak resident", "MB", &[]);
+    }
+    Ok(())
+}
+
+pub(super) async fn overhead(args: &Args) -> Result<()> {
+    let (load, plain) = (Load::new(Kind::Payment, OVERHEAD_TRANSACTIONS), lone(&genesis(args, Kind::Payment)?));
+    let mut sides = [("with promises", promising(plain.clone())), ("without", plain)]
+        .map(|(name, genesis)| (name, genesis, Samples::default(), Samples::default()));
+    let mut promised = Samples::default();
+    for _ in 0..args.runs {
+        for (_, genesis, time, cpu) in &mut sides {
+            let mut node = args.nimble(args.init(genesis)?, &format!("{MINE} --metrics")).await?;
+            time.add(mine(node.port, &mut node.rpc, &load).await? * 1e6 / load.count());
+            let count = async |name| crate::rpc::metric(node.port + 1, name).await;
+            let committed = async || Ok(count("nimble_commits_total").await? == load.count());
+            wait_for("a load to commit", 20 * POLL, committed).await?;
+            cpu.add(node.process.cpu()? * 1e6 / load.count());
+            if genesis["config"]["nimble"].is_object() {
+                promised.add(count("nimble_promises_total").await? * 100.0 / load.count());
+            }
+        }
+    }
+    for (name, _, time, cpu) in &sides {
+        time.print(format!("time until mined, {name}"), "µs a transaction");
+        cpu.print(format!("CPU until committed, {name}"), "µs a transaction");
+    }
+    promised.print("promised before they committed", "%");
+    let [(_, _, time, cpu), (_, _, plain_time, plain_cpu)] = &sides;
+    judge("time until mined, ratio", time.median() / plain_time.median(), Target::AtMost(1.05));
+    judge("CPU until committed, ratio", cpu.median() / plain_cpu.median(), Target::AtMost(1.05));
+    Ok(())
+}
