@@ -6,8 +6,8 @@
 //!
 //! A transaction passes through the modules in this order:
 //!
-//! 1. `receive` puts it in its slot, and records a conflict if the slot has a holder.
-//! 2. `footing` decides whether it holds the slot, whether its clock runs and when it is relayed.
+//! 1. `receive` puts it in its slot, and `conflict` freezes the holder if the slot has one.
+//! 2. `review` gives it the slot, and starts its clock, as its `footing` allows. `relay` passes it on.
 //! 3. `ageing` turns that clock into an age, capped by the ages of what it relies on.
 //! 4. `promise` promises it once it is green and the node, by `health`, can trust that.
 //! 5. `mining` orders it for a block, and `fork_choice` refuses blocks that would undo it.
@@ -17,6 +17,7 @@
 
 mod ageing;
 mod commit;
+mod conflict;
 mod fees;
 mod footing;
 mod fork_choice;
@@ -32,6 +33,8 @@ mod protocol;
 mod quota;
 mod receive;
 mod record;
+mod relay;
+mod review;
 mod rule;
 mod status;
 mod time;

@@ -5,10 +5,10 @@ use crate::{
     ageing::Ageing,
     commit::Discarded,
     fees::Fees,
-    footing::Review,
     health::Monitor,
     pool::{Id, Pool},
     promise::Agenda,
+    review::Review,
     tree::Tree,
 };
 use std::{collections::VecDeque, time::Duration};

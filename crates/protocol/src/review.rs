@@ -1,0 +1,221 @@
+//! Who holds each slot. A change is followed only as far as it changes something.
+
+use crate::{
+    Age, EventKind, Output, Protocol, Rule, Slot, Time,
+    pool::{Footing, Id, Pool},
+};
+use alloy_primitives::{Address, U256};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The work that an input has left.
+#[derive(Default)]
+pub(crate) struct Review {
+    /// The accounts to look at again, each with the first and last nonce that must be looked at.
+    marks: BTreeMap<Address, (u64, u64)>,
+    /// The entries whose standing changed, with what they rely on before them.
+    touched: Vec<Id>,
+    /// The accounts with a ready transaction that the full pool turned away.
+    pub(crate) crowded: BTreeSet<Address>,
+    /// Since when the pool has been half full, so that other nodes' may be full.
+    pub(crate) half_full_since: Option<Time>,
+}
+
+impl Review {
+    pub(crate) fn mark(&mut self, slot: Slot) {
+        self.mark_range(slot.address, slot.nonce, slot.nonce);
+    }
+
+    pub(crate) fn mark_all(&mut self, address: Address) {
+        self.mark_range(address, 0, u64::MAX);
+    }
+
+    fn mark_range(&mut self, address: Address, from: u64, through: u64) {
+        let range = self.marks.entry(address).or_insert((from, through));
+        *range = (from.min(range.0), through.max(range.1));
+    }
+
+    pub(crate) fn touch(&mut self, id: Id) {
+        self.touched.push(id);
+    }
+}
+
+impl Protocol {
+    /// Works off every mark. Clocks, releases and relays wait until the footings are final, so that a footing
+    /// that is taken away and derived again within one input has no effect.
+    pub(crate) fn settle(&mut self) {
+        loop {
+            self.raise_ages();
+            self.review_accounts();
+            if self.review.touched.is_empty() {
+                return;
+            }
+            for id in std::mem::take(&mut self.review.touched) {
+                self.conclude(id);
+            }
+        }
+    }
+
+    pub(crate) fn review_accounts(&mut self) {
+        while let Some((address, (from, through))) = self.review.marks.pop_first() {
+            self.review_account(address, from, through);
+        }
+    }
+
+    /// Marks the part of an account that more money or a new block could help.
+    pub(crate) fn mark_frontier(&mut self, address: Address) {
+        if let Some(account) = self.pool.accounts.get(&address) {
+            self.review.mark_range(address, account.frontier, u64::MAX);
+        }
+    }
+
+    /// Marks what relies on an entry from other accounts, after its footing rose or fell.
+    pub(crate) fn mark_reliants(&mut self, id: Id, fell: bool) {
+        let tx = &self.pool[id].tx;
+        for dependant in self.pool.dependants(tx.hash) {
+            self.review.mark(self.pool[dependant].tx.slot());
+        }
+        for carrier in self.pool.carriers(tx.slot()) {
+            self.review.mark(self.pool[carrier].tx.slot());
+        }
+        tx.claims().for_each(|claim| self.review.mark(claim));
+        match tx.payee().filter(|payee| self.pool.accounts.contains_key(payee)) {
+            Some(payee) if fell => self.review.mark_all(payee),
+            Some(payee) => self.mark_frontier(payee),
+            None => {}
+        }
+    }
+
+    /// Reviews the marked nonces, and those above for as long as that changes anything.
+    fn review_account(&mut self, address: Address, from: u64, through: u64) {
+        let Some(account) = self.pool.accounts.get(&address) else { return };
+        let (old_frontier, old_top) = (account.frontier.max(account.committed.nonce), account.top);
+        let mut next = from.max(account.committed.nonce);
+        let (mut frontier, mut top) = (old_frontier.min(next), old_top.min(next));
+        let mut costs = self.costs_before(Slot { address, nonce: next }, account);
+        // Above a gap nothing is ready, so past this nonce an empty slot ends the review.
+        let last_hope = old_top.max(account.head.nonce);
+        while let Some((&nonce, ids)) = self.pool.accounts[&address].slots.range(next..).next() {
+            let standing = |id: Id, pool: &Pool| (id, pool[id].footing, pool[id].costs_before);
+            let before = self.pool.holder_among(ids).filter(|_| nonce > through).map(|id| standing(id, &self.pool));
+            next = nonce.saturating_add(1);
+            match self.review_slot(Slot { address, nonce }, costs) {
+                Some(id) => {
+                    costs = costs.wrapping_add(self.pool[id].tx.cost());
+                    frontier += u64::from(frontier == nonce && self.pool[id].footing == self.best_footing());
+                    top = next;
+                    if before == Some(standing(id, &self.pool)) {
+                        frontier = if frontier == next { frontier.max(old_frontier) } else { frontier };
+                        top = top.max(old_top);
+                        break;
+                    }
+                }
+                None if nonce >= last_hope => break,
+                None => {}
+            }
+            if nonce == u64::MAX {
+                break;
+            }
+        }
+        if let Some(account) = self.pool.accounts.get_mut(&address) {
+            (account.frontier, account.top) = (frontier, top);
+        }
+        self.agenda.wake(address);
+    }
+
+    /// Returns the slot's holder.
+    fn review_slot(&mut self, slot: Slot, costs: U256) -> Option<Id> {
+        if let Some(id) = self.pool.holder(slot) {
+            let footing = self.assess_at(id, costs);
+            self.set_footing(id, footing);
+            return Some(id);
+        }
+        let mut contenders = self.pool.contenders(slot).to_vec();
+        contenders.sort_by_key(|id| self.pool[*id].mined.is_none());
+        for id in contenders {
+            let footing = self.assess_at(id, costs);
+            if footing == Footing::Unready {
+                continue;
+            }
+            if self.has_room(id, footing) {
+                self.take_slot(id, footing);
+                return Some(id);
+            }
+            self.review.crowded.insert(slot.address);
+        }
+        None
+    }
+
+    fn assess_at(&mut self, id: Id, costs: U256) -> Footing {
+        self.pool.untallied(id).costs_before = costs;
+        self.assess(&self.pool[id]).footing
+    }
+
+    /// Lowers to `footing` a holder and all that rely on it. The review raises again those that rest on something
+    /// else, which a circle of transfers does not.
+    pub(crate) fn undermine(&mut self, id: Id, footing: Footing) {
+        let mut ids = vec![id];
+        while let Some(id) = ids.pop() {
+            let entry = &self.pool[id];
+            if entry.footing > footing && !entry.promised() {
+                self.review.mark(entry.tx.slot());
+                ids.extend(self.reliants(id));
+                self.set_footing(id, footing);
+            }
+        }
+    }
+
+    pub(crate) fn set_footing(&mut self, id: Id, footing: Footing) {
+        let old = self.pool[id].footing;
+        if footing != old {
+            self.pool.update(id, |entry| entry.footing = footing);
+            self.review.touch(id);
+            self.mark_reliants(id, footing < old);
+        }
+    }
+
+    fn take_slot(&mut self, id: Id, footing: Footing) {
+        self.pool.update(id, |entry| (entry.holds, entry.footing) = (true, footing));
+        self.review.touch(id);
+        self.mark_reliants(id, false);
+        self.save(id);
+        let tx = self.pool[id].tx.clone();
+        if let Some(account) = self.pool.accounts.get_mut(&tx.sender) {
+            account.top = account.top.max(tx.nonce.saturating_add(1));
+        }
+        if self.pool[id].mined.is_none() {
+            self.outputs.push_back(Output::Ready(tx.clone()));
+        }
+        if self.pool[id].contested() {
+            self.announce(EventKind::Conflict, id);
+        }
+        self.contest_claims(id);
+    }
+
+    /// Returns a holder to the queue.
+    pub(crate) fn release(&mut self, id: Id) {
+        let now = self.now;
+        self.pool.update(id, |entry| {
+            (entry.holds, entry.footing, entry.relayed) = (false, Footing::Unready, Footing::Unready);
+            (entry.age, entry.floor, entry.since, entry.idle_since) = (Age::ZERO, Age::ZERO, None, now);
+            entry.flooded = false;
+        });
+        self.review.mark(self.pool[id].tx.slot());
+        self.mark_reliants(id, true);
+        self.save(id);
+    }
+
+    /// Acts on a holder's final footing.
+    fn conclude(&mut self, id: Id) {
+        let Some(entry) = self.pool.get(id).filter(|entry| entry.holds) else { return };
+        let aged = entry.age >= Age::HELD_EVERYWHERE && (entry.promised() || self.applies(Rule::KeepAged));
+        if entry.footing == Footing::Unready && !aged && self.applies(Rule::ReleaseUnaged) {
+            return self.release(id);
+        }
+        if entry.footing >= Footing::Firm && !entry.contested() {
+            self.start_clock(id);
+        } else {
+            self.stop_clock(id);
+        }
+        self.relay(id);
+    }
+}
