@@ -3,8 +3,10 @@
 mod attacks;
 mod commands;
 mod crashes;
+mod datadirs;
 mod front_door;
 mod harness;
 mod payments;
 mod peers;
 mod process;
+mod work;

@@ -1,0 +1,37 @@
+//! A data directory of every schema version opens whole. Each sample comes with answers that its own node gave.
+
+use crate::process::Running;
+use serde_json::Value;
+use std::{fs, path::Path, process::Command};
+
+/// Later versions may add fields.
+fn includes(answer: &Value, recorded: &Value) -> bool {
+    match (answer, recorded) {
+        (Value::Object(have), Value::Object(want)) => {
+            want.iter().all(|(key, want)| have.get(key).is_some_and(|have| includes(have, want)))
+        }
+        (Value::Array(have), Value::Array(want)) => {
+            have.len() == want.len() && have.iter().zip(want).all(|(have, want)| includes(have, want))
+        }
+        _ => answer == recorded,
+    }
+}
+
+async fn opens_whole(version: &str) {
+    let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../testdata/datadirs").join(version);
+    let dir = tempfile::tempdir().unwrap();
+    let unpacked = Command::new("tar").arg("-xzf").arg(sample.with_extension("tar.gz")).current_dir(&dir).status();
+    assert!(unpacked.unwrap().success());
+
+    let (_process, node) = Running::node(dir.path(), "", "").await;
+    for line in fs::read_to_string(sample.with_extension("jsonl")).unwrap().lines() {
+        let (method, params, recorded): (String, Value, Value) = serde_json::from_str(line).unwrap();
+        let answer: Value = node.call(&method, params).await;
+        assert!(includes(&answer, &recorded), "{method} gave {answer}, not {recorded}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn version_1_opens_whole() {
+    opens_whole("v1").await;
+}
