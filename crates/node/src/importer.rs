@@ -146,8 +146,9 @@ impl Importer {
         let Some(last) = new().next_back().map(|inserted| &inserted.block) else { return Ok(()) };
         // Geth would ask at once for blocks that it cannot get by number until they are canonical.
         let extends_head = from.is_none() || new().count() == 1 && last.header.parent_hash == chain.head().hash;
+        let mut told = Vec::from_iter(from);
         if extends_head {
-            self.announce(last, from);
+            self.announce(last, from, &mut told);
         }
         let describe = |new: &Inserted| convert::block(chain, &new.block, &new.changes, |hash| shared.pooled(hash));
         let blocks = new().map(describe).collect();
@@ -159,16 +160,19 @@ impl Importer {
         if std::mem::take(&mut self.faulty) {
             shared.mailbox.set_fault(Component::Chain, None);
         }
-        if !extends_head && last.header.number > committed.number {
-            self.announce(last, from);
+        // A peer that has joined since the first announcement was greeted with the old head.
+        if last.header.number > committed.number {
+            self.announce(last, from, &mut told);
         }
         self.report(last, &old, head, from.is_none());
         Ok(())
     }
 
-    fn announce(&self, block: &StoredBlock, from: Option<SessionId>) {
-        // Copying a large block is not free.
-        if self.network.peers().iter().any(|peer| Some(peer.session) != from) {
+    /// Announces a block if some peer has not been `told` of it, since copying a large one is not free.
+    fn announce(&self, block: &StoredBlock, from: Option<SessionId>, told: &mut Vec<SessionId>) {
+        let peers: Vec<SessionId> = self.network.peers().iter().map(|peer| peer.session).collect();
+        if peers.iter().any(|peer| !told.contains(peer)) {
+            told.extend(peers);
             self.network.announce_block(&block.to_block(), block.total_difficulty, from);
         }
     }
