@@ -32,14 +32,13 @@ pub use build::{BuildParams, BuiltBlock};
 pub use chain::{Chain, ChainEvent, ChainOptions};
 pub use error::{BlockError, ChainError, InsertError};
 pub use insert::Inserted;
+pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
 pub use text::read_text;
-pub use transaction::{
-    DEPENDENCY_ADDRESS, MAX_DEPENDENCIES, MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender,
-};
+pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};
 
 /// A block as it travels.
 pub type Block = alloy_consensus::Block<alloy_consensus::TxEnvelope>;

@@ -3,7 +3,8 @@
 use crate::{Chain, chain::unix_time};
 use alloy_consensus::{Transaction, TxEnvelope, TxType, transaction::SignerRecoverable};
 use alloy_eips::{eip2718::Encodable2718, eip7825::MAX_TX_GAS_LIMIT_OSAKA};
-use alloy_primitives::{Address, B256, U256, address, map::B256Set};
+use alloy_primitives::{Address, B256, U256, map::B256Set};
+use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 use parking_lot::Mutex;
 use revm::{
     context_interface::cfg::gas::calculate_initial_tx_gas,
@@ -12,10 +13,6 @@ use revm::{
 use schnellru::{ByLength, LruMap};
 use std::sync::LazyLock;
 
-/// The access-list entry whose storage keys are the hashes of a transaction's declared dependencies.
-pub const DEPENDENCY_ADDRESS: Address = address!("0x00000000000000000000000000006e696d626c65");
-/// The most dependencies that a transaction may declare.
-pub const MAX_DEPENDENCIES: usize = 64;
 /// The most bytes that a transaction in the pool may have.
 pub const MAX_TRANSACTION_SIZE: usize = 128 * 1024;
 /// The senders that the process remembers. Seven eighths of a power of two fill its hash tables exactly.
