@@ -40,7 +40,7 @@ impl Setup {
         };
         let params = Params { min_peers: nodes / 2, ..Params::new(Some(section)) };
         let graph = Graph::mesh(nodes).within(DELAY, None);
-        Self { params, genesis, graph, jitter: Jitter::None, seed: 0, removed_rule: None }
+        Self { params, genesis, graph, jitter: Jitter::None, overtaking: false, seed: 0, removed_rule: None }
     }
 }
 

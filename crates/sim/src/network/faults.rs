@@ -91,7 +91,7 @@ impl Network {
             }
             let epoch = self.links[forth].epoch;
             for link in &mut self.links[forth..forth + 2] {
-                (link.epoch, link.busy) = (epoch + 1, self.now);
+                (link.epoch, link.busy) = (epoch + 1, [self.now; 2]);
                 link.held.iter_mut().for_each(Vec::clear);
             }
             for (node, link) in [(a, forth), (b, forth + 1)] {

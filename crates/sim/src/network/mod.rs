@@ -37,6 +37,8 @@ pub struct Setup {
     pub graph: Graph,
     /// How delays vary.
     pub jitter: Jitter,
+    /// Whether blocks and other messages can overtake each other, as when a node executes blocks on another thread.
+    pub overtaking: bool,
     /// The seed of the delays.
     pub seed: u64,
     /// A rule that every node goes without.
@@ -101,8 +103,8 @@ struct Link {
     to: usize,
     /// In microseconds.
     delay: u64,
-    /// When the last packet arrives. No later one may overtake it.
-    busy: Time,
+    /// When the last packet in each lane arrives. No later one may overtake it.
+    busy: [Time; 2],
     /// Counts openings and closings, so it is odd while the link is open.
     epoch: u32,
     /// What waits in a link that has gone silent.
@@ -168,7 +170,7 @@ impl Network {
         for &Edge { ends: [a, b], delay } in &setup.graph.edges {
             for (from, to) in [(a, b), (b, a)] {
                 nodes[from].links.push(links.len());
-                links.push(Link { to, delay: delay.as_micros() as u64, busy: Time(0), epoch: 0, held: None });
+                links.push(Link { to, delay: delay.as_micros() as u64, busy: [Time(0); 2], epoch: 0, held: None });
             }
         }
         let rng = ChaCha8Rng::seed_from_u64(setup.seed);
@@ -321,8 +323,9 @@ impl Network {
             _ => {}
         }
         let link = &mut self.links[index];
-        link.busy = link.busy.max(Time(self.now.0 + self.setup.jitter.draw(link.delay, &mut self.rng)));
-        let (at, epoch) = (link.busy, link.epoch);
+        let lane = &mut link.busy[usize::from(self.setup.overtaking && !matches!(packet, Packet::Message(_)))];
+        *lane = Time(lane.0.max(self.now.0 + self.setup.jitter.draw(link.delay, &mut self.rng)));
+        let (at, epoch) = (*lane, link.epoch);
         self.dispatch(at, Due::Arrival { link: index as u32, epoch, packet });
     }
 

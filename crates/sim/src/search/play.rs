@@ -63,7 +63,7 @@ impl Play {
         self.sim.trace(sink);
         let setup = self.sim.network().setup().clone();
         self.sim.log(format_args!("{:?}", setup.params));
-        self.sim.log(format_args!("{:?}, jitter {:?}", setup.graph, setup.jitter));
+        self.sim.log(format_args!("{:?}, jitter {:?}, overtaking {}", setup.graph, setup.jitter, setup.overtaking));
         self
     }
 

@@ -34,12 +34,15 @@ pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Op
     setup.jitter = *[Jitter::None, Jitter::Uniform, Jitter::Extremes].choose(rng).unwrap_or(&Jitter::None);
 
     setup.params.queue_lifetime = DELAY * rng.random_range(3..40);
-    if rng.random_ratio(1, 3) {
+    let (small_queue, small_pool) = (rng.random_ratio(1, 3), rng.random_ratio(1, 3));
+    if small_queue {
         setup.params.queue_capacity = rng.random_range(1..12);
         setup.params.account_queue_capacity = rng.random_range(1..6);
     }
-    if let Some(section) = setup.params.nimble.as_mut().filter(|_| rng.random_ratio(1, 3)) {
+    if let Some(section) = setup.params.nimble.as_mut().filter(|_| small_pool) {
         section.pool_capacity = rng.random_range(16..40);
     }
+    // What overtakes the block that it needs waits in the queue, which is assumed to have room for D of traffic.
+    setup.overtaking = !small_queue && !small_pool;
     (setup, frail)
 }

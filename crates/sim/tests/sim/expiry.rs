@@ -20,7 +20,9 @@ fn a_payment_with_other_funds_outlives_a_transfer_that_expires() {
     }
     sim.wait(4.5);
     sim.nodes().for_each(|node| sim.whisper(node, &pay(ALICE, 0, BOB, COIN).sign()));
-    sim.wait(PROMISE + 1.0);
+    sim.wait(0.6);
+    assert_everywhere(&mut sim, &payment, Stage::Ageing);
+    sim.wait(PROMISE);
     assert_everywhere(&mut sim, &payment, Stage::Promised);
     finish(sim);
 }

@@ -1,5 +1,6 @@
 //! The protocol's scenarios in virtual time. The checker watches every one, beside what the test itself asserts.
 
+mod ablation;
 mod baseline;
 mod bias;
 mod conflicts;

@@ -49,12 +49,16 @@ pub(crate) fn ballast(nonce: u64) -> Tx {
     Draft::call(account(30), nonce, Address::ZERO, nimble_sim::Effect::Burn).gas(setup().genesis.gas_limit).sign()
 }
 
+pub(crate) fn delay_from_shop(sim: &mut Scenario, delay: Duration) {
+    (1..NODES).for_each(|node| sim.with(|network| network.set_delay(SHOP, node, delay)));
+}
+
 /// Has the shop promise a payment that every other node has frozen at yellow, for a rival that they saw just in time.
 pub(crate) fn promise_at_the_shop_only(sim: &mut Scenario, payment: &Tx, rival: &Tx) {
     sim.send(SHOP, payment);
     sim.wait(1.0);
     // Its heartbeats are now answered in D, and news still takes D to reach it.
-    (1..NODES).for_each(|node| sim.with(|network| network.set_delay(SHOP, node, Duration::ZERO)));
+    delay_from_shop(sim, Duration::ZERO);
     sim.wait(AT - 1.1);
     (1..NODES).for_each(|node| sim.whisper(node, rival));
     sim.wait(2.0);

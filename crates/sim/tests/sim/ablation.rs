@@ -1,0 +1,260 @@
+//! Each rule is taken out in turn: the checker must fail without it, and pass with it.
+
+use crate::stage::*;
+use nimble_protocol::{Rule, Stage};
+use nimble_sim::{DELAY, Fault, Property, Scenario, Setup, WEALTH, account, check, check_without};
+use std::time::Duration;
+
+/// Searches from a seed that is known to notice. Any change to the search moves such seeds, so it may go further.
+fn search_notices(rule: Rule, known_seed: u64) {
+    let seed = (known_seed..known_seed + 3000).find(|seed| check_without(rule, *seed).is_err());
+    let seed = seed.unwrap_or_else(|| panic!("no seed notices the lack of {rule:?}"));
+    check(seed).unwrap_or_else(|violation| panic!("{violation}"));
+}
+
+macro_rules! noticed_by_the_search {
+    ($($name:ident: $rule:ident at $seed:literal,)*) => {$(
+        #[test]
+        fn $name() {
+            search_notices(Rule::$rule, $seed);
+        }
+    )*};
+}
+
+noticed_by_the_search! {
+    without_funds_to_hold: FundsToHold at 6,
+    without_committed_fee: CommittedFee at 114,
+    without_relay_again: RelayAgain at 756,
+    without_keep_orphaned: KeepOrphaned at 0,
+
+    without_pool_health: PoolHealth at 570,
+    without_promise_gas: PromiseGas at 39,
+    without_flood_conflicts: FloodConflicts at 2,
+    without_answer_rivals: AnswerRivals at 95,
+    without_claims: Claims at 13,
+    without_usurped_nonce: UsurpedNonce at 72,
+    without_dependency_cap: DependencyCap at 8,
+    without_funding_cap: FundingCap at 726,
+    without_commit_clock: CommitClock at 8,
+    without_promise_order: PromiseOrder at 60,
+    without_delegation: Delegation at 170,
+    without_promised_balance: PromisedBalance at 8,
+}
+
+#[track_caller]
+fn attack_needs(rule: Rule, property: Property, setup: Setup, attack: impl Fn(&mut Scenario)) {
+    let run = |removed_rule| {
+        let mut sim = Scenario::new(Setup { removed_rule, ..setup.clone() });
+        attack(&mut sim);
+        sim.verdict().map(|summary| summary.outside())
+    };
+    assert_eq!(run(None), Ok(0));
+    assert_eq!(run(Some(rule)).map_err(|violation| violation.property), Err(property));
+}
+
+/// The hostile miner publishes this many full blocks.
+fn raise_fee(sim: &mut Scenario, blocks: u64) {
+    let tip = (0..blocks).fold(sim.head(SHOP), |tip, nonce| sim.forge(tip, &[&ballast(nonce)]));
+    sim.publish(SHOP, tip);
+}
+
+#[test]
+fn without_keep_aged_a_rise_of_the_base_fee_wipes_out_bias() {
+    attack_needs(Rule::KeepAged, Property::GreenIsYellow, setup(), |sim| {
+        promise_at_the_shop_only(sim, &pay(MALLORY, 0, MERCHANT, COIN).cap(1100).sign(), &double_spend().1);
+        raise_fee(sim, C + 1);
+        sim.wait(2.0);
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_release_unaged_a_payment_that_lost_its_funds_locks_its_account() {
+    attack_needs(Rule::ReleaseUnaged, Property::Liveness, setup(), |sim| {
+        let (funding, rival) = (pay(MALLORY, 0, ALICE, COIN).sign(), double_spend().1);
+        sim.send(SHOP, &funding);
+        sim.send(SHOP, &pay(ALICE, 0, MERCHANT, WEALTH).sign());
+        let block = sim.forge(sim.head(SHOP), &[&rival]);
+        sim.publish(SHOP, block);
+        sim.settle();
+        sim.probe(SHOP, account(ALICE));
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_aged_first_higher_tips_starve_a_promise() {
+    attack_needs(Rule::AgedFirst, Property::PromiseKept, setup(), |sim| {
+        sim.send(SHOP, &double_spend().0);
+        sim.wait(PROMISE);
+        for nonce in 0..40 {
+            let hog = pay(FLOODER, nonce, BOB, 0).gas(setup().genesis.gas_limit).effect(nimble_sim::Effect::Burn);
+            sim.send(3, &hog.tip(900).sign());
+            sim.mine(3);
+            sim.wait(1.0);
+        }
+    });
+}
+
+#[test]
+fn without_queued_conflicts_a_payment_that_overtakes_a_block_is_outbid_in_silence() {
+    attack_needs(Rule::QueuedConflicts, Property::GreenIsYellow, Setup { overtaking: true, ..setup() }, |sim| {
+        let (reward, _) = sim.try_forge(sim.head(SHOP), account(BOB), &[]);
+        let committed = sim.extend(reward, C);
+        // Only the blocks are slow.
+        delay_from_shop(sim, Duration::ZERO);
+        sim.wait(1.0);
+        delay_from_shop(sim, DELAY.mul_f64(0.9));
+        sim.publish(SHOP, committed);
+        delay_from_shop(sim, Duration::ZERO);
+        sim.send(SHOP, &pay(BOB, 0, MERCHANT, COIN).sign());
+        sim.wait(0.5);
+        let unfunded = pay(BOB, 0, BOB, 2 * WEALTH).cap(2_000_000).tip(900).sign();
+        (1..NODES).for_each(|node| sim.whisper(node, &unfunded));
+        sim.wait(PROMISE);
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_evict_shaky_dependants_that_cannot_age_fill_the_miners_pools() {
+    attack_needs(Rule::EvictShaky, Property::GreenIsYellow, with_pool_capacity(setup(), 32), |sim| {
+        let [ours, theirs] = [1, 2].map(|wei| pay(FLOODER, 0, BOB, wei).sign());
+        sim.nodes().for_each(|node| sim.whisper(node, if node == SHOP { &ours } else { &theirs }));
+        for nonce in 0..32 {
+            sim.wait(1.0);
+            sim.whisper(3, &pay(SPONSOR, nonce, BOB, 1).after(theirs.hash).sign());
+        }
+        sim.send(SHOP, &double_spend().0);
+        sim.wait(PROMISE);
+        sim.settle();
+    });
+}
+
+/// The shop is cut off while it gets a payment, and the rest of the network its rival.
+fn double_spend_across_a_cut(sim: &mut Scenario) {
+    let (payment, rival) = double_spend();
+    sim.fail(SHOP, Fault::Cut);
+    sim.send(SHOP, &payment);
+    sim.send(3, &rival);
+    sim.wait(PROMISE);
+    sim.recover();
+    sim.wait(2.0 * PROMISE);
+    (0..=C).for_each(|_| _ = sim.mine(3));
+    sim.settle();
+}
+
+#[test]
+fn without_health_a_node_promises_while_cut_off() {
+    attack_needs(Rule::Health, Property::PromiseKept, setup(), double_spend_across_a_cut);
+}
+
+#[test]
+fn without_exchange_a_node_that_was_cut_off_never_hears_of_the_rival() {
+    attack_needs(Rule::Exchange, Property::PromiseKept, setup(), double_spend_across_a_cut);
+}
+
+#[test]
+fn without_heartbeats_a_link_that_just_went_silent_hides_a_conflict() {
+    attack_needs(Rule::Heartbeats, Property::PromiseKept, setup(), |sim| {
+        let (payment, rival) = double_spend();
+        let secret = sim.forge(sim.head(SHOP), &[&rival]);
+        let branch = sim.extend(secret, C - 1);
+        sim.send(SHOP, &payment);
+        sim.wait(1.0);
+        delay_from_shop(sim, Duration::ZERO);
+        sim.wait(AT - 2.5);
+        sim.fail(SHOP, Fault::Silence);
+        (1..NODES).for_each(|node| sim.publish(node, branch));
+        sim.wait(PROMISE);
+        sim.mine(3);
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_commit_on_heaviest_money_is_committed_at_some_nodes_only() {
+    attack_needs(Rule::CommitOnHeaviest, Property::GreenIsYellow, Setup::small(NODES, 4, C), |sim| {
+        let (payment, rival) = double_spend();
+        let (reward, _) = sim.try_forge(sim.head(SHOP), account(BOB), &[]);
+        let refused_by_the_shop = sim.forge(reward, &[&rival]);
+        let branch = sim.extend(refused_by_the_shop, C - 1);
+        sim.send(SHOP, &payment);
+        sim.wait(2.5);
+        sim.nodes().for_each(|node| sim.publish(node, branch));
+        sim.send(3, &pay(BOB, 0, MERCHANT, COIN).sign());
+        sim.wait(PROMISE);
+        sim.mine(3);
+        sim.settle();
+    });
+}
+
+/// The properties assume that the base fee falls back. This run ends before it does.
+#[test]
+fn without_head_fee_a_promise_is_made_that_no_block_can_keep() {
+    attack_needs(Rule::HeadFee, Property::PromiseKept, setup(), |sim| {
+        raise_fee(sim, 1);
+        sim.send(SHOP, &pay(MALLORY, 0, MERCHANT, COIN).cap(1100).sign());
+        sim.wait(PROMISE);
+        for nonce in 0..40 {
+            let half_a_block = pay(FLOODER, nonce, BOB, 0).gas(setup().genesis.gas_limit / 2 + 1);
+            sim.send(3, &half_a_block.effect(nimble_sim::Effect::Burn).sign());
+            sim.mine(3);
+            sim.wait(1.0);
+        }
+    });
+}
+
+#[test]
+fn without_durable_bias_a_restart_forgets_a_promise() {
+    let run = |fault| {
+        let mut sim = Scenario::new(setup());
+        sim.send(SHOP, &double_spend().0);
+        sim.wait(PROMISE);
+        sim.fail(SHOP, fault);
+        sim.settle();
+        sim.verdict().map(|summary| summary.outside()).map_err(|violation| violation.property)
+    };
+    assert_eq!(run(Fault::Crash), Ok(0));
+    assert_eq!(run(Fault::Amnesia), Err(Property::PromiseKept));
+}
+
+/// For the two rules that no property needs: returns a transaction's stage with the rule and without it.
+fn stages_with_and_without(rule: Rule, story: impl Fn(&mut Scenario) -> Tx) -> [Stage; 2] {
+    [None, Some(rule)].map(|removed_rule| {
+        let mut sim = Scenario::new(Setup { removed_rule, ..setup() });
+        let tx = story(&mut sim);
+        let stage = sim.status(SHOP, &tx).unwrap().status;
+        finish(sim);
+        stage
+    })
+}
+
+#[test]
+fn without_blocks_as_receipt_a_payment_is_promised_though_a_rival_is_being_mined() {
+    let stages = stages_with_and_without(Rule::BlocksAsReceipt, |sim| {
+        let (payment, rival) = double_spend();
+        sim.send(SHOP, &payment);
+        sim.wait(5.0);
+        let block = sim.forge(sim.head(SHOP), &[&rival]);
+        sim.publish(3, block);
+        sim.wait(PROMISE);
+        payment
+    });
+    assert_eq!(stages, [Stage::Contested, Stage::Promised]);
+}
+
+#[test]
+fn without_discard_dependants_nobody_is_told_that_a_dependant_is_lost() {
+    let stages = stages_with_and_without(Rule::DiscardDependants, |sim| {
+        let (dependency, rival) = double_spend();
+        let dependant = pay(ALICE, 0, MERCHANT, COIN).after(dependency.hash).sign();
+        sim.send(SHOP, &dependency);
+        sim.send(SHOP, &dependant);
+        let block = sim.forge(sim.head(SHOP), &[&rival]);
+        sim.publish(SHOP, block);
+        sim.settle();
+        dependant
+    });
+    assert_eq!(stages, [Stage::Discarded, Stage::Queued]);
+}
