@@ -156,6 +156,13 @@ impl Play {
         self.sim.recover();
         self.sim.wait(1.0);
         self.sim.mine_blocks(self.depth + 2);
+        // A probe takes its nonce from a head, so that head must not be orphaned later.
+        let split = |sim: &Scenario| sim.nodes().any(|node| sim.head(node) != sim.head(0));
+        for _ in 0..ROUNDS {
+            if split(&self.sim) {
+                self.sim.mine_blocks(1);
+            }
+        }
         self.probe_accounts();
         for _ in 0..ROUNDS {
             if self.sim.stopped() || !self.sim.owes() {
