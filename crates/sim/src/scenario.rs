@@ -59,6 +59,8 @@ pub enum Fault {
     Silence,
 }
 
+type Sink = Box<dyn FnMut(fmt::Arguments<'_>)>;
+
 /// One run. Times are in units of D.
 pub struct Scenario {
     network: Network,
@@ -69,7 +71,7 @@ pub struct Scenario {
     faulty: Vec<usize>,
     sent: Vec<B256>,
     next_miner: usize,
-    trace: Option<Box<dyn FnMut(fmt::Arguments<'_>)>>,
+    trace: Option<Sink>,
 }
 
 impl Scenario {

@@ -82,7 +82,15 @@ impl Simulated {
             gas_limit: GAS_LIMIT,
             reward: 0,
         };
-        let setup = Setup { params, genesis, graph: topology.graph, jitter: Jitter::None, seed: 0, removed_rule };
+        let setup = Setup {
+            params,
+            genesis,
+            graph: topology.graph,
+            jitter: Jitter::None,
+            overtaking: false,
+            seed: 0,
+            removed_rule,
+        };
         let mut shards = Shards::new(setup, account(honest));
         // The first heartbeats must be answered before a node is healthy.
         let origin = Time(0) + scenario.max_delay() * 3;

@@ -161,7 +161,8 @@ mod tests {
         let accounts = vec![(account(0), 1 << 100)];
         let genesis = Genesis { accounts, contracts: vec![], base_fee: 1, gas_limit: 1 << 24, reward: 0 };
         let params = Params::new(scenario.section());
-        let setup = Setup { params, genesis, graph, jitter: Jitter::None, seed: 0, removed_rule: None };
+        let setup =
+            Setup { params, genesis, graph, jitter: Jitter::None, overtaking: false, seed: 0, removed_rule: None };
         let reports = |count, honest_below| {
             let (mut shards, mut seen) = (Shards::divide(setup.clone(), honest_below, count, quickest), Vec::new());
             for step in 0..40 {

@@ -98,7 +98,7 @@ fn without_aged_first_higher_tips_starve_a_promise() {
 
 #[test]
 fn without_queued_conflicts_a_payment_that_overtakes_a_block_is_outbid_in_silence() {
-    attack_needs(Rule::QueuedConflicts, Property::GreenIsYellow, Setup { overtaking: true, ..setup() }, |sim| {
+    attack_needs(Rule::QueuedConflicts, Property::CloseRrs, Setup { overtaking: true, ..setup() }, |sim| {
         let (reward, _) = sim.try_forge(sim.head(SHOP), account(BOB), &[]);
         let committed = sim.extend(reward, C);
         // Only the blocks are slow.
