@@ -15,8 +15,8 @@ pub const DELAY: Duration = Duration::from_millis(100);
 pub const WEALTH: u128 = 1_000_000_000_000_000;
 /// The one contract of a [`Setup::small`] network, which is as wealthy.
 pub const CONTRACT: Address = Address::repeat_byte(0xcc);
-/// More steps than this at one instant are a node that spins.
-const MOST_STEPS_AT_ONCE: u32 = 1_000_000;
+/// More steps than this between two samples are a timer that spins or a storm of messages.
+const MOST_STEPS_AT_ONCE: u32 = 100_000;
 /// The blocks, beyond 4C, that [`Scenario::settle`] mines before it gives up on a debt.
 const PATIENCE: u64 = 60;
 
@@ -71,6 +71,8 @@ pub struct Scenario {
     faulty: Vec<usize>,
     sent: Vec<B256>,
     next_miner: usize,
+    /// The nodes made work without end, so time no longer passes.
+    runaway: bool,
     trace: Option<Sink>,
 }
 
@@ -81,8 +83,18 @@ impl Scenario {
         let (network, clock) = (Network::new(setup), Clock { delay });
         let checker = Checker::new(&network, clock);
         let (reports, faulty, sent) = Default::default();
-        let mut scenario =
-            Self { network, checker, clock, next_sample: Time(0), reports, faulty, sent, next_miner: 0, trace: None };
+        let mut scenario = Self {
+            network,
+            checker,
+            clock,
+            next_sample: Time(0),
+            reports,
+            faulty,
+            sent,
+            next_miner: 0,
+            runaway: false,
+            trace: None,
+        };
         scenario.wait(3.0);
         scenario
     }
@@ -166,7 +178,7 @@ impl Scenario {
     /// Lets time pass.
     pub fn wait(&mut self, delays: f64) {
         let end = self.network.now() + self.clock.delay.mul_f64(delays);
-        loop {
+        while !self.runaway {
             let until = end.min(self.next_sample);
             let mut steps = 0;
             while steps < MOST_STEPS_AT_ONCE && self.network.step(until) {
@@ -174,7 +186,8 @@ impl Scenario {
                 steps += 1;
             }
             if steps == MOST_STEPS_AT_ONCE {
-                return self.checker.fail(Property::Sanity, self.network.now(), "time stands still".into());
+                self.runaway = true;
+                return self.checker.fail(Property::Sanity, self.network.now(), "the nodes never fall quiet".into());
             }
             if until < self.next_sample {
                 return;

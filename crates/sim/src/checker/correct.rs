@@ -30,24 +30,29 @@ impl Checker {
         }
     }
 
-    /// Whether a node had no fault in the time of a transaction, up to `until`.
+    /// Whether a node had no fault in the time of a transaction, up to `until`. What it aged alone during an earlier
+    /// fault can fill its pool, and then it has not recovered.
     pub(super) fn is_correct(&self, node: usize, position: usize, until: Time) -> bool {
         let last = self.faults[node].iter().filter(|fault| fault.start <= until).map(|fault| fault.end).max();
-        last.is_none_or(|end| self.began_after(position, end))
+        last.is_none_or(|end| self.began_after(position, end) && !self.was_full(node, position))
     }
 
     pub(super) fn note_pool(&mut self, network: &Network, node: usize) {
         let capacity = network.setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
         let full = network.node(node).usage().ready_weight + self.largest.div_ceil(1024) as u64 > capacity;
         if std::mem::replace(&mut self.full[node], full) || full {
-            self.last_full = Some(network.now());
+            self.last_full[node] = Some(network.now());
         }
     }
 
     /// Whether some node's ready pool was full in the time of a transaction. A bounded pool must then turn away what
     /// another node may hold, so their ages cannot agree.
     pub(super) fn met_full_pool(&self, position: usize) -> bool {
-        self.full.contains(&true) || self.last_full.is_some_and(|last| !self.began_after(position, last))
+        (0..self.full.len()).any(|node| self.was_full(node, position))
+    }
+
+    fn was_full(&self, node: usize, position: usize) -> bool {
+        self.full[node] || self.last_full[node].is_some_and(|last| !self.began_after(position, last))
     }
 
     fn began_after(&self, position: usize, time: Time) -> bool {

@@ -60,9 +60,9 @@ pub(crate) struct Checker {
     /// The highest block that any node has committed.
     settled: Header,
     settled_at: Time,
-    /// Whether each node's ready pool is full, and when one last was.
+    /// Whether each node's ready pool is full, and when it last was.
     full: Vec<bool>,
-    last_full: Option<Time>,
+    last_full: Vec<Option<Time>>,
     /// The size of the largest transaction so far.
     largest: usize,
     claims: Vec<balances::Claim>,
@@ -90,7 +90,7 @@ impl Checker {
             settled: genesis,
             settled_at: Time(0),
             full: vec![false; nodes],
-            last_full: None,
+            last_full: vec![None; nodes],
             largest: 0,
             claims: Vec::new(),
             wanted: Vec::new(),

@@ -17,7 +17,7 @@ pub enum Property {
     BalanceCovered,
     /// Honest transactions commit, and no account is locked.
     Liveness,
-    /// A node never panics or spins, and commits only at depth C.
+    /// Nodes never panic or make endless work, and commit only at depth C.
     Sanity,
 }
 
