@@ -17,6 +17,7 @@
 
 mod ageing;
 mod commit;
+mod evicted;
 mod fees;
 mod footing;
 mod fork_choice;

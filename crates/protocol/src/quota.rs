@@ -35,6 +35,9 @@ impl Protocol {
             None
         };
         let Some(&(_, id)) = victim else { return false };
+        if let Some(rival) = self.pool[id].evidence.clone().filter(|_| self.applies(Rule::RememberEvicted)) {
+            self.evicted.insert(&self.params, self.now, self.pool[id].tx.hash, rival);
+        }
         self.drop_entry(id, Reason::Evicted);
         true
     }

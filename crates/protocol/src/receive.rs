@@ -273,7 +273,11 @@ impl Protocol {
 
     fn enter(&mut self, tx: Arc<Transaction>, origin: Origin) -> Id {
         let id = self.pool.fresh_id();
+        let rival = self.evicted.rival_of(tx.hash);
         self.enter_as(id, tx, origin);
+        if let Some(rival) = rival {
+            self.contest(id, &rival);
+        }
         id
     }
 

@@ -17,6 +17,8 @@ pub enum Rule {
     KeepOrphaned,
     /// Holders that cannot age get a quarter of the pool, and are evicted to admit one that can.
     EvictShaky,
+    /// A contested transaction that is evicted comes back contested.
+    RememberEvicted,
     /// A node whose ready pool is half full is unhealthy.
     PoolHealth,
     /// Miners take yellow and green transactions first.

@@ -2,7 +2,7 @@
 
 use crate::stage::*;
 use nimble_protocol::{Rule, Stage};
-use nimble_sim::{DELAY, Fault, Property, Scenario, Setup, WEALTH, account, check, check_without};
+use nimble_sim::{DELAY, Fault, Jitter, Property, Scenario, Setup, WEALTH, account, check, check_without};
 use std::time::Duration;
 
 /// Searches from a seed that is known to notice. Any change to the search moves such seeds, so it may go further.
@@ -126,6 +126,20 @@ fn without_evict_shaky_dependants_that_cannot_age_fill_the_miners_pools() {
             sim.whisper(3, &pay(SPONSOR, nonce, BOB, 1).after(theirs.hash).sign());
         }
         sim.send(SHOP, &double_spend().0);
+        sim.wait(PROMISE);
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_remember_evicted_one_pair_starts_a_storm_in_full_pools() {
+    let setup = Setup { jitter: Jitter::Uniform, ..with_pool_capacity(Setup::small(6, AT as u32, C), 8) };
+    attack_needs(Rule::RememberEvicted, Property::Sanity, setup, |sim| {
+        // These two take all the room for holders that cannot age, and the queue has room for one.
+        (0..2).for_each(|nonce| _ = sim.send(SHOP, &pay(FLOODER, nonce, BOB, 1).gas(300_000).sign()));
+        sim.wait(2.0);
+        let (payment, rival) = double_spend();
+        sim.nodes().for_each(|node| sim.whisper(node, if node % 2 == 0 { &payment } else { &rival }));
         sim.wait(PROMISE);
         sim.settle();
     });
