@@ -18,6 +18,7 @@
 mod ageing;
 mod commit;
 mod conflict;
+mod evicted;
 mod fees;
 mod footing;
 mod fork_choice;

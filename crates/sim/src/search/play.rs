@@ -63,7 +63,7 @@ impl Play {
         self.sim.trace(sink);
         let setup = self.sim.network().setup().clone();
         self.sim.log(format_args!("{:?}", setup.params));
-        self.sim.log(format_args!("{:?}, jitter {:?}", setup.graph, setup.jitter));
+        self.sim.log(format_args!("{:?}, jitter {:?}, overtaking {}", setup.graph, setup.jitter, setup.overtaking));
         self
     }
 
@@ -156,6 +156,13 @@ impl Play {
         self.sim.recover();
         self.sim.wait(1.0);
         self.sim.mine_blocks(self.depth + 2);
+        // A probe takes its nonce from a head, so that head must not be orphaned later.
+        let split = |sim: &Scenario| sim.nodes().any(|node| sim.head(node) != sim.head(0));
+        for _ in 0..ROUNDS {
+            if split(&self.sim) {
+                self.sim.mine_blocks(1);
+            }
+        }
         self.probe_accounts();
         for _ in 0..ROUNDS {
             if self.sim.stopped() || !self.sim.owes() {
