@@ -29,6 +29,7 @@ noticed_by_the_search! {
 
     without_pool_health: PoolHealth at 570,
     without_promise_gas: PromiseGas at 39,
+    without_remember_evicted: RememberEvicted at 96912,
     without_flood_conflicts: FloodConflicts at 2,
     without_answer_rivals: AnswerRivals at 95,
     without_claims: Claims at 13,
@@ -133,9 +134,10 @@ fn without_evict_shaky_dependants_that_cannot_age_fill_the_miners_pools() {
 
 #[test]
 fn without_remember_evicted_one_pair_starts_a_storm_in_full_pools() {
-    let setup = Setup { jitter: Jitter::Uniform, ..with_pool_capacity(Setup::small(6, AT as u32, C), 8) };
+    let mut setup = Setup { jitter: Jitter::Uniform, ..with_pool_capacity(Setup::small(6, AT as u32, C), 8) };
+    setup.params.queue_capacity = 0;
     attack_needs(Rule::RememberEvicted, Property::Sanity, setup, |sim| {
-        // These two take all the room for holders that cannot age, and the queue has room for one.
+        // These two take all the room for holders that cannot age.
         (0..2).for_each(|nonce| _ = sim.send(SHOP, &pay(FLOODER, nonce, BOB, 1).gas(300_000).sign()));
         sim.wait(2.0);
         let (payment, rival) = double_spend();
