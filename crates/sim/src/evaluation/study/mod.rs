@@ -34,8 +34,8 @@ impl Study {
     /// The paper's timing on a network small enough for the study to take about a minute.
     pub fn scenario(self) -> Scenario {
         let (nodes, peers, hours, rate) = match self {
-            Self::Latency => (16, 8, 1, 4.0),
-            Self::Fragmentation => (50, 6, 2, 0.05),
+            Self::Latency => (16, 8, 1, 1.0),
+            Self::Fragmentation => (50, 6, 1, 0.05),
             Self::Ageing => (16, 4, 2, 0.01),
             Self::DoubleSpend => (4, 4, 1, 1.0),
             Self::Delay => (delay::NODES, 8, 1, 1.0),
