@@ -8,59 +8,80 @@
 
 use crate::{
     Age, Protocol, Rule, Time,
-    pool::{Entry, Footing, Id},
+    pool::{Account, Entry, Footing, Id},
 };
 use alloy_primitives::Address;
-use std::{
-    cmp::Reverse,
-    collections::{BTreeSet, BinaryHeap},
-};
+use std::collections::{BTreeSet, VecDeque};
 
 /// What a clock's next step may raise.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) enum Subject {
     Holder(Id),
     Funds(Address),
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Step {
-    due: Time,
-    since: Time,
-    subject: Subject,
-}
-
 #[derive(Default)]
 pub(crate) struct Ageing {
-    steps: BinaryHeap<Reverse<Step>>,
+    /// The clocks that have steps to come, with when each started, oldest first.
+    clocks: VecDeque<(Time, Subject)>,
+    /// The time of the last catch-up. Holders' own clocks are read as of then, so that one age that rises in between
+    /// does not set off all the others.
+    caught_up: Time,
     /// Holders whose age may be behind.
     pub(crate) unsettled: BTreeSet<Id>,
-    /// Accounts whose money has aged.
-    pub(crate) enriched: BTreeSet<Address>,
+    /// Holders that a cap kept under their own clocks. The rest need no word when another's age rises.
+    capped: BTreeSet<Id>,
+    /// Those of them that wait for their sender's money to age.
+    starved: BTreeSet<(Address, Id)>,
+    /// Accounts with such holders, whose money has aged.
+    enriched: BTreeSet<Address>,
+}
+
+impl Ageing {
+    fn starved_of(&self, address: Address) -> impl Iterator<Item = Id> + '_ {
+        self.starved.range((address, Id(0))..=(address, Id(u64::MAX))).map(|(_, id)| *id)
+    }
+
+    /// Notes that an account's money may have aged.
+    pub(crate) fn enrich(&mut self, address: Address) {
+        if self.starved_of(address).next().is_some() {
+            self.enriched.insert(address);
+        }
+    }
+
+    pub(crate) fn forget(&mut self, id: Id, entry: &Entry) {
+        self.capped.remove(&id);
+        self.starved.remove(&(entry.tx.sender, id));
+    }
 }
 
 impl Protocol {
     /// Starts the steps of a clock that reads zero now.
     pub(crate) fn schedule_steps(&mut self, subject: Subject) {
-        self.ageing.steps.push(Reverse(Step { due: self.now + self.params.delays(1), since: self.now, subject }));
+        self.ageing.clocks.push_back((self.now, subject));
     }
 
     /// Brings every age up to the present. It must come before anything that stops a clock or lowers a cap.
     pub(crate) fn catch_up(&mut self) {
-        while self.ageing.steps.peek().is_some_and(|step| step.0.due <= self.now) {
-            let Some(Reverse(step)) = self.ageing.steps.pop() else { break };
-            match step.subject {
-                Subject::Holder(id) => match self.pool.get(id) {
-                    Some(entry) if !entry.promised() => self.ageing.unsettled.insert(id),
-                    _ => continue,
-                },
-                Subject::Funds(address) => self.ageing.enriched.insert(address),
-            };
-            let age = self.params.clock(step.since, self.now);
-            if age < self.params.green() {
-                self.ageing.steps.push(Reverse(Step { due: step.since + self.params.delays(age.0 + 1), ..step }));
+        let (now, last) = (self.now, std::mem::replace(&mut self.ageing.caught_up, self.now));
+        let mut index = 0;
+        while let Some(&(since, subject)) = self.ageing.clocks.get(index) {
+            let age = self.params.clock(since, last);
+            if since + self.params.delays(age.0 + 1) <= now {
+                index += 1;
+                match subject {
+                    Subject::Holder(id) => self.raise(id),
+                    Subject::Funds(address) => self.ageing.enrich(address),
+                }
+            } else {
+                // Nor has any later clock of the same age made a step.
+                let span = self.params.delays(age.0);
+                let as_old = |(since, _): &(Time, Subject)| age == Age::ZERO || *since + span <= last;
+                index = self.ageing.clocks.partition_point(as_old);
             }
         }
+        let window = self.params.window();
+        while self.ageing.clocks.pop_front_if(|(since, _)| *since + window <= now).is_some() {}
         self.raise_ages();
     }
 
@@ -69,60 +90,61 @@ impl Protocol {
             if let Some(id) = self.ageing.unsettled.pop_first() {
                 self.raise(id);
             } else if let Some(address) = self.ageing.enriched.pop_first() {
-                let needy = self.needy_holders(address);
-                // The holder below them may have stopped being needy with this very money.
-                let lowest = needy.last().map(|id| self.pool[*id].tx.nonce);
-                self.ageing.unsettled.extend(needy);
-                self.ageing.unsettled.extend(self.capped_holders(address, lowest));
+                for id in self.ageing.starved_of(address).collect::<Vec<_>>() {
+                    self.ageing.starved.remove(&(address, id));
+                    self.ageing.unsettled.insert(id);
+                }
             } else {
                 return;
             }
         }
     }
 
-    /// The holders below nonce `below` that are not promised and lag their own clocks.
-    fn capped_holders(&self, address: Address, below: Option<u64>) -> Vec<Id> {
-        let Some(account) = self.pool.accounts.get(&address) else { return Vec::new() };
-        let slots = account.slots.range(account.unpromised..below.unwrap_or(u64::MAX).max(account.unpromised));
-        // The first is enough: raising it passes on to the next nonce.
-        let mut holders = slots.filter_map(|(_, ids)| self.pool.holder_among(ids));
-        holders.find(|id| self.pool[*id].age < self.own_age(&self.pool[*id])).into_iter().collect()
-    }
-
-    fn own_age(&self, entry: &Entry) -> Age {
-        entry.floor.max(entry.since.map_or(Age::ZERO, |since| self.params.clock(since, self.now)))
-    }
-
     fn raise(&mut self, id: Id) {
         let Some(entry) = self.pool.get(id).filter(|entry| entry.holds) else { return };
-        let own = self.own_age(entry);
-        if own > entry.age {
-            let age = own.min(self.age_cap(entry));
-            if age > entry.age {
-                self.pool.update(id, |entry| entry.age = age);
-                self.unsettle_reliants(id);
-            }
+        let own =
+            entry.floor.max(entry.since.map_or(Age::ZERO, |since| self.params.clock(since, self.ageing.caught_up)));
+        if own <= entry.age {
+            return;
+        }
+        let account = &self.pool.accounts[&entry.tx.sender];
+        let funding = if self.applies(Rule::FundingCap) { self.funding_age(entry, account) } else { own };
+        if funding < own {
+            self.ageing.starved.insert((entry.tx.sender, id));
+        }
+        let age = own.min(funding).min(self.dependencies_age(entry, account));
+        if age < own {
+            self.ageing.capped.insert(id);
+        } else {
+            self.ageing.forget(id, entry);
+        }
+        if age > entry.age {
+            self.pool.update(id, |entry| entry.age = age);
+            self.unsettle_reliants(id);
         }
     }
 
     /// Lets what relies on a holder follow its age up.
     pub(crate) fn unsettle_reliants(&mut self, id: Id) {
+        if self.ageing.capped.is_empty() {
+            return;
+        }
         let tx = &self.pool[id].tx;
-        self.ageing.unsettled.extend(self.pool.next_holder(tx.slot()));
-        self.ageing.unsettled.extend(self.pool.dependants(tx.hash));
-        self.ageing.enriched.extend(tx.payee().filter(|payee| self.pool.accounts.contains_key(payee)));
+        let reliants = self.pool.next_holder(tx.slot()).into_iter().chain(self.pool.dependants(id));
+        self.ageing.unsettled.extend(reliants.filter(|id| self.ageing.capped.contains(id)));
+        tx.payee().into_iter().for_each(|payee| self.ageing.enrich(payee));
     }
 
-    fn age_cap(&self, entry: &Entry) -> Age {
-        let account = &self.pool.accounts[&entry.tx.sender];
-        let mut cap =
-            if self.applies(Rule::FundingCap) { self.funding_age(entry, account) } else { self.params.green() };
+    /// The least age among the previous nonce and the declared dependencies, committed or not.
+    fn dependencies_age(&self, entry: &Entry, account: &Account) -> Age {
+        let mut cap = self.params.green();
         if self.applies(Rule::DependencyCap) {
-            let age_of = |id: Option<Id>| id.map_or(Age::ZERO, |id| self.pool[id].age);
+            let age_of = |entry: Option<&Entry>| entry.map_or(Age::ZERO, |entry| entry.age);
             if entry.tx.nonce > account.committed.nonce {
-                cap = cap.min(age_of(self.pool.previous_holder(entry.tx.slot())));
+                let previous = self.pool.holder_among(account.slots.at(entry.tx.nonce - 1));
+                cap = cap.min(age_of(previous.map(|id| &self.pool[id])));
             }
-            cap = entry.open.iter().fold(cap, |cap, hash| cap.min(age_of(self.pool.id_of(*hash))));
+            cap = entry.open.iter().fold(cap, |cap, open| cap.min(age_of(self.pool.dependency(open))));
         }
         entry.matured.iter().fold(cap, |cap, matured| cap.min(matured.age(&self.params, self.now)))
     }
@@ -151,7 +173,7 @@ impl Protocol {
     pub(crate) fn reliants(&self, id: Id) -> Vec<Id> {
         let entry = &self.pool[id];
         let mut ids: Vec<Id> = self.pool.next_holder(entry.tx.slot()).into_iter().collect();
-        ids.extend(self.pool.dependants(entry.tx.hash));
+        ids.extend(self.pool.dependants(id));
         ids.extend(entry.tx.payee().into_iter().flat_map(|payee| self.needy_holders(payee)));
         ids.retain(|other| self.pool[*other].age <= entry.age);
         ids

@@ -114,7 +114,7 @@ impl Protocol {
         for id in ids {
             self.pool.remove(id);
         }
-        self.pool.sweep();
+        self.sweep();
         let mut room = self.params.pool_capacity();
         let mut hash = self.committed().hash;
         while let Some(block) = (hash != fork.hash).then(|| self.ledger.block(hash)).flatten() {
@@ -178,8 +178,11 @@ impl Protocol {
         self.outputs.push_back(Output::Event(EventKind::Committed, Box::new(status)));
         let entry = self.remove(id);
         let unpromised = (!entry.promised()).then_some(entry.age);
-        for dependant in self.pool.resolve_dependency(tx.hash) {
-            self.inherit(dependant, unpromised);
+        let dependants = self.pool.resolve_dependency(tx.hash);
+        if let Some(age) = unpromised {
+            dependants.iter().for_each(|dependant| self.inherit(dependant, age));
+            // It may have been its sender's next promise.
+            self.agenda.wake(tx.sender);
         }
         tx.claims().for_each(|claim| self.review.mark(claim));
         if !entry.holds {
@@ -198,12 +201,11 @@ impl Protocol {
         }
     }
 
-    /// Tells an entry that a dependency committed: promised, or else at this age.
-    fn inherit(&mut self, id: Id, unpromised: Option<Age>) {
+    /// Tells an entry that a dependency committed unpromised, at this age.
+    fn inherit(&mut self, id: Id, floor: Age) {
         let (now, memory, applies) = (self.now, self.params.memory(), self.applies(Rule::CommitClock));
         let entry = self.pool.untallied(id);
         self.agenda.wake(entry.tx.sender);
-        let Some(floor) = unpromised else { return };
         if entry.footing < Footing::Clear {
             self.review.mark(entry.tx.slot());
         }
@@ -217,8 +219,7 @@ impl Protocol {
 
     /// Moves an account to its new committed state, and returns the transactions left in the slots that ended.
     fn end_slots(&mut self, change: &AccountChange, expected: &mut Expected) -> Vec<Id> {
-        let ended = self.pool.accounts[&change.address].slots.range(..change.after.nonce);
-        let losers: Vec<Id> = ended.flat_map(|(_, ids)| ids).copied().collect();
+        let losers: Vec<Id> = self.pool.accounts[&change.address].slots.below(change.after.nonce).collect();
         for entry in losers.iter().map(|id| &self.pool[*id]).filter(|entry| entry.holds) {
             expected.costs = expected.costs.wrapping_add(entry.tx.cost());
         }
@@ -244,7 +245,7 @@ impl Protocol {
                 suspects.extend([Some(tx.sender), tx.payee()].into_iter().flatten());
             }
             if self.applies(Rule::DiscardDependants) {
-                lost.extend(self.pool.dependants(tx.hash).map(|id| (id, Reason::DiscardedDependency(tx.hash))));
+                lost.extend(self.pool.dependants(id).map(|id| (id, Reason::DiscardedDependency(tx.hash))));
                 self.discarded.insert(tx.hash);
             }
             self.outputs.push_back(Output::Event(kind, Box::new(self.final_status(id, stage, Some(reason)))));
@@ -257,11 +258,12 @@ impl Protocol {
     /// the holders that counted on it, and returns true.
     fn reconcile(&mut self, change: &AccountChange, mut expected: Expected) -> bool {
         let (address, after) = (change.address, change.after);
+        let won = expected.last_won.filter(|(nonce, _)| nonce + 1 == after.nonce);
         if after.nonce > change.before.nonce
+            && let Some(age) = won.map_or(Some(Age::ZERO), |(_, unpromised)| unpromised)
             && let Some(next) = self.pool.holder(Slot { address, nonce: after.nonce })
         {
-            let won = expected.last_won.filter(|(nonce, _)| nonce + 1 == after.nonce);
-            self.inherit(next, won.map_or(Some(Age::ZERO), |(_, unpromised)| unpromised));
+            self.inherit(next, age);
         }
         let foreseen =
             expected.unpromised_in.values().fold(expected.promised_in, |sum, part| sum.saturating_add(*part));
@@ -269,6 +271,7 @@ impl Protocol {
         let surplus = expected.unpromised_in.entry(Age::ZERO).or_default();
         *surplus = surplus.saturating_add(has.saturating_sub(had));
         self.credit(address, expected.unpromised_in);
+        self.ageing.enrich(address);
         self.mark_frontier(address);
 
         let poorer = has < had || after.has_code != change.before.has_code;
@@ -289,6 +292,9 @@ impl Protocol {
         account
             .credits
             .extend(amounts.map(|(floor, amount)| Credit { amount, matured: Matured { floor, since: now } }));
+        if account.credits.len() == older {
+            return;
+        }
         let account = &self.pool.accounts[&address];
         if self.pool.holders(address).next_back().is_some_and(|id| self.is_needy(&self.pool[id], account)) {
             self.schedule_steps(Subject::Funds(address));

@@ -19,7 +19,7 @@ impl Protocol {
         }
         // The peer holds `tx`, and may have missed the flood or be holding a rival that the flood did not name.
         let rival = match result {
-            Err(Refusal::Full) => self.pool.contenders(tx.slot()).first().map(|id| self.pool[*id].tx.clone()),
+            Err(Refusal::Full) => self.pool.contenders(tx.slot()).next().map(|id| self.pool[id].tx.clone()),
             _ if self.opponent(&tx).is_none() => self.unflooded_rival(&tx),
             _ => self.opponent(&tx).filter(|_| was_flooded).map(|(_, rival)| rival),
         };
@@ -60,7 +60,7 @@ impl Protocol {
     /// Freezes the holder. The rival is kept if there is room, in case the slot comes free.
     pub(crate) fn receive_rival(&mut self, holder: Id, tx: Arc<Transaction>, origin: Origin) {
         let news = self.contest(holder, &tx);
-        if self.pool.contenders(tx.slot()).len() < MAX_CONTENDERS {
+        if self.pool.contenders(tx.slot()).count() < MAX_CONTENDERS {
             let id = self.enter(tx, origin);
             self.contest(id, &self.pool[holder].tx.clone());
             self.contest_claims(id);

@@ -42,8 +42,11 @@ impl Protocol {
                 verdict.limit(next_at_head, Reason::OneInFlight);
             }
         }
-        for hash in &entry.open {
-            verdict.limit(self.pool.find(*hash).map_or(Footing::Unready, Entry::backing), Reason::Dependency(*hash));
+        for open in &entry.open {
+            verdict.limit(
+                self.pool.dependency(open).map_or(Footing::Unready, Entry::backing),
+                Reason::Dependency(open.hash),
+            );
         }
         let shared_fee = if self.applies(Rule::CommittedFee) { self.fees.committed } else { self.fees.head };
         if tx.fee_cap < shared_fee {

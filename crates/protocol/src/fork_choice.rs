@@ -98,7 +98,9 @@ impl Protocol {
 
     /// The greatest RRS among the holders that a block conflicts with.
     fn required_on_top(&self, node: &Node) -> u64 {
-        let sent = node.block.transactions.iter().map(|tx| (tx.slot(), Some(tx.hash)));
+        let strangers =
+            node.block.transactions.iter().filter(|tx| self.pool.find(tx.hash).is_none_or(|entry| !entry.holds));
+        let sent = strangers.map(|tx| (tx.slot(), Some(tx.hash)));
         let usurped = node.usurped.iter().filter(|_| self.applies(Rule::UsurpedNonce)).map(|slot| (*slot, None));
         let displaced = |(slot, user): (Slot, Option<B256>)| {
             self.pool.holder(slot).map(|id| &self.pool[id]).filter(|holder| Some(holder.tx.hash) != user)

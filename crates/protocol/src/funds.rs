@@ -5,6 +5,7 @@ use crate::{
     pool::{Account, Entry, Footing, Id, Inflow},
 };
 use alloy_primitives::{Address, B256, U256};
+use std::borrow::Cow;
 
 /// The worst-case cost of a transaction and of the holders before it, or `None` if no balance could cover it.
 pub(crate) type Need = Option<U256>;
@@ -24,7 +25,7 @@ impl Protocol {
             }
         };
         let plain = !committed.has_code && !head.has_code && !self.is_claimed(address);
-        let promised_in = if plain { self.pool.promised_transfers(address).0 } else { U256::ZERO };
+        let promised_in = self.pool.inflow(address).filter(|_| plain).map_or(U256::ZERO, |inflow| inflow.promised);
         Balances {
             promised: committed.balance.saturating_add(promised_in).saturating_sub(out),
             committed: committed.balance,
@@ -34,7 +35,7 @@ impl Protocol {
 
     /// The promised, uncommitted transfers into an account, oldest first.
     pub fn dependencies(&self, address: Address) -> Vec<B256> {
-        self.pool.promised_transfers(address).1.map(|id| self.pool[id].tx.hash).collect()
+        self.pool.promised_transfers(address).map(|id| self.pool[id].tx.hash).collect()
     }
 
     /// An account at the committed block and at the head.
@@ -51,7 +52,7 @@ impl Protocol {
     }
 
     /// The transfers that an account can count on: none if code might refuse them.
-    pub(crate) fn inflow(&self, address: Address, account: &Account) -> Option<&Inflow> {
+    pub(crate) fn inflow(&self, address: Address, account: &Account) -> Option<Cow<'_, Inflow>> {
         self.pool.inflow(address).filter(|_| self.params.promises() && !account.committed.has_code)
     }
 
@@ -61,8 +62,7 @@ impl Protocol {
 
     /// The running cost at a slot, which is that after the nearest holder below it.
     pub(crate) fn costs_before(&self, slot: Slot, account: &Account) -> U256 {
-        let below =
-            account.slots.range(..slot.nonce.min(account.top)).rev().find_map(|(_, ids)| self.pool.holder_among(ids));
+        let below = self.pool.holder_among(account.slots.below(slot.nonce.min(account.top)).rev());
         below.map_or(account.retired, |id| self.pool[id].costs_before.wrapping_add(self.pool[id].tx.cost()))
     }
 
@@ -79,6 +79,7 @@ impl Protocol {
             return Footing::Clear;
         }
         let inflow = self.inflow(entry.tx.sender, account);
+        let inflow = inflow.as_deref();
         let mut footings = [Footing::Clear, Footing::Firm, Footing::Ready].into_iter();
         if let Some(footing) = inflow.and_then(|inflow| footings.find(|f| covers(need, balance, inflow.at_least(*f)))) {
             return footing;
@@ -95,6 +96,7 @@ impl Protocol {
     /// The most that an account could spend, on the kindest view.
     pub(crate) fn best_balance(&self, address: Address, account: &Account) -> U256 {
         let inflow = self.inflow(address, account);
+        let inflow = inflow.as_deref();
         let at_head = account.head.balance.saturating_add(inflow.map_or(U256::ZERO, |inflow| inflow.unmined));
         let held = inflow.map(|inflow| account.committed.balance.saturating_add(inflow.at_least(Footing::Ready)));
         at_head.max(held.unwrap_or_default())
@@ -119,7 +121,8 @@ impl Protocol {
             return self.params.green();
         }
         let need = Self::need(entry, account).and_then(|need| need.checked_add(account.credited()));
-        let mut money = self.inflow(entry.tx.sender, account).map_or_else(Vec::new, |inflow| inflow.by_age.clone());
+        let mut money =
+            self.inflow(entry.tx.sender, account).map_or_else(Vec::new, |inflow| inflow.into_owned().by_age);
         money.extend(account.credits.iter().map(|credit| (credit.matured.age(&self.params, self.now), credit.amount)));
         money.sort_unstable();
         let mut sum = U256::ZERO;

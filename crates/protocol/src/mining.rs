@@ -6,7 +6,7 @@ use crate::{
 };
 use alloy_primitives::{
     Address, B256, U256,
-    map::{HashMap, HashSet},
+    map::{AddressMap, B256Set, HashMap},
 };
 use std::{cmp::Reverse, collections::BinaryHeap, sync::Arc};
 
@@ -23,9 +23,9 @@ enum Obstacle {
 /// A block's worth of choices so far.
 #[derive(Default)]
 struct Selection {
-    chosen: HashSet<B256>,
+    chosen: B256Set,
     /// What the chosen transactions give to and may take from each account.
-    flows: HashMap<Address, (U256, U256)>,
+    flows: AddressMap<(U256, U256)>,
     parked: HashMap<Obstacle, Vec<Priority>>,
 }
 
@@ -77,11 +77,12 @@ impl Protocol {
 
     fn obstacle(&self, entry: &Entry, selection: &Selection) -> Option<Obstacle> {
         let tx = &entry.tx;
-        let unmined = |hash: &B256| self.pool.find(*hash).is_none_or(|entry| entry.mined.is_none());
+        let unmined =
+            entry.open.iter().filter(|open| self.pool.dependency(open).is_none_or(|entry| entry.mined.is_none()));
         // An aged carrier came first everywhere, and may be promised, so it waits for no holder that a block slipped in.
         let waits = self.params.color(entry.age) == Color::Red;
         let usurped = self.usurped_holders(tx).filter(|_| waits).map(|id| self.pool[id].tx.hash);
-        let mut earlier = entry.open.iter().copied().filter(unmined).chain(usurped);
+        let mut earlier = unmined.map(|open| open.hash).chain(usurped);
         if let Some(hash) = earlier.find(|hash| !selection.chosen.contains(hash)) {
             return Some(Obstacle::Transaction(hash));
         }
@@ -103,8 +104,7 @@ impl Protocol {
     pub fn content(&self, sender: Option<Address>) -> (Vec<Arc<Transaction>>, Vec<Arc<Transaction>>) {
         let ids = match sender {
             Some(address) => {
-                let slots = self.pool.accounts.get(&address).into_iter().flat_map(|account| account.slots.values());
-                slots.flatten().copied().collect()
+                self.pool.accounts.get(&address).into_iter().flat_map(|account| account.slots.all()).collect()
             }
             None => self.pool.select(|entry| entry.mined.is_none()),
         };

@@ -56,7 +56,7 @@ impl Params {
 
     /// `count` times D.
     pub(crate) fn delays(&self, count: u32) -> Duration {
-        Duration::from_millis(self.nimble.map_or(0, |section| section.max_delay_ms)) * count
+        Duration::from_millis(self.nimble.map_or(0, |section| section.max_delay_ms).saturating_mul(count.into()))
     }
 
     /// AT.

@@ -3,17 +3,27 @@
 mod account;
 mod entries;
 mod entry;
+mod fee_caps;
+mod ids;
 mod inflow;
+mod slots;
 
 pub(crate) use account::{Account, Credit};
-pub(crate) use entry::{Entry, Footing, Id, Matured, Origin};
+pub(crate) use entry::{Dependency, Entry, Footing, Id, Matured, Origin};
+pub(crate) use ids::Ids;
 pub(crate) use inflow::Inflow;
 
 use crate::{Slot, Time};
-use alloy_primitives::{Address, B256, U256, map::HashMap};
+use alloy_primitives::{
+    Address, B256,
+    map::{AddressMap, B256Map},
+};
 use entries::Entries;
-use entry::{Support, Tally};
+use entry::Tally;
+use fee_caps::FeeCaps;
+use inflow::Inflows;
 use std::{
+    borrow::Cow,
     collections::{BTreeMap, BTreeSet},
     ops::{Index, Range},
 };
@@ -44,15 +54,12 @@ fn shift(sum: &mut u64, by: u64, add: bool) {
 #[derive(Default)]
 pub(crate) struct Pool {
     entries: Entries,
-    by_hash: HashMap<B256, Id>,
-    by_fee: BTreeSet<(u128, Id)>,
-    /// The entries that declare each hash and still wait for its commit.
-    dependants: HashMap<B256, BTreeSet<Id>>,
-    inflows: HashMap<Address, Inflow>,
-    /// The one held transfer into each address that has just that and no open account. It needs no sums, which would
-    /// take more memory than its entry and change at each step of its age.
-    sole_transfers: HashMap<Address, Id>,
-    pub(crate) accounts: HashMap<Address, Account>,
+    by_hash: B256Map<Id>,
+    by_fee: FeeCaps,
+    /// The entries that declare each hash which is neither in the pool nor committed.
+    awaited: B256Map<Ids>,
+    inflows: Inflows,
+    pub(crate) accounts: AddressMap<Box<Account>>,
     /// What neither holds nor is mined, by where it came from.
     pub(crate) queues: BTreeMap<Origin, Expendable>,
     pub(crate) queued_weight: u64,
@@ -99,19 +106,16 @@ impl Pool {
     }
 
     /// Every transaction known for a slot.
-    pub(crate) fn contenders(&self, slot: Slot) -> &[Id] {
-        self.accounts
-            .get(&slot.address)
-            .and_then(|account| account.slots.get(&slot.nonce))
-            .map_or(&[], |ids| ids.as_slice())
+    pub(crate) fn contenders(&self, slot: Slot) -> impl Iterator<Item = Id> + '_ {
+        self.accounts.get(&slot.address).into_iter().flat_map(move |account| account.slots.at(slot.nonce))
     }
 
     pub(crate) fn holder(&self, slot: Slot) -> Option<Id> {
-        self.holder_among(self.contenders(slot))
+        self.holder_among(self.accounts.get(&slot.address)?.slots.at(slot.nonce))
     }
 
-    pub(crate) fn holder_among(&self, ids: &[Id]) -> Option<Id> {
-        ids.iter().copied().find(|id| self[*id].holds)
+    pub(crate) fn holder_among(&self, mut ids: impl Iterator<Item = Id>) -> Option<Id> {
+        ids.find(|id| self[*id].holds)
     }
 
     pub(crate) fn previous_holder(&self, slot: Slot) -> Option<Id> {
@@ -124,8 +128,8 @@ impl Pool {
 
     /// An account's holders, by nonce.
     pub(crate) fn holders(&self, address: Address) -> impl DoubleEndedIterator<Item = Id> + '_ {
-        let slots = self.accounts.get(&address).into_iter().flat_map(|account| account.slots.values());
-        slots.filter_map(|ids| self.holder_among(ids))
+        let slots = self.accounts.get(&address).into_iter().flat_map(|account| account.slots.all());
+        slots.filter(|id| self[*id].holds)
     }
 
     /// The entries with an authorization for a slot.
@@ -135,34 +139,46 @@ impl Pool {
         account.into_iter().flat_map(move |account| account.carriers.range(range.clone()).map(|(_, id)| *id))
     }
 
-    pub(crate) fn dependants(&self, hash: B256) -> impl Iterator<Item = Id> + '_ {
-        self.dependants.get(&hash).into_iter().flatten().copied()
+    /// The entries that declare this one.
+    pub(crate) fn dependants(&self, id: Id) -> impl Iterator<Item = Id> + '_ {
+        self[id].dependants.iter()
     }
 
-    /// Notes that `hash` committed, and returns the entries that waited for it.
-    pub(crate) fn resolve_dependency(&mut self, hash: B256) -> BTreeSet<Id> {
-        let ids = self.dependants.remove(&hash).unwrap_or_default();
-        for id in &ids {
-            self.untallied(*id).open.retain(|open| *open != hash);
+    pub(crate) fn dependency(&self, dependency: &Dependency) -> Option<&Entry> {
+        self.get(dependency.id)
+    }
+
+    /// Has an entry wait for the commit of `hash`.
+    pub(crate) fn declare(&mut self, id: Id, hash: B256) {
+        let found = self.id_of(hash);
+        self.entries[id].open.push(Dependency { hash, id: found.unwrap_or(Id(0)) });
+        match found {
+            Some(found) => self.entries[found].dependants.insert(id),
+            None => self.awaited.entry(hash).or_default().insert(id),
+        }
+    }
+
+    /// Notes that `hash` committed and was removed, and returns the entries that waited for it.
+    pub(crate) fn resolve_dependency(&mut self, hash: B256) -> Ids {
+        let ids = self.awaited.remove(&hash).unwrap_or_default();
+        for id in ids.iter() {
+            self.untallied(id).open.retain(|open| open.hash != hash);
         }
         ids
     }
 
-    /// The transfers into an account that is open.
-    pub(crate) fn inflow(&self, address: Address) -> Option<&Inflow> {
-        self.inflows.get(&address)
+    /// The held transfers into an address, added up.
+    pub(crate) fn inflow(&self, address: Address) -> Option<Cow<'_, Inflow>> {
+        self.inflows.sums(address, &self.entries)
     }
 
-    /// The promised transfers into any address: their sum, and their ids, oldest first.
-    pub(crate) fn promised_transfers(&self, address: Address) -> (U256, impl Iterator<Item = Id> + '_) {
-        let sole = self.sole_transfers.get(&address).copied().filter(|id| self[*id].promised());
-        let inflow = self.inflows.get(&address);
-        let sum = sole.map(|id| self[id].tx.value).or(inflow.map(|inflow| inflow.promised)).unwrap_or_default();
-        (sum, sole.into_iter().chain(inflow.into_iter().flat_map(|inflow| inflow.promised_ids.iter().copied())))
+    /// The promised transfers into an address, oldest first.
+    pub(crate) fn promised_transfers(&self, address: Address) -> impl Iterator<Item = Id> + '_ {
+        self.inflows.transfers(address).filter(|id| self[*id].promised())
     }
 
     pub(crate) fn with_fee_caps(&self, caps: Range<u128>) -> impl Iterator<Item = Id> + '_ {
-        self.by_fee.range((caps.start, Id(0))..(caps.end, Id(0))).map(|(_, id)| *id)
+        self.by_fee.within(caps)
     }
 
     pub(crate) fn fresh_id(&mut self) -> Id {
@@ -175,30 +191,31 @@ impl Pool {
     }
 
     pub(crate) fn open_account(&mut self, address: Address, account: Account) {
-        self.start_sums(address);
-        self.accounts.insert(address, account);
+        self.accounts.insert(address, Box::new(account));
         self.maybe_unused.push(address);
     }
 
-    /// Forgets the accounts that no entry refers to any more.
-    pub(crate) fn sweep(&mut self) {
+    /// Closes the accounts that no entry refers to any more.
+    pub(crate) fn sweep(&mut self, mut closed: impl FnMut(Address)) {
         for address in self.maybe_unused.drain(..) {
-            if self.accounts.get(&address).is_some_and(Account::is_unused) {
+            if self.accounts.get(&address).is_some_and(|account| account.is_unused()) {
                 self.accounts.remove(&address);
+                closed(address);
             }
         }
     }
 
     /// Adds an entry. The accounts of its sender and authorities must be open.
-    pub(crate) fn insert(&mut self, id: Id, entry: Entry) {
+    pub(crate) fn insert(&mut self, id: Id, mut entry: Entry) {
         let tx = &entry.tx;
         self.by_hash.insert(tx.hash, id);
-        self.by_fee.insert((tx.fee_cap, id));
-        for hash in &entry.open {
-            self.dependants.entry(*hash).or_default().insert(id);
+        self.by_fee.insert(tx.fee_cap, id);
+        entry.dependants = self.awaited.remove(&tx.hash).unwrap_or_default();
+        for dependant in entry.dependants.iter() {
+            self.entries[dependant].open.iter_mut().filter(|open| open.hash == tx.hash).for_each(|open| open.id = id);
         }
         if let Some(account) = self.accounts.get_mut(&tx.sender) {
-            account.slots.entry(tx.nonce).or_default().push(id);
+            account.slots.insert(tx.nonce, id);
         }
         for claim in tx.claims() {
             if let Some(account) = self.accounts.get_mut(&claim.address) {
@@ -212,17 +229,22 @@ impl Pool {
 
     pub(crate) fn remove(&mut self, id: Id) -> Box<Entry> {
         self.retally(id, self[id].tally(), Tally::default());
-        let entry = self.entries.remove(id).expect("the entry was just read");
+        let mut entry = self.entries.remove(id).expect("the entry was just read");
         let tx = &entry.tx;
         self.by_hash.remove(&tx.hash);
-        self.by_fee.remove(&(tx.fee_cap, id));
-        for hash in &entry.open {
-            if self.dependants.get_mut(hash).is_some_and(|ids| ids.remove(&id) && ids.is_empty()) {
-                self.dependants.remove(hash);
+        self.by_fee.remove(tx.fee_cap, id);
+        if entry.dependants.len() > 0 {
+            self.awaited.insert(tx.hash, std::mem::take(&mut entry.dependants));
+        }
+        for open in &entry.open {
+            if self.entries.get(open.id).is_some() {
+                self.entries[open.id].dependants.remove(id);
+            } else if self.awaited.get_mut(&open.hash).is_some_and(|ids| ids.remove(id)) {
+                self.awaited.remove(&open.hash);
             }
         }
         if let Some(account) = self.accounts.get_mut(&tx.sender) {
-            account.vacate(tx.nonce, id);
+            account.slots.remove(tx.nonce, id);
             self.maybe_unused.extend(account.is_unused().then_some(tx.sender));
         }
         for claim in tx.claims() {
@@ -240,14 +262,16 @@ impl Pool {
         let before = entry.tally();
         change(entry);
         let after = entry.tally();
-        if before != after {
+        // Most changes are steps of an age that no sum counts.
+        let counted = |tally: Tally| Tally { support: tally.support.filter(|_| entry.summed), ..tally };
+        if counted(before) != counted(after) || before.support.is_some() != after.support.is_some() {
             self.retally(id, before, after);
         }
     }
 
     /// An entry, for changing fields that no sum counts.
     pub(crate) fn untallied(&mut self, id: Id) -> &mut Entry {
-        self.entries.get_mut(id).expect("an id in use names an entry")
+        &mut self.entries[id]
     }
 
     fn retally(&mut self, id: Id, old: Tally, new: Tally) {
@@ -282,39 +306,9 @@ impl Pool {
             let out = account.promised_out;
             account.promised_out = if new.promised { out.wrapping_add(tx.cost()) } else { out.wrapping_sub(tx.cost()) };
         }
-        if let Some(payee) = tx.payee().filter(|_| old.support != new.support) {
-            self.recount_transfer(id, payee, old.support, new.support);
+        let counts = old.support.is_some() != new.support.is_some() || entry.summed && old.support != new.support;
+        if let Some(payee) = counts.then(|| tx.payee()).flatten() {
+            self.inflows.recount(id, payee, [old.support, new.support], &mut self.entries);
         }
-    }
-
-    fn recount_transfer(&mut self, id: Id, payee: Address, old: Option<Support>, new: Option<Support>) {
-        if self[id].sole_transfer {
-            if new.is_none() {
-                self.sole_transfers.remove(&payee);
-                self.untallied(id).sole_transfer = false;
-            }
-            return;
-        }
-        if old.is_none() {
-            self.start_sums(payee);
-            if !self.inflows.contains_key(&payee) && !self.accounts.contains_key(&payee) {
-                self.sole_transfers.insert(payee, id);
-                self.untallied(id).sole_transfer = true;
-                return;
-            }
-        }
-        let inflow = self.inflows.entry(payee).or_default();
-        inflow.recount(id, self.entries[id].tx.value, old, new);
-        if inflow.is_empty() {
-            self.inflows.remove(&payee);
-        }
-    }
-
-    /// Moves an address's sole transfer, if it has one, into an inflow.
-    fn start_sums(&mut self, address: Address) {
-        let Some(id) = self.sole_transfers.remove(&address) else { return };
-        self.untallied(id).sole_transfer = false;
-        let entry = &self.entries[id];
-        self.inflows.entry(address).or_default().recount(id, entry.tx.value, None, entry.tally().support);
     }
 }

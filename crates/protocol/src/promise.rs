@@ -2,10 +2,10 @@
 
 use crate::{
     EventKind, Protocol, Rule, Slot, Time,
-    pool::{Entry, Id},
+    pool::{Account, Entry, Id},
     status::Reason,
 };
-use alloy_primitives::Address;
+use alloy_primitives::{Address, map::AddressSet};
 use std::{
     cmp::Reverse,
     collections::{BTreeSet, BinaryHeap},
@@ -15,6 +15,8 @@ use std::{
 #[derive(Default)]
 pub(crate) struct Agenda {
     woken: BTreeSet<Address>,
+    /// The accounts whose next promise waits for more than its own clock. Good news changes nothing for the rest.
+    pub(crate) blocked: AddressSet,
     /// Holders by the end of their window.
     due: BinaryHeap<Reverse<(Time, Id)>>,
 }
@@ -22,6 +24,13 @@ pub(crate) struct Agenda {
 impl Agenda {
     pub(crate) fn wake(&mut self, address: Address) {
         self.woken.insert(address);
+    }
+
+    /// Looks at an account again if good news could bring its next promise forward.
+    pub(crate) fn encourage(&mut self, address: Address) {
+        if self.blocked.contains(&address) {
+            self.wake(address);
+        }
     }
 }
 
@@ -38,13 +47,7 @@ impl Protocol {
             return Err(Reason::Delegation);
         }
         if self.applies(Rule::PromiseOrder) {
-            let promised = |id: Option<Id>| id.is_some_and(|id| self.pool[id].promised());
-            if tx.nonce > account.committed.nonce && !promised(self.pool.previous_holder(tx.slot())) {
-                return Err(Reason::EarlierNonce(tx.nonce - 1));
-            }
-            if let Some(hash) = entry.open.iter().find(|hash| !promised(self.pool.id_of(**hash))) {
-                return Err(Reason::Dependency(*hash));
-            }
+            self.check_order(entry, account)?;
         }
         if self.applies(Rule::PromisedBalance) {
             since = since.max(self.funded_since(entry, account).ok_or(Reason::Funds)?);
@@ -53,6 +56,16 @@ impl Protocol {
             since = since.max(self.fees.covered_since(tx.fee_cap).ok_or(Reason::BaseFee(self.fees.head))?);
         }
         Ok(entry.matured.iter().fold(since, |since, matured| since.max(matured.since)))
+    }
+
+    /// Whether the previous nonce and every declared dependency are promised or committed.
+    fn check_order(&self, entry: &Entry, account: &Account) -> Result<(), Reason> {
+        let promised = |id: Option<Id>| id.is_some_and(|id| self.pool[id].promised());
+        if entry.tx.nonce > account.committed.nonce && !promised(self.pool.previous_holder(entry.tx.slot())) {
+            return Err(Reason::EarlierNonce(entry.tx.nonce - 1));
+        }
+        let unpromised = entry.open.iter().find(|open| !self.pool.dependency(open).is_some_and(Entry::promised));
+        unpromised.map_or(Ok(()), |open| Err(Reason::Dependency(open.hash)))
     }
 
     /// Whether a held carrier may yet give an account code.
@@ -80,6 +93,7 @@ impl Protocol {
 
     pub(crate) fn plan_promises(&mut self) {
         while let Some(address) = self.agenda.woken.pop_first() {
+            self.agenda.blocked.remove(&address);
             if let Some(id) = self.first_unpromised(address) {
                 self.plan(id);
             }
@@ -92,7 +106,10 @@ impl Protocol {
     }
 
     fn plan(&mut self, id: Id) {
-        let end = self.window_end(id);
+        let (end, entry) = (self.window_end(id), &self.pool[id]);
+        if end != entry.since.map(|since| since + self.params.window()) {
+            self.agenda.blocked.insert(entry.tx.sender);
+        }
         if let Some(end) = end.filter(|_| end != self.pool[id].planned) {
             self.pool.untallied(id).planned = Some(end);
             self.agenda.due.push(Reverse((end, id)));
@@ -148,8 +165,10 @@ impl Protocol {
     fn wake_reliants(&mut self, id: Id) {
         let tx = &self.pool[id].tx;
         self.agenda.wake(tx.sender);
-        self.agenda.woken.extend(tx.payee().filter(|payee| self.pool.accounts.contains_key(payee)));
-        self.agenda.woken.extend(self.pool.dependants(tx.hash).map(|id| self.pool[id].tx.sender));
+        if !self.agenda.blocked.is_empty() {
+            let dependants = self.pool.dependants(id).map(|id| self.pool[id].tx.sender);
+            dependants.chain(tx.payee()).for_each(|address| self.agenda.encourage(address));
+        }
     }
 
     /// Withdraws, loudly, the promises in these accounts that relied on a broken one.
@@ -165,7 +184,7 @@ impl Protocol {
                 self.shake(vec![id]);
                 let tx = &self.pool[id].tx;
                 addresses.extend(tx.payee());
-                addresses.extend(self.pool.dependants(tx.hash).map(|id| self.pool[id].tx.sender));
+                addresses.extend(self.pool.dependants(id).map(|id| self.pool[id].tx.sender));
             }
             if let Some(account) = self.pool.accounts.get_mut(&address) {
                 account.unpromised = 0;
@@ -175,9 +194,6 @@ impl Protocol {
 
     fn still_stands(&self, entry: &Entry) -> bool {
         let account = &self.pool.accounts[&entry.tx.sender];
-        let promised = |id: Option<Id>| id.is_some_and(|id| self.pool[id].promised());
-        (entry.tx.nonce == account.committed.nonce || promised(self.pool.previous_holder(entry.tx.slot())))
-            && entry.open.iter().all(|hash| promised(self.pool.id_of(*hash)))
-            && self.funded_since(entry, account).is_some()
+        self.check_order(entry, account).is_ok() && self.funded_since(entry, account).is_some()
     }
 }

@@ -72,7 +72,12 @@ impl Protocol {
 
     /// The next thing to do.
     pub fn poll(&mut self) -> Option<Output> {
-        self.outputs.pop_front()
+        let output = self.outputs.pop_front();
+        if output.is_none() {
+            // Starting again at the front keeps a ring that one large block has grown out of the cache.
+            self.outputs.clear();
+        }
+        output
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due. It may be in the past.
@@ -168,6 +173,14 @@ impl Protocol {
         self.plan_promises();
         self.judge_health();
         self.output_records();
-        self.pool.sweep();
+        self.sweep();
+    }
+
+    /// Forgets the accounts that no entry refers to any more.
+    pub(crate) fn sweep(&mut self) {
+        self.pool.sweep(|address| {
+            self.review.hopeful.remove(&address);
+            self.agenda.blocked.remove(&address);
+        });
     }
 }

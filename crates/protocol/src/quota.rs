@@ -108,6 +108,7 @@ impl Protocol {
 
     pub(crate) fn remove(&mut self, id: Id) -> Box<Entry> {
         let entry = self.pool.remove(id);
+        self.ageing.forget(id, &entry);
         if self.params.records {
             self.outputs.push_back(Output::Forget(id.0, entry.tx.hash));
         }

@@ -132,18 +132,17 @@ impl Protocol {
 
     /// Refuses, as Geth does, what even the kindest view cannot fund, unless a dependency may still bring money.
     fn check_funds(&self, tx: &Transaction) -> Result<(), Refusal> {
-        let balance = self.best_balance(tx.sender, &self.pool.accounts[&tx.sender]);
-        let hopeful = self.params.promises() && !tx.dependencies.is_empty();
-        if tx.cost() <= balance || hopeful {
-            Ok(())
-        } else {
-            Err(Refusal::InsufficientFunds { balance, cost: tx.cost() })
+        let (account, cost) = (&self.pool.accounts[&tx.sender], tx.cost());
+        if cost <= account.head.balance || self.params.promises() && !tx.dependencies.is_empty() {
+            return Ok(());
         }
+        let balance = self.best_balance(tx.sender, account);
+        if cost <= balance { Ok(()) } else { Err(Refusal::InsufficientFunds { balance, cost }) }
     }
 
     /// Takes a transaction whose slot has no holder, or, without promises, one that can be outbid.
     fn receive_contender(&mut self, tx: Arc<Transaction>, origin: Origin) -> Result<Id, Refusal> {
-        let others = self.pool.contenders(tx.slot()).to_vec();
+        let others = self.pool.contenders(tx.slot()).collect::<Vec<_>>();
         let public = origin != Origin::Local || others.iter().any(|id| self.pool[*id].is_public());
         // Some node may hold either, and dropping one in silence would let it age there unopposed.
         let conflict = self.params.promises() && public && self.applies(Rule::QueuedConflicts);
@@ -199,7 +198,7 @@ impl Protocol {
     /// Enters a transaction of the local chain, which no limit may turn away.
     pub(crate) fn enter_mined(&mut self, tx: &Arc<Transaction>) -> Id {
         let id = self.enter(tx.clone(), Origin::Chain);
-        for other in self.pool.contenders(tx.slot()).to_vec() {
+        for other in self.pool.contenders(tx.slot()).collect::<Vec<_>>() {
             if other != id && self.params.promises() {
                 self.contest(other, tx);
                 self.contest(id, &self.pool[other].tx.clone());
@@ -224,11 +223,13 @@ impl Protocol {
         for claim in tx.claims() {
             self.load_account(claim.address);
         }
-        let committed =
-            |hash: B256| self.pool.id_of(hash).is_none() && self.ledger.includes(self.committed().hash, hash);
-        let open = tx.dependencies.iter().copied().filter(|hash| self.params.promises() && !committed(*hash)).collect();
         self.review.mark(tx.slot());
-        self.pool.insert(id, Entry::new(tx, origin, open, self.now));
+        self.pool.insert(id, Entry::new(tx.clone(), origin, self.now));
+        for &hash in tx.dependencies.iter().filter(|_| self.params.promises()) {
+            if self.pool.id_of(hash).is_some() || !self.ledger.includes(self.tree.committed.hash, hash) {
+                self.pool.declare(id, hash);
+            }
+        }
         self.save(id);
     }
 }

@@ -3,8 +3,10 @@
 use crate::{
     Age, EventKind, Output, Protocol, Rule, Slot, Time,
     pool::{Footing, Id, Pool},
+    receive::MAX_CONTENDERS,
 };
-use alloy_primitives::{Address, U256};
+use alloy_primitives::{Address, U256, map::AddressSet};
+use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The work that an input has left.
@@ -12,6 +14,8 @@ use std::collections::{BTreeMap, BTreeSet};
 pub(crate) struct Review {
     /// The accounts to look at again, each with the first and last nonce that must be looked at.
     marks: BTreeMap<Address, (u64, u64)>,
+    /// The accounts with a transaction at or above their frontier. Good news changes nothing for the rest.
+    pub(crate) hopeful: AddressSet,
     /// The entries whose standing changed, with what they rely on before them.
     touched: Vec<Id>,
     /// The accounts with a ready transaction that the full pool turned away.
@@ -63,25 +67,28 @@ impl Protocol {
 
     /// Marks the part of an account that more money or a new block could help.
     pub(crate) fn mark_frontier(&mut self, address: Address) {
-        if let Some(account) = self.pool.accounts.get(&address) {
+        if self.review.hopeful.contains(&address)
+            && let Some(account) = self.pool.accounts.get(&address)
+        {
             self.review.mark_range(address, account.frontier, u64::MAX);
         }
+        self.agenda.encourage(address);
     }
 
     /// Marks what relies on an entry from other accounts, after its footing rose or fell.
     pub(crate) fn mark_reliants(&mut self, id: Id, fell: bool) {
         let tx = &self.pool[id].tx;
-        for dependant in self.pool.dependants(tx.hash) {
+        for dependant in self.pool.dependants(id) {
             self.review.mark(self.pool[dependant].tx.slot());
         }
         for carrier in self.pool.carriers(tx.slot()) {
             self.review.mark(self.pool[carrier].tx.slot());
         }
         tx.claims().for_each(|claim| self.review.mark(claim));
-        match tx.payee().filter(|payee| self.pool.accounts.contains_key(payee)) {
-            Some(payee) if fell => self.review.mark_all(payee),
-            Some(payee) => self.mark_frontier(payee),
-            None => {}
+        match tx.payee() {
+            Some(payee) if !fell => self.mark_frontier(payee),
+            Some(payee) if self.pool.accounts.contains_key(&payee) => self.review.mark_all(payee),
+            _ => {}
         }
     }
 
@@ -94,11 +101,12 @@ impl Protocol {
         let mut costs = self.costs_before(Slot { address, nonce: next }, account);
         // Above a gap nothing is ready, so past this nonce an empty slot ends the review.
         let last_hope = old_top.max(account.head.nonce);
-        while let Some((&nonce, ids)) = self.pool.accounts[&address].slots.range(next..).next() {
+        while let Some(nonce) = self.pool.accounts[&address].slots.first_from(next) {
+            let slot = Slot { address, nonce };
             let standing = |id: Id, pool: &Pool| (id, pool[id].footing, pool[id].costs_before);
-            let before = self.pool.holder_among(ids).filter(|_| nonce > through).map(|id| standing(id, &self.pool));
+            let before = (nonce > through).then(|| self.pool.holder(slot)).flatten().map(|id| standing(id, &self.pool));
             next = nonce.saturating_add(1);
-            match self.review_slot(Slot { address, nonce }, costs) {
+            match self.review_slot(slot, costs) {
                 Some(id) => {
                     costs = costs.wrapping_add(self.pool[id].tx.cost());
                     frontier += u64::from(frontier == nonce && self.pool[id].footing == self.best_footing());
@@ -118,6 +126,10 @@ impl Protocol {
         }
         if let Some(account) = self.pool.accounts.get_mut(&address) {
             (account.frontier, account.top) = (frontier, top);
+            match account.slots.first_from(frontier) {
+                Some(_) => self.review.hopeful.insert(address),
+                None => self.review.hopeful.remove(&address),
+            };
         }
         self.agenda.wake(address);
     }
@@ -129,7 +141,7 @@ impl Protocol {
             self.set_footing(id, footing);
             return Some(id);
         }
-        let mut contenders = self.pool.contenders(slot).to_vec();
+        let mut contenders: SmallVec<[Id; MAX_CONTENDERS]> = self.pool.contenders(slot).collect();
         contenders.sort_by_key(|id| self.pool[*id].mined.is_none());
         for id in contenders {
             let footing = self.assess_at(id, costs);

@@ -1,8 +1,7 @@
-use super::{Id, Matured};
+use super::{Id, Matured, slots::Slots};
 use crate::AccountState;
 use alloy_primitives::U256;
-use smallvec::SmallVec;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 /// Money that committed unpromised, and so is still ageing.
 #[derive(Clone, Copy, Debug)]
@@ -17,7 +16,7 @@ pub(crate) struct Account {
     pub(crate) committed: AccountState,
     pub(crate) head: AccountState,
     /// The transactions known for each nonce. At most one holds the slot.
-    pub(crate) slots: BTreeMap<u64, SmallVec<[Id; 1]>>,
+    pub(crate) slots: Slots,
     /// The entries with an authorization for each nonce.
     pub(crate) carriers: BTreeSet<(u64, Id)>,
     /// The running cost at the committed nonce. Running costs wrap, and only differences mean anything, so a
@@ -46,14 +45,5 @@ impl Account {
 
     pub(super) fn is_unused(&self) -> bool {
         self.slots.is_empty() && self.carriers.is_empty()
-    }
-
-    pub(super) fn vacate(&mut self, nonce: u64, id: Id) {
-        if let Some(ids) = self.slots.get_mut(&nonce) {
-            ids.retain(|other| *other != id);
-            if ids.is_empty() {
-                self.slots.remove(&nonce);
-            }
-        }
     }
 }

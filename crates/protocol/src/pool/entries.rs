@@ -1,22 +1,23 @@
 use super::{Entry, Id};
 use alloy_primitives::map::HashMap;
-use std::ops::Index;
+use std::ops::{Index, IndexMut};
 
-/// Consecutive ids that share a page. An entry alone on its page costs a pointer for each.
-const PAGE: usize = 32;
+const LEAST_PLACES: usize = 16;
 
-type Page = [Option<Box<Entry>>; PAGE];
-
-/// Entries by id. Blocks and clocks visit them in about the order of arrival, so neighbours are kept together: in
-/// one hash table, each would cost a cache miss.
-#[derive(Default)]
+/// Entries by id. Ids are consecutive and most entries leave in about that order, so an id's low bits are its place in
+/// a ring. That keeps neighbours together, as blocks and clocks visit them, and finds any one in a single read.
 pub(super) struct Entries {
-    pages: HashMap<u64, Box<Page>>,
+    /// A power of two of places.
+    ring: Vec<Option<(Id, Box<Entry>)>>,
+    /// Those that stayed until the ring came round.
+    stragglers: HashMap<Id, Box<Entry>>,
     len: usize,
 }
 
-fn place(id: Id) -> (u64, usize) {
-    (id.0 / PAGE as u64, (id.0 % PAGE as u64) as usize)
+impl Default for Entries {
+    fn default() -> Self {
+        Self::with_places(LEAST_PLACES)
+    }
 }
 
 impl Index<Id> for Entries {
@@ -27,43 +28,96 @@ impl Index<Id> for Entries {
     }
 }
 
+impl IndexMut<Id> for Entries {
+    fn index_mut(&mut self, id: Id) -> &mut Entry {
+        let place = self.place(id);
+        match &mut self.ring[place] {
+            Some((owner, entry)) if *owner == id => entry,
+            _ => self.stragglers.get_mut(&id).expect("an id in use names an entry"),
+        }
+    }
+}
+
 impl Entries {
+    fn with_places(places: usize) -> Self {
+        Self { ring: (0..places).map(|_| None).collect(), stragglers: HashMap::default(), len: 0 }
+    }
+
+    fn place(&self, id: Id) -> usize {
+        id.0 as usize & (self.ring.len() - 1)
+    }
+
     pub(super) fn len(&self) -> usize {
         self.len
     }
 
+    #[inline]
     pub(super) fn get(&self, id: Id) -> Option<&Entry> {
-        let (page, index) = place(id);
-        self.pages.get(&page)?[index].as_deref()
+        match &self.ring[self.place(id)] {
+            Some((owner, entry)) if *owner == id => Some(entry),
+            _ => self.stragglers.get(&id).map(Box::as_ref),
+        }
     }
 
-    pub(super) fn get_mut(&mut self, id: Id) -> Option<&mut Entry> {
-        let (page, index) = place(id);
-        self.pages.get_mut(&page)?[index].as_deref_mut()
-    }
-
+    /// The id must not be in use.
     pub(super) fn insert(&mut self, id: Id, entry: Entry) {
-        let (page, index) = place(id);
-        let old = self.pages.entry(page).or_default()[index].replace(Box::new(entry));
-        self.len += usize::from(old.is_none());
+        if self.ring[self.place(id)].is_some() && self.len > self.ring.len() / 2 {
+            self.resize(2 * self.ring.len());
+        }
+        self.put(id, Box::new(entry));
+    }
+
+    fn put(&mut self, id: Id, entry: Box<Entry>) {
+        let place = self.place(id);
+        if let Some((id, entry)) = self.ring[place].replace((id, entry)) {
+            self.stragglers.insert(id, entry);
+        }
+        self.len += 1;
     }
 
     pub(super) fn remove(&mut self, id: Id) -> Option<Box<Entry>> {
-        let (number, index) = place(id);
-        let page = self.pages.get_mut(&number)?;
-        let entry = page[index].take()?;
-        if page.iter().all(Option::is_none) {
-            self.pages.remove(&number);
-        }
+        let place = self.place(id);
+        let entry = self.ring[place].take_if(|(owner, _)| *owner == id).map(|(_, entry)| entry);
+        let entry = entry.or_else(|| self.stragglers.remove(&id))?;
         self.len -= 1;
+        if self.ring.len() > LEAST_PLACES && self.len < self.ring.len() / 16 {
+            self.resize(self.ring.len() / 2);
+        }
         Some(entry)
+    }
+
+    fn resize(&mut self, places: usize) {
+        let old = std::mem::replace(self, Self::with_places(places));
+        old.stragglers.into_iter().chain(old.ring.into_iter().flatten()).for_each(|(id, entry)| self.put(id, entry));
     }
 
     /// In no particular order.
     pub(super) fn iter(&self) -> impl Iterator<Item = (Id, &Entry)> {
-        self.pages.iter().flat_map(|(number, page)| {
-            let id = move |index: usize| Id(*number * PAGE as u64 + index as u64);
-            page.iter().enumerate().filter_map(move |(index, entry)| Some((id(index), entry.as_deref()?)))
-        })
+        let ring = self.ring.iter().flatten().map(|(id, entry)| (id, entry));
+        ring.chain(&self.stragglers).map(|(id, entry)| (*id, &**entry))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Time, pool::Origin};
+
+    #[test]
+    fn an_entry_that_outstays_the_ring_is_still_found() {
+        let mut entries = Entries::default();
+        let stays = |id: u64| id.is_multiple_of(97) || (500..700).contains(&id);
+        for id in 0..2000 {
+            entries.insert(Id(id), Entry::new(Default::default(), Origin::Local, Time(id)));
+            if !stays(id) {
+                entries.remove(Id(id)).unwrap();
+            }
+        }
+        assert!(!entries.stragglers.is_empty() && entries.iter().count() == entries.len());
+        for id in 0..2000 {
+            assert_eq!(entries.get(Id(id)).map(|entry| entry.idle_since), stays(id).then_some(Time(id)));
+            assert_eq!(entries.remove(Id(id)).is_some(), stays(id));
+        }
+        assert_eq!((entries.len(), entries.ring.len() < 64), (0, true));
     }
 }

@@ -1,5 +1,7 @@
+use super::Ids;
 use crate::{Age, Params, PeerId, Time, Transaction};
 use alloy_primitives::{B256, U256};
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// An entry's place in the order of arrival. Never reused, so a stale timer finds nothing.
@@ -47,44 +49,55 @@ impl Matured {
     }
 }
 
+/// A declared dependency that has not committed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dependency {
+    pub(crate) hash: B256,
+    /// Its latest entry, which may have left since. No entry has id 0.
+    pub(super) id: Id,
+}
+
+/// The fields keep this order, so that what other entries ask of it is in its first cache line.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Entry {
     pub(crate) tx: Arc<Transaction>,
-    pub(crate) origin: Origin,
-    /// When it arrived or last lost its footing. Expiry counts from here.
-    pub(crate) idle_since: Time,
     pub(crate) holds: bool,
     pub(crate) footing: Footing,
     /// The footing that peers last heard of.
     pub(crate) relayed: Footing,
-    /// When they heard of it.
-    pub(crate) relayed_at: Time,
     /// Whether this node has ever relayed it.
     pub(crate) announced: bool,
-    /// The height of its block in the local chain.
-    pub(crate) mined: Option<u64>,
-    /// Its declared dependencies that have not committed.
-    pub(crate) open: Vec<B256>,
-    /// The worst-case costs of its sender's earlier holders, added up from the account's `retired` on.
-    pub(crate) costs_before: U256,
+    pub(crate) flooded: bool,
+    pub(crate) broken: bool,
+    /// Whether running sums of its payee's transfers count it.
+    pub(super) summed: bool,
     /// The least of its own clock and its caps, as of the last catch-up.
     pub(crate) age: Age,
     /// The age at which its clock last stopped.
     pub(crate) floor: Age,
-    /// When its clock started, while it runs.
-    pub(crate) since: Option<Time>,
-    /// Dependencies that committed unpromised while its clock ran.
-    pub(crate) matured: Vec<Matured>,
+    pub(crate) promised_at: Option<u64>,
+    /// The height of its block in the local chain.
+    pub(crate) mined: Option<u64>,
     /// The first rival seen.
     pub(crate) evidence: Option<Arc<Transaction>>,
-    pub(crate) flooded: bool,
-    pub(crate) conflicts: Vec<B256>,
+    /// The worst-case costs of its sender's earlier holders, added up from the account's `retired` on.
+    pub(crate) costs_before: U256,
+    /// The entries that declare it.
+    pub(super) dependants: Ids,
+    /// When its clock started, while it runs.
+    pub(crate) since: Option<Time>,
     /// When the agenda will next look at it.
     pub(crate) planned: Option<Time>,
-    pub(crate) promised_at: Option<u64>,
-    pub(crate) broken: bool,
-    /// Whether it is among the pool's sole transfers.
-    pub(super) sole_transfer: bool,
+    /// Dependencies that committed unpromised while its clock ran.
+    pub(crate) matured: Vec<Matured>,
+    pub(crate) open: SmallVec<[Dependency; 1]>,
+    pub(crate) conflicts: Vec<B256>,
+    pub(crate) origin: Origin,
+    /// When it arrived or last lost its footing. Expiry counts from here.
+    pub(crate) idle_since: Time,
+    /// When peers heard of its footing.
+    pub(crate) relayed_at: Time,
 }
 
 /// What a held transfer is worth to its payee.
@@ -108,7 +121,7 @@ pub(super) struct Tally {
 }
 
 impl Entry {
-    pub(crate) fn new(tx: Arc<Transaction>, origin: Origin, open: Vec<B256>, now: Time) -> Self {
+    pub(crate) fn new(tx: Arc<Transaction>, origin: Origin, now: Time) -> Self {
         Self {
             tx,
             origin,
@@ -119,7 +132,8 @@ impl Entry {
             relayed_at: now,
             announced: false,
             mined: None,
-            open,
+            open: SmallVec::new(),
+            dependants: Ids::default(),
             costs_before: U256::ZERO,
             age: Age::ZERO,
             floor: Age::ZERO,
@@ -131,7 +145,7 @@ impl Entry {
             planned: None,
             promised_at: None,
             broken: false,
-            sole_transfer: false,
+            summed: false,
         }
     }
 
@@ -159,6 +173,11 @@ impl Entry {
         self.footing.max(if self.mined.is_some() { Footing::Ready } else { Footing::Unready })
     }
 
+    pub(super) fn support(&self) -> Option<Support> {
+        let (mined, promised) = (self.mined.is_some(), self.promised());
+        self.holds.then_some(Support { footing: self.footing, age: self.age, mined, promised })
+    }
+
     pub(super) fn tally(&self) -> Tally {
         let (mined, promised) = (self.mined.is_some(), self.promised());
         let pooled = self.holds && !mined;
@@ -170,7 +189,7 @@ impl Entry {
             shaky: shaky.then_some(self.idle_since),
             pooled,
             promised,
-            support: self.holds.then_some(Support { footing: self.footing, age: self.age, mined, promised }),
+            support: self.support(),
         }
     }
 }

@@ -1,47 +1,73 @@
-use super::{Footing, Id, entry::Support};
+use super::{Footing, Id, Ids, entries::Entries, entry::Support};
 use crate::Age;
-use alloy_primitives::U256;
-use std::collections::BTreeSet;
+use alloy_primitives::{Address, U256, map::AddressMap};
+use std::borrow::Cow;
 
-/// The held, uncommitted transfers into one address, added up in each way that a rule asks for.
+/// Up to this many transfers into one address are added up when asked for, which most never are. Keeping sums would
+/// take more memory than the transfers, and work at each step of their ages.
+const UNSUMMED: usize = 8;
+
+/// The held, uncommitted transfers into each address.
+#[derive(Default)]
+pub(super) struct Inflows(AddressMap<(Ids, Option<Box<Inflow>>)>);
+
+impl Inflows {
+    /// Oldest first.
+    pub(super) fn transfers(&self, address: Address) -> impl Iterator<Item = Id> + '_ {
+        self.0.get(&address).into_iter().flat_map(|(ids, _)| ids.iter())
+    }
+
+    pub(super) fn sums(&self, address: Address, entries: &Entries) -> Option<Cow<'_, Inflow>> {
+        let (ids, sums) = self.0.get(&address)?;
+        Some(sums.as_deref().map_or_else(|| Cow::Owned(Inflow::of(ids, entries)), Cow::Borrowed))
+    }
+
+    /// Follows a change in what a transfer is worth. Its entry has changed already.
+    pub(super) fn recount(&mut self, id: Id, payee: Address, [old, new]: [Option<Support>; 2], entries: &mut Entries) {
+        let (ids, sums) = self.0.entry(payee).or_default();
+        if let Some(sums) = sums {
+            let entry = &mut entries[id];
+            entry.summed = new.is_some();
+            old.into_iter().for_each(|support| sums.count(entry.tx.value.wrapping_neg(), support));
+            new.into_iter().for_each(|support| sums.count(entry.tx.value, support));
+        }
+        if old.is_none() {
+            ids.insert(id);
+            if sums.is_none() && ids.len() > UNSUMMED {
+                *sums = Some(Box::new(Inflow::of(ids, entries)));
+                ids.iter().for_each(|id| entries[id].summed = true);
+            }
+        } else if new.is_none() && ids.remove(id) {
+            self.0.remove(&payee);
+        }
+    }
+}
+
+/// The transfers into one address, added up in each way that a rule asks for.
 ///
 /// The sums wrap, so that taking a transfer out always undoes putting it in. A wrapped sum is too small, which
 /// only withholds promises.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Inflow {
-    transfers: usize,
     by_footing: [U256; 4],
     /// Those that are ready but not in the local chain.
     pub(crate) unmined: U256,
     pub(crate) by_age: Vec<(Age, U256)>,
     pub(crate) promised: U256,
-    pub(crate) promised_ids: BTreeSet<Id>,
 }
 
 impl Inflow {
+    fn of(ids: &Ids, entries: &Entries) -> Self {
+        let mut sums = Self::default();
+        for entry in ids.iter().map(|id| &entries[id]) {
+            entry.support().into_iter().for_each(|support| sums.count(entry.tx.value, support));
+        }
+        sums
+    }
+
     /// The transfers with this footing or a better one.
     pub(crate) fn at_least(&self, footing: Footing) -> U256 {
         self.by_footing[footing as usize..].iter().fold(U256::ZERO, |sum, part| sum.saturating_add(*part))
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.transfers == 0
-    }
-
-    pub(super) fn recount(&mut self, id: Id, value: U256, old: Option<Support>, new: Option<Support>) {
-        if let Some(support) = old {
-            self.transfers -= 1;
-            self.count(value.wrapping_neg(), support);
-        }
-        if let Some(support) = new {
-            self.transfers += 1;
-            self.count(value, support);
-        }
-        match (old.is_some_and(|support| support.promised), new.is_some_and(|support| support.promised)) {
-            (false, true) => self.promised_ids.insert(id),
-            (true, false) => self.promised_ids.remove(&id),
-            _ => false,
-        };
     }
 
     fn count(&mut self, change: U256, support: Support) {
@@ -55,10 +81,7 @@ impl Inflow {
         }
         match self.by_age.iter_mut().find(|(age, _)| *age == support.age) {
             Some((_, sum)) => add(sum),
-            None => {
-                self.by_age.reserve_exact(1);
-                self.by_age.push((support.age, change));
-            }
+            None => self.by_age.push((support.age, change)),
         }
         self.by_age.retain(|(_, sum)| !sum.is_zero());
     }

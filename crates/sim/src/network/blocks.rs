@@ -50,7 +50,7 @@ impl Network {
         }
         for block in missing.into_iter().rev() {
             let hash = block.header.hash;
-            self.broadcast(index, from, || Packet::Block(hash));
+            self.broadcast(index, from, &Packet::Block(hash));
             self.nodes[index].disk.store(hash);
             self.nodes[index].disk.written = self.now;
             self.hand_over(index, block);
@@ -72,8 +72,8 @@ impl Network {
             let behind = theirs.protocol.head().number > ours.protocol.head().number + 1;
             let lacked = |hash: &B256| ours.disk.has(*hash) && !theirs.disk.has(*hash);
             let blocks: Vec<_> = self.chain().blocks().map(|block| block.header.hash).filter(lacked).collect();
-            blocks.into_iter().for_each(|hash| self.send(link, Packet::Block(hash)));
-            self.send(link, Packet::CaughtUp);
+            blocks.into_iter().for_each(|hash| self.send(link, &Packet::Block(hash)));
+            self.send(link, &Packet::CaughtUp);
             if behind {
                 self.nodes[index].awaited.push(peer);
                 self.nodes[index].protocol.set_synced(self.now, false);

@@ -21,6 +21,7 @@ use queue::Queue;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use shards::Shard;
+use smallvec::SmallVec;
 use std::{collections::VecDeque, ops::Deref, sync::Arc, time::Duration};
 
 /// The peer that stands for every attacker. It answers nothing.
@@ -89,6 +90,7 @@ pub struct Traffic {
     pub blocks: u64,
 }
 
+#[derive(Clone)]
 enum Packet {
     Message(Message),
     Block(B256),
@@ -314,7 +316,7 @@ impl Network {
         (peer_id(index, self.links.get(index)?.epoch) == peer).then_some(index)
     }
 
-    fn send(&mut self, index: usize, packet: Packet) {
+    fn send(&mut self, index: usize, packet: &Packet) {
         match packet {
             Packet::Message(Message::Transaction(_)) => self.traffic.transactions += 1,
             Packet::Message(Message::Conflict(..)) => self.traffic.conflicts += 1,
@@ -326,16 +328,15 @@ impl Network {
         let lane = &mut link.busy[usize::from(self.setup.overtaking && !matches!(packet, Packet::Message(_)))];
         *lane = Time(lane.0.max(self.now.0 + self.setup.jitter.draw(link.delay, &mut self.rng)));
         let (at, epoch) = (*lane, link.epoch);
-        self.dispatch(at, Due::Arrival { link: index as u32, epoch, packet });
+        self.dispatch(at, index, epoch, packet);
     }
 
-    fn broadcast(&mut self, node: usize, except: Option<PeerId>, packet: impl Fn() -> Packet) {
-        for position in 0..self.nodes[node].links.len() {
-            let index = self.nodes[node].links[position];
-            if self.links[index].is_open() && except != Some(peer_id(index, self.links[index].epoch)) {
-                self.send(index, packet());
-            }
-        }
+    fn broadcast(&mut self, node: usize, except: Option<PeerId>, packet: &Packet) {
+        let wanted =
+            |index: &usize| self.links[*index].is_open() && except != Some(peer_id(*index, self.links[*index].epoch));
+        // A short loop of its own lets the processor fetch all the links at once.
+        let links: SmallVec<[usize; 16]> = self.nodes[node].links.iter().copied().filter(wanted).collect();
+        links.into_iter().for_each(|index| self.send(index, packet));
     }
 
     fn report(&mut self, node: usize, what: Happening) {
@@ -348,10 +349,10 @@ impl Network {
             match output {
                 Output::Send(peer, message) => {
                     if let Some(link) = self.link_of(peer) {
-                        self.send(link, Packet::Message(message));
+                        self.send(link, &Packet::Message(message));
                     }
                 }
-                Output::Broadcast(message, except) => self.broadcast(node, except, || Packet::Message(message.clone())),
+                Output::Broadcast(message, except) => self.broadcast(node, except, &Packet::Message(message)),
                 Output::Event(kind, status) => {
                     if let (true, EventKind::Committed, Some(at)) =
                         (self.setup.params.records, kind, status.promised_at)

@@ -7,7 +7,7 @@
 use super::{Due, Network, Packet, Report, Setup};
 use crate::ledger::Chain;
 use alloy_primitives::{Address, map::B256Map};
-use nimble_protocol::{Message, Time};
+use nimble_protocol::{Message, Time, Transaction};
 use parking_lot::RwLock;
 use rayon::prelude::*;
 use std::{sync::Arc, time::Duration};
@@ -24,12 +24,22 @@ const MAX_EXPECTED: usize = 256;
 pub(super) struct Shard {
     index: usize,
     /// What its nodes have sent to each shard. A network that stands alone has none.
-    outboxes: Vec<Vec<(Time, Due)>>,
-    inbox: Vec<(Time, Due)>,
+    outboxes: Vec<Vec<Crossing>>,
+    inbox: Vec<Crossing>,
     /// Senders below this address sign no rivals, so a node ignores every copy of their transactions but the first.
     honest_below: Address,
-    /// When each of those first reaches each node.
-    pub(super) expected: B256Map<Box<[Time]>>,
+    pub(super) expected: B256Map<Expected>,
+}
+
+/// A packet on its way to another shard: when it arrives, its link with that link's epoch, and the node at its end.
+type Crossing = (Time, (usize, u32), usize, Packet);
+
+/// One of those senders' transactions.
+pub(super) struct Expected {
+    /// The shard's own copy, since cores would fight over the count of a shared one.
+    tx: Arc<Transaction>,
+    /// When it first reaches each node, as far as this shard knows.
+    first: Box<[Time]>,
 }
 
 impl Shard {
@@ -44,34 +54,40 @@ impl Shard {
 
 impl Network {
     /// Plans an arrival, here or in another shard, unless it is a copy that would change nothing.
-    pub(super) fn dispatch(&mut self, at: Time, due: Due) {
-        if let Due::Arrival { link, packet, .. } = &due {
-            let (to, shard) = (self.links[*link as usize].to, &mut self.shard);
-            let count = shard.count();
-            if !shard.runs(to) {
-                return shard.outboxes[to % count].push((at, due));
-            }
-            if let Packet::Message(Message::Transaction(tx)) = packet
-                && tx.sender < shard.honest_below
-            {
+    pub(super) fn dispatch(&mut self, at: Time, link: usize, epoch: u32, packet: &Packet) {
+        self.route(at, (link, epoch), self.links[link].to, packet);
+    }
+
+    fn route(&mut self, at: Time, (link, epoch): (usize, u32), to: usize, packet: &Packet) {
+        let shard = &mut self.shard;
+        let packet = match packet {
+            Packet::Message(Message::Transaction(tx)) if tx.sender < shard.honest_below => {
                 if shard.expected.len() > MAX_EXPECTED {
                     shard.expected.clear();
                 }
-                let never = || vec![Time(u64::MAX); self.nodes.len().div_ceil(count)].into();
-                let first = &mut shard.expected.entry(tx.hash).or_insert_with(never)[to / count];
-                if *first <= at {
+                let unheard =
+                    || Expected { tx: Arc::new((**tx).clone()), first: vec![Time(u64::MAX); self.nodes.len()].into() };
+                let expected = shard.expected.entry(tx.hash).or_insert_with(unheard);
+                if expected.first[to] <= at {
                     return;
                 }
-                *first = at;
+                expected.first[to] = at;
+                Packet::Message(Message::Transaction(expected.tx.clone()))
             }
+            other => other.clone(),
+        };
+        if shard.runs(to) {
+            self.queue.push(at, false, Due::Arrival { link: link as u32, epoch, packet });
+        } else {
+            let count = shard.count();
+            shard.outboxes[to % count].push((at, (link, epoch), to, packet));
         }
-        self.queue.push(at, false, due);
     }
 
     fn run_turn(&mut self, until: Time) {
-        for (at, due) in std::mem::take(&mut self.shard.inbox) {
-            self.dispatch(at, due);
-        }
+        let mut inbox = std::mem::take(&mut self.shard.inbox);
+        inbox.drain(..).for_each(|(at, link, to, packet)| self.route(at, link, to, &packet));
+        self.shard.inbox = inbox;
         while self.step(until) {}
     }
 }

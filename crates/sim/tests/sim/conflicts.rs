@@ -319,3 +319,23 @@ fn s22_a_promised_carrier_does_not_wait_for_a_holder_that_an_orphan_left_behind(
     sim.mine_blocks(1);
     assert!(sim.status(SHOP, &carrier).unwrap().block_number.is_some());
 }
+
+#[test]
+fn the_holder_of_an_account_with_code_gives_no_bias_against_an_authorization() {
+    let mut sim = Scenario::new(setup());
+    let carrier = |nonce| pay(SPONSOR, nonce, SPONSOR, 0).authorize(account(MALLORY), nonce).sign();
+    sim.send(1, &carrier(0));
+    sim.wait(1.0);
+    sim.mine_blocks(C + 1);
+    let payment = pay(MALLORY, 1, MERCHANT, COIN).sign();
+    sim.send(SHOP, &payment);
+    sim.wait(PROMISE);
+    assert_eq!(rrs(&mut sim, &payment), [C; NODES]);
+
+    let block = sim.forge(sim.head(SHOP), &[&carrier(1)]);
+    sim.publish(SHOP, block);
+    sim.wait(1.0);
+    assert_heads(&sim, block);
+    assert_never_promised(&sim, &payment);
+    finish(sim);
+}

@@ -118,3 +118,28 @@ fn s12_a_node_with_a_full_disk_promises_nothing_new() {
         at_shop(sim, |protocol, now| protocol.set_fault(now, None));
     });
 }
+
+#[test]
+fn a_sender_is_promised_again_after_a_commit_of_its_was_undone() {
+    let mut sim = Scenario::new(setup());
+    let genesis = sim.head(SHOP);
+    let [first, second, third] = [0, 1, 2].map(|nonce| pay(ALICE, nonce, MERCHANT, COIN).sign());
+    sim.send(SHOP, &first);
+    sim.wait(1.0);
+    sim.mine_blocks(C + 1);
+    assert_never_promised(&sim, &first);
+    sim.send(SHOP, &second);
+    sim.wait(PROMISE);
+    assert_everywhere(&mut sim, &second, Stage::Promised);
+
+    // Now an unpromised nonce lies below a promised one, and both commit at once.
+    let heavier = sim.extend(genesis, C + 2);
+    sim.publish(SHOP, heavier);
+    sim.send(SHOP, &third);
+    sim.wait(2.0);
+    let block = sim.forge(heavier, &[&first, &second]);
+    let tip = sim.extend(block, C);
+    sim.publish(SHOP, tip);
+    sim.wait(PROMISE);
+    assert_everywhere(&mut sim, &third, Stage::Promised);
+}

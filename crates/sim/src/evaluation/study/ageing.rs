@@ -1,4 +1,4 @@
-//! Latency against fragmentation, for every AT and the ages at which an attacker may best split the nodes.
+//! Latency against fragmentation, for every AT and every age at which an attacker can split the nodes.
 
 use crate::evaluation::{
     Attack, Progress, Report, Scenario, ScenarioError,
@@ -11,11 +11,8 @@ use std::ops::Range;
 /// An AT is recommended if the harm that it allows is within this factor of what the greatest AT allows.
 const TOLERANCE: f64 = 1.25;
 
-/// A strike at a later age needs more secret blocks for the same gap in RRS, but for the last, where RRS jumps to C.
-const LATEST_EARLY_STRIKE: u32 = 6;
-
 fn strike_ages(threshold: u32) -> impl Iterator<Item = u32> {
-    (2..threshold).step_by(2).filter(move |age| *age <= LATEST_EARLY_STRIKE || age + 2 == threshold)
+    (2..threshold).step_by(2)
 }
 
 /// The strikes at one AT, by age. At the last, RRS jumps to C.
