@@ -1,7 +1,7 @@
 //! What the RPC server needs from the node, beside the chain.
 
 use alloy_primitives::{Address, B64, B256, Bytes, U256};
-use futures::future::BoxFuture;
+use futures::{StreamExt, future::BoxFuture, stream::FuturesOrdered};
 use nimble_api::{Balances, EventFilter, EventPage, Health, Status};
 use nimble_chain::{BuiltBlock, Tx};
 use std::{net::SocketAddr, sync::Arc};
@@ -94,6 +94,10 @@ pub struct MinerState {
 pub trait Backend: Send + Sync + 'static {
     /// Offers a transaction to the pool, which makes every check but decoding and the signature's.
     fn submit(&self, tx: Tx) -> Answer<'_, ()>;
+    /// Offers transactions in order, and gives each one's answer.
+    fn submit_all(&self, txs: Vec<Tx>) -> BoxFuture<'_, Vec<Result<(), String>>> {
+        Box::pin(txs.into_iter().map(|tx| self.submit(tx)).collect::<FuturesOrdered<_>>().collect())
+    }
     /// A transaction in the pool.
     fn pooled_transaction(&self, hash: B256) -> Option<Tx>;
     /// The pool, or one sender's part of it.

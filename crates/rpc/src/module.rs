@@ -51,20 +51,10 @@ impl Module {
         name: &'static str,
         method: impl Fn(Arc<Context>, A) -> F + Copy + Send + Sync + 'static,
     ) {
-        self.raw(name, move |context, params, _| async move {
+        let call = move |params: Params<'static>, context, _| async move {
             let args = A::parse(&params)?;
-            method(context, args).await
-        });
-    }
-
-    /// A method that reads its own arguments.
-    pub(crate) fn raw<R: Serialize + Clone + 'static, F: Future<Output = Result<R>> + Send>(
-        &mut self,
-        name: &'static str,
-        method: impl Fn(Arc<Context>, Params<'static>, Extensions) -> F + Copy + Send + Sync + 'static,
-    ) {
-        let call =
-            move |params, context, extensions| async move { RpcResult::Ok(method(context, params, extensions).await?) };
+            RpcResult::Ok(method(context, args).await?)
+        };
         self.0.register_async_method(name, call).expect(UNIQUE);
     }
 

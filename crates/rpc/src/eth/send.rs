@@ -13,6 +13,7 @@ use alloy_primitives::{B256, Bytes, U64};
 use alloy_rpc_types_eth::TransactionReceipt;
 use jsonrpsee::types::Params;
 use nimble_chain::Tx;
+use rayon::prelude::*;
 use std::sync::Arc;
 use tokio::sync::broadcast::error::RecvError;
 
@@ -20,18 +21,26 @@ pub(crate) const SEND_RAW: &str = "eth_sendRawTransaction";
 pub(crate) const SEND_RAW_SYNC: &str = "eth_sendRawTransactionSync";
 
 pub(super) fn register(module: &mut Module) {
-    module.raw(SEND_RAW, |context, params, mut extensions| async move {
-        // In a batch, it has been decoded beside its neighbours.
-        let tx = extensions.remove::<Result<Tx>>().unwrap_or_else(|| decode_call(&context, &params))?;
-        submit(&context, tx).await
+    module.asynchronous(SEND_RAW, |context, (raw,): (Bytes,)| async move {
+        submit(&context, decode(&context, &raw)?).await
     });
     module.asynchronous(SEND_RAW_SYNC, send_and_wait);
 }
 
-/// The transaction in the arguments of `eth_sendRawTransaction`, with its sender.
-pub(crate) fn decode_call(context: &Context, params: &Params<'_>) -> Result<Tx> {
-    let (raw,) = <(Bytes,)>::parse(params)?;
-    decode(context, &raw)
+/// Answers many calls of `eth_sendRawTransaction`, whose senders are recovered on every core. If the readers are too
+/// busy for that, nothing is submitted.
+pub(crate) async fn submit_calls(context: &Arc<Context>, calls: Vec<Params<'static>>) -> Option<Vec<Result<B256>>> {
+    let decoder = context.clone();
+    let decode_call = move |params: &Params<'_>| decode(&decoder, &<(Bytes,)>::parse(params)?.0);
+    let decoded: Vec<Result<Tx>> =
+        context.readers.run(move || Ok(calls.par_iter().map(decode_call).collect())).await.ok()?;
+    let mut answers = context.backend.submit_all(decoded.iter().flatten().cloned().collect()).await.into_iter();
+    let answer = |tx: Result<Tx>| {
+        let hash = *tx?.tx_hash();
+        answers.next().ok_or_else(|| Error::failed("the node did not answer"))??;
+        Ok(hash)
+    };
+    Some(decoded.into_iter().map(answer).collect())
 }
 
 fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {

@@ -11,12 +11,11 @@ use jsonrpsee::{
     Methods,
     core::{
         middleware::{Batch, BatchEntry, Notification, Request, RpcServiceT},
-        server::{BatchResponseBuilder, MethodCallback, MethodResponse},
+        server::{BatchResponseBuilder, MethodCallback, MethodResponse, ResponsePayload},
     },
     server::middleware::rpc::RpcService,
     types::{ErrorObjectOwned, Id, error::reject_too_big_batch_response},
 };
-use rayon::prelude::*;
 use std::sync::Arc;
 use tokio::task::coop::unconstrained;
 
@@ -52,7 +51,7 @@ impl<S: Invoke> RpcServiceT for Dispatch<S> {
 
     fn batch<'a>(&self, batch: Batch<'a>) -> impl Future<Output = MethodResponse> + Send + 'a {
         let this = self.clone();
-        async move { this.run_batch(batch).await.unwrap_or_else(|refusal| *refusal) }
+        async move { this.run_batch(batch).await }
     }
 
     fn notification<'a>(&self, notice: Notification<'a>) -> impl Future<Output = MethodResponse> + Send + 'a {
@@ -65,7 +64,7 @@ impl<S: Invoke> RpcServiceT for Dispatch<S> {
 }
 
 impl<S: Invoke> Dispatch<S> {
-    async fn run(&self, request: Request<'_>) -> MethodResponse {
+    pub(super) async fn run(&self, request: Request<'_>) -> MethodResponse {
         let refusal = match self.methods.method(&request.method) {
             None => Error::UnknownMethod(request.method.into_owned()),
             Some(MethodCallback::Subscription(_) | MethodCallback::Unsubscription(_)) if !self.can_push => {
@@ -83,9 +82,13 @@ impl<S: Invoke> Dispatch<S> {
         }
     }
 
+    pub(super) async fn run_batch(&self, batch: Batch<'_>) -> MethodResponse {
+        self.try_batch(batch).await.unwrap_or_else(|refusal| *refusal)
+    }
+
     /// Calls take effect in order, but a run of sends is submitted as one, and waits overlap at the end.
     /// Libraries batch unrelated calls, so a wait must not hold up the send that it waits for.
-    async fn run_batch(&self, batch: Batch<'_>) -> Result<MethodResponse, Box<MethodResponse>> {
+    async fn try_batch(&self, batch: Batch<'_>) -> Result<MethodResponse, Box<MethodResponse>> {
         let mut answers = Answers { responses: Vec::with_capacity(batch.len()), bytes: 0 };
         let (mut sends, mut waits) = (Vec::new(), Vec::new());
         let is_empty = batch.is_empty();
@@ -122,19 +125,20 @@ impl<S: Invoke> Dispatch<S> {
         answers.finish()
     }
 
-    /// Recovers the senders on every core, then submits.
-    async fn submit(&self, mut sends: Vec<(usize, Request<'_>)>) -> Vec<(usize, MethodResponse)> {
-        if sends.len() > 1 {
-            let params: Vec<_> = sends.iter().map(|(_, request)| request.params().into_owned()).collect();
-            let context = self.context.clone();
-            let decode = move || Ok(params.par_iter().map(|params| send::decode_call(&context, params)).collect());
-            // If this fails, each call decodes for itself.
-            let decoded: Vec<_> = self.context.readers.run(decode).await.unwrap_or_default();
-            for ((_, request), transaction) in sends.iter_mut().zip(decoded) {
-                request.extensions.insert(transaction);
-            }
+    /// Submits a run of sends as one.
+    async fn submit(&self, sends: Vec<(usize, Request<'_>)>) -> Vec<(usize, MethodResponse)> {
+        if sends.len() < 2 {
+            return self.run_together(sends).await;
         }
-        self.run_together(sends).await
+        let params = sends.iter().map(|(_, request)| request.params().into_owned()).collect();
+        let Some(results) = send::submit_calls(&self.context, params).await else {
+            return self.run_together(sends).await;
+        };
+        let respond = |((index, request), result): ((usize, Request<'_>), Result<_, Error>)| {
+            let payload = result.map_or_else(ResponsePayload::error, ResponsePayload::success);
+            (index, MethodResponse::response(request.id, payload, MAX_RESPONSE_BYTES as usize))
+        };
+        sends.into_iter().zip(results).map(respond).collect()
     }
 
     /// Starts the calls in order, then awaits them all.

@@ -2,6 +2,7 @@
 
 use super::{
     HexIds, Shared,
+    direct::Direct,
     dispatch::{Dispatch, Invoke},
     pause_after,
     socket::Socket,
@@ -85,7 +86,7 @@ async fn accept(listener: UnixListener, _file: SocketFile, methods: Methods, sha
         let (outbox, outgoing) = mpsc::channel(MAX_QUEUED_MESSAGES as usize);
         let session = Session {
             id: ConnectionId(id),
-            methods: methods.clone(),
+            direct: Direct(methods.clone()),
             sink: MethodSink::new(outbox),
             subscriptions: BoundedSubscriptions::new(MAX_SUBSCRIPTIONS),
         };
@@ -173,27 +174,28 @@ fn parse(json: &[u8]) -> Result<BatchEntry<'_>, BatchEntryErr<'_>> {
 #[derive(Clone)]
 struct Session {
     id: ConnectionId,
-    methods: Methods,
+    direct: Direct,
     sink: MethodSink,
     subscriptions: BoundedSubscriptions,
 }
 
 impl Invoke for Session {
     async fn invoke(&self, request: Request<'_>) -> MethodResponse {
-        let params = request.params().into_owned();
-        let (id, extensions, most) = (request.id.into_owned(), request.extensions, MAX_RESPONSE_BYTES as usize);
-        match self.methods.method(&request.method) {
-            None => MethodResponse::error(id, ErrorCode::MethodNotFound),
-            Some(MethodCallback::Sync(method)) => method(id, params, most, extensions),
-            Some(MethodCallback::Async(method)) => method(id, params, self.id, most, extensions).await,
-            Some(MethodCallback::Unsubscription(method)) => method(id, params, self.id, most, extensions),
+        let owned = |request: Request<'_>| (request.params().into_owned(), request.id.into_owned(), request.extensions);
+        match self.direct.0.method(&request.method) {
+            Some(MethodCallback::Unsubscription(method)) => {
+                let (params, id, extensions) = owned(request);
+                method(id, params, self.id, MAX_RESPONSE_BYTES as usize, extensions)
+            }
             Some(MethodCallback::Subscription(method)) => {
+                let (params, id, extensions) = owned(request);
                 let Some(subscription_permit) = self.subscriptions.acquire() else {
                     return MethodResponse::error(id, reject_too_many_subscriptions(MAX_SUBSCRIPTIONS));
                 };
                 let state = SubscriptionState { conn_id: self.id, id_provider: &HexIds, subscription_permit };
                 method(id, params, self.sink.clone(), state, extensions).await
             }
+            _ => self.direct.invoke(request).await,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! HTTP and WebSocket, on one listener or two.
 
-use super::{HexIds, Shared, dispatch::Dispatch, guards, pause_after, socket::Socket};
+use super::{HexIds, Shared, direct::Direct, dispatch::Dispatch, guards, pause_after, socket::Socket};
 use crate::{HttpConfig, ServerError, WsConfig, limits::*};
 use http::{HeaderValue, Method, Request, StatusCode, header};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
@@ -10,7 +10,8 @@ use jsonrpsee::{
     Methods,
     core::{BoxError, middleware::RpcServiceBuilder},
     server::{
-        BatchRequestConfig, HttpBody, HttpRequest, HttpResponse, Server, ServerConfig, StopHandle, stop_channel, ws,
+        BatchRequestConfig, HttpBody, HttpRequest, HttpResponse, Server, ServerConfig, StopHandle,
+        http::response::from_method_response, stop_channel, ws,
     },
 };
 use std::{net::SocketAddr, sync::Arc};
@@ -39,6 +40,12 @@ pub(crate) async fn serve(
     let (stop, sessions) = stop_channel();
     let site = Arc::new(Site {
         http: http.map(|(config, methods)| HttpSite {
+            direct: Dispatch {
+                inner: Direct(methods.clone()),
+                methods: methods.clone(),
+                can_push: false,
+                context: shared.context.clone(),
+            },
             service: rpc_service(methods, false, shared, stop.clone()),
             cors: guards::cors(config.cors_domains),
             vhosts: config.vhosts,
@@ -125,6 +132,7 @@ struct Site {
 }
 
 struct HttpSite {
+    direct: Dispatch<Direct>,
     service: RpcService,
     cors: CorsLayer,
     vhosts: Vec<String>,
@@ -148,13 +156,15 @@ impl Site {
         if !guards::host_allowed(request.headers(), &site.vhosts) {
             return refuse(StatusCode::FORBIDDEN, "invalid host specified");
         }
-        let service = site.service.clone();
-        let guarded = site.cors.layer(tower::service_fn(move |request| respond_to_http(service.clone(), request)));
-        guarded.oneshot(request).await
+        // Only a page sends an origin, and a preflight.
+        if request.method() == Method::POST && !request.headers().contains_key(header::ORIGIN) {
+            return respond_to_http(site, request).await;
+        }
+        Box::pin(site.cors.layer(tower::service_fn(|request| respond_to_http(site, request))).oneshot(request)).await
     }
 }
 
-async fn respond_to_http(service: RpcService, request: Request<Incoming>) -> Result<HttpResponse, BoxError> {
+async fn respond_to_http(site: &HttpSite, request: Request<Incoming>) -> Result<HttpResponse, BoxError> {
     match *request.method() {
         Method::POST => {}
         // Load balancers probe with an empty GET.
@@ -178,9 +188,12 @@ async fn respond_to_http(service: RpcService, request: Request<Incoming>) -> Res
         Ok(Err(error)) => return Err(error),
         Err(_) => return refuse(StatusCode::REQUEST_TIMEOUT, "the request's body came too slowly"),
     };
+    if let Some(answer) = site.direct.try_answer(&body).await {
+        return Ok(from_method_response(answer));
+    }
     // jsonrpsee knows fewer spellings of the type than Geth does.
     head.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
-    call(service, Request::from_parts(head, HttpBody::new(Full::new(body)))).await
+    call(site.service.clone(), Request::from_parts(head, HttpBody::new(Full::new(body)))).await
 }
 
 /// The service is always ready.
