@@ -61,7 +61,11 @@ enum Command {
 }
 
 fn run() -> anyhow::Result<()> {
-    match Cli::parse().command {
+    let command = Cli::parse().command;
+    // Huge pages speed the simulator up. To a node they would only add half its heap, so a refusal is no failure.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(!matches!(command, Command::Sim(_)));
+    match command {
         Command::Completions(args) => completions::run(args, Cli::command()),
         Command::Demo => process::block_on(demo::run()),
         Command::Devnet(args) => process::block_on(devnet::run(args)),

@@ -13,6 +13,9 @@ use tracing_subscriber::{filter::Targets, prelude::*};
 const EXIT_GRACE: Duration = Duration::from_secs(1);
 
 pub(crate) fn block_on(command: impl Future<Output = Result<()>>) -> Result<()> {
+    // This pool executes blocks and decodes clients' batches. Gossip has one of its own.
+    let pool = rayon::ThreadPoolBuilder::new().thread_name(|index| format!("worker-{index}"));
+    pool.start_handler(|_| nimble_node::give_way()).build_global()?;
     let runtime = tokio::runtime::Runtime::new()?;
     let result = runtime.block_on(command);
     runtime.shutdown_timeout(EXIT_GRACE);

@@ -194,6 +194,13 @@ pub struct NimbleSection {
     pub max_promise_gas: u64,
 }
 
+impl NimbleSection {
+    /// D.
+    pub fn max_delay(&self) -> std::time::Duration {
+        std::time::Duration::from_millis(self.max_delay_ms)
+    }
+}
+
 /// How blocks are sealed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "seal", rename_all = "lowercase", rename_all_fields = "camelCase")]

@@ -64,7 +64,7 @@ pub fn eth(data: &[u8]) -> bool {
     let payload = &message.payload;
     let outcome = match message.code {
         eth::STATUS => eth::Status::read(payload).map(drop),
-        eth::TRANSACTIONS | eth::POOLED => eth::decode_transactions(&message).map(drop),
+        eth::TRANSACTIONS | eth::POOLED => eth::decode_transactions(&message, |hash| hash[0] % 2 == 0).map(drop),
         eth::NEW_POOLED_HASHES => eth::decode_pooled_hashes(payload).map(drop),
         eth::HEADERS => eth::decode_headers(payload).map(drop),
         eth::BODIES => eth::decode_bodies(payload).map(drop),

@@ -92,6 +92,11 @@ pub trait Host: Send + Sync + 'static {
     fn receipts(&self, hash: B256) -> Option<Vec<ReceiptEnvelope>>;
     /// A transaction in the pool.
     fn pooled_transaction(&self, hash: B256) -> Option<Tx>;
+    /// Whether a peer's copy of this transaction would change nothing after all that has been delivered, and so can
+    /// be dropped unread.
+    fn is_redundant(&self, _transaction: B256) -> bool {
+        false
+    }
     /// The sender of a transaction, from a cache where possible. `None` if the signature is bad.
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address>;
     /// Hands an event to the node. Waits while the node's queue is full.

@@ -69,8 +69,12 @@ impl Outbox {
             return false;
         }
         queue.frames.push_back((Instant::now(), frame));
+        // Otherwise the writer knows of a frame that is due sooner.
+        let first = queue.frames.len() == 1;
         drop(state);
-        self.filled.notify_one();
+        if first {
+            self.filled.notify_one();
+        }
         true
     }
 

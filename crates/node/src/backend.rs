@@ -3,14 +3,16 @@
 use crate::{
     client_name,
     convert::{describe, signed},
+    engine::Engine,
     importer::Task,
-    mailbox::STOPPED,
+    mailbox::{ITEMS_PER_JOB, STOPPED},
     shared::{MAX_PENDING_LAG, Shared},
     telemetry,
     waiters::reaches,
 };
 use alloy_consensus::Header;
 use alloy_primitives::{Address, B64, B256, keccak256};
+use futures::future::BoxFuture;
 use nimble_api::{Balances, EventFilter, EventPage, Health, Stage, Status};
 use nimble_chain::{BuiltBlock, Chain, Tx};
 use nimble_net::{Network, NodeUrl};
@@ -61,6 +63,11 @@ impl Handle {
         self.shared.mailbox.ask(telemetry::sample).await
     }
 
+    fn check(&self, tx: Tx) -> Result<Arc<Transaction>, String> {
+        self.chain().check_transaction(&tx).map_err(|error| error.to_string())?;
+        Ok(describe(self.chain(), tx, true))
+    }
+
     async fn ask<T: Send + 'static>(
         &self,
         question: impl FnOnce(&mut Protocol, Time) -> T + Send + 'static,
@@ -95,9 +102,21 @@ fn parse_url(url: &str) -> Result<NodeUrl, String> {
 impl Backend for Handle {
     fn submit(&self, tx: Tx) -> Answer<'_, ()> {
         Box::pin(async move {
-            self.chain().check_transaction(&tx).map_err(|error| error.to_string())?;
-            let tx = describe(self.chain(), tx, true);
-            self.ask(|protocol, now| protocol.submit(now, tx)).await?.map_err(|refusal| refusal.to_string())
+            let tx = self.check(tx)?;
+            self.shared.mailbox.ask(|engine| engine.submit(tx)).await?
+        })
+    }
+
+    fn submit_all(&self, txs: Vec<Tx>) -> BoxFuture<'_, Vec<Result<(), String>>> {
+        Box::pin(async move {
+            let mut answers = Vec::with_capacity(txs.len());
+            for chunk in txs.chunks(ITEMS_PER_JOB) {
+                let checked: Vec<_> = chunk.iter().map(|tx| self.check(tx.clone())).collect();
+                let job = |engine: &mut Engine| checked.into_iter().map(|tx| engine.submit(tx?)).collect();
+                answers
+                    .extend(self.shared.mailbox.ask(job).await.unwrap_or_else(|error| vec![Err(error); chunk.len()]));
+            }
+            answers
         })
     }
 

@@ -1,17 +1,17 @@
-//! The thread that owns the protocol. It does nothing slow, because a slow loop breaks D.
+//! The owner of the protocol. It does nothing slow, because a slow loop breaks D.
 
 use crate::{
     convert::signed,
     journal::{Batch, Recorder},
-    mailbox::{Component, Inbox, Job},
+    mailbox::{Component, Inbox},
     relay::{Audience, Relay},
-    shared::{Shared, unix_time},
+    shared::{Pooled, Shared, unix_time},
     telemetry,
 };
 use alloy_primitives::B256;
-use crossbeam_channel::{Receiver, Sender, select_biased};
+use crossbeam_channel::{Receiver, Sender};
 use nimble_net::Network;
-use nimble_protocol::{Block, Header, Output, Protocol, Status, Time};
+use nimble_protocol::{Block, Header, Output, Protocol, Status, Time, Transaction};
 use schnellru::{ByLength, LruMap};
 use std::{
     collections::BTreeMap,
@@ -35,62 +35,62 @@ pub(crate) struct Engine {
     pub(crate) recorder: Recorder,
     dropped: LruMap<B256, Box<Status>>,
     faults: BTreeMap<Component, String>,
+    /// When its thread will wake by itself.
+    alarm: Time,
     pub(crate) stopping: bool,
 }
 
 impl Engine {
     pub(crate) fn new(protocol: Protocol, shared: Arc<Shared>, network: Network, journal: Sender<Batch>) -> Self {
-        Self {
+        let mut engine = Self {
             protocol,
             recorder: Recorder::new(&shared, journal),
             shared,
             relay: Relay::new(network),
             dropped: LruMap::new(ByLength::new(MAX_DROPPED)),
             faults: BTreeMap::new(),
+            alarm: Time::default(),
             stopping: false,
-        }
+        };
+        engine.route_outputs();
+        engine
     }
 
-    pub(crate) fn run(mut self, inbox: Inbox) {
-        self.route_outputs();
-        while !self.stopping {
-            let now = self.shared.now();
-            self.protocol.set_wall_clock(now, unix_time().as_millis() as u64);
-            if self.protocol.poll_timeout().is_some_and(|due| due <= now) {
-                // A waiting message may be the conflict that forbids a promise.
-                inbox.urgent.try_iter().take(inbox.urgent.len()).for_each(|job| job(&mut self));
-                self.check_importer();
-                self.with(Protocol::handle_timeout);
+    /// Runs jobs and timers for a moment. Returns how long its thread may sleep, or `None` to stop.
+    pub(crate) fn take_turn(&mut self, inbox: &Inbox) -> Option<Duration> {
+        self.protocol.set_wall_clock(self.shared.now(), unix_time().as_millis() as u64);
+        let turn_ends = Instant::now() + TURN;
+        while let Ok(job) = inbox.urgent.try_recv().or_else(|_| inbox.clients.try_recv()) {
+            job(self);
+            if Instant::now() >= turn_ends {
+                break;
             }
-            self.flush();
-            let Some(job) = self.next_job(&inbox) else { continue };
-            let turn_ends = Instant::now() + TURN;
-            job(&mut self);
-            while Instant::now() < turn_ends
-                && let Ok(job) = inbox.urgent.try_recv().or_else(|_| inbox.clients.try_recv())
-            {
-                job(&mut self);
-            }
+        }
+        if self.protocol.poll_timeout().is_some_and(|due| due <= self.shared.now()) && !self.stopping {
+            // A waiting message may be the conflict that forbids a promise.
+            inbox.urgent.try_iter().take(inbox.urgent.len()).for_each(|job| job(self));
+            self.check_importer();
+            self.with(Protocol::handle_timeout);
         }
         self.flush();
+        let (now, idle) = (self.shared.now(), inbox.urgent.is_empty() && inbox.clients.is_empty());
+        self.alarm = if idle { self.protocol.poll_timeout().unwrap_or(now + IDLE) } else { now };
+        (!self.stopping).then_some(self.alarm - now)
     }
 
-    /// A block may take longer than D to execute. One that takes half a window may hide a commit from a promise.
+    /// Sends what a job on another thread has left, and says whether a timer is now due before the alarm.
+    pub(crate) fn end_visit(&mut self) -> bool {
+        self.flush();
+        self.protocol.poll_timeout().is_some_and(|due| due < self.alarm)
+    }
+
+    /// A block may take longer than D to get its turn and execute. One that takes half a window may hide a commit from a
+    /// promise.
     fn check_importer(&mut self) {
         let Some(rules) = self.shared.chain.spec().nimble() else { return };
-        let limit = Duration::from_millis(rules.max_delay_ms) * (rules.ageing_threshold / 2);
-        let busy = self.shared.importing_since.lock().map(|since| since.elapsed());
-        if let Some(busy) = busy.filter(|busy| *busy >= limit) {
+        let limit = rules.max_delay() * (rules.ageing_threshold / 2);
+        if let Some(busy) = self.shared.imports.longest().filter(|busy| *busy >= limit) {
             self.note_wait(busy);
-        }
-    }
-
-    fn next_job(&self, inbox: &Inbox) -> Option<Job> {
-        let wait = self.protocol.poll_timeout().map_or(IDLE, |due| due - self.shared.now());
-        select_biased! {
-            recv(inbox.urgent) -> job => job.ok(),
-            recv(inbox.clients) -> job => job.ok(),
-            default(wait) => None,
         }
     }
 
@@ -101,7 +101,11 @@ impl Engine {
         result
     }
 
-    /// Notes how long a peer's message or block waited for its turn.
+    pub(crate) fn submit(&mut self, tx: Arc<Transaction>) -> Result<(), String> {
+        self.with(|protocol, now| protocol.submit(now, tx)).map_err(|refusal| refusal.to_string())
+    }
+
+    /// Notes how long a peer's message waited for its turn.
     pub(crate) fn note_wait(&mut self, waited: Duration) {
         telemetry::backlog(waited);
         self.with(|protocol, now| protocol.report_backlog(now, waited));
@@ -151,15 +155,19 @@ impl Engine {
                 Output::Save(record) => {
                     let tx = &record.transaction;
                     self.dropped.remove(&tx.hash);
-                    if record.holds || record.evidence.is_none() {
-                        self.shared.pool.write().insert(tx.hash, tx.clone());
+                    let mut pool = self.shared.pool.write();
+                    if record.holds || record.evidence.is_none() || pool.contains_key(&tx.hash) {
+                        pool.insert(
+                            tx.hash,
+                            Pooled { tx: tx.clone(), settled: record.holds && record.evidence.is_none() },
+                        );
                     }
                     self.recorder.save(record);
                 }
                 Output::Forget(key, hash) => {
                     self.shared.pool_version.fetch_add(1, Ordering::Relaxed);
-                    self.shared.pool.write().remove(&hash);
-                    self.recorder.forget(key);
+                    let pooled = self.shared.pool.write().remove(&hash);
+                    self.recorder.forget(key, pooled.map(|pooled| pooled.tx));
                 }
             }
         }

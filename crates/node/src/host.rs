@@ -4,7 +4,7 @@ use crate::{
     convert::{describe, describe_any, signed},
     engine::Engine,
     importer::Task,
-    mailbox::STOPPED,
+    mailbox::{ITEMS_PER_JOB, STOPPED},
     shared::Shared,
 };
 use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, Transaction as _, TxEnvelope};
@@ -15,11 +15,14 @@ use futures::future::BoxFuture;
 use nimble_chain::MAX_TRANSACTION_SIZE;
 use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
 use nimble_protocol::{Message, PeerId, Transaction};
-use std::{sync::Arc, time::Instant};
+use std::{sync::Arc, time::Duration};
 use tokio::sync::oneshot;
 
-/// The messages of one job for the engine, so that a large batch does not hold up other peers' heartbeats.
-const MESSAGES_PER_JOB: usize = 256;
+/// Up to this many messages take less time than waking the engine's thread for them.
+const FEW_MESSAGES: usize = 4;
+
+/// A message this old may have many behind it, so other connections get a turn first.
+const BEHIND: Duration = Duration::from_millis(1);
 
 impl Shared {
     /// A relayed transaction, unless it fails the pool's checks.
@@ -93,6 +96,10 @@ impl Host for Shared {
         self.pooled(hash).as_deref().map(signed)
     }
 
+    fn is_redundant(&self, transaction: B256) -> bool {
+        self.mailbox.has_done_peer_jobs() && self.pool.read().get(&transaction).is_some_and(|pooled| pooled.settled)
+    }
+
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address> {
         self.chain.recover_sender(tx)
     }
@@ -111,7 +118,7 @@ impl Host for Shared {
                 engine.with(|protocol, now| protocol.set_synced(now, synced));
             })),
             NetEvent::Gossip { session, message, received } => Box::pin(async move {
-                for chunk in self.messages(message).chunks(MESSAGES_PER_JOB) {
+                for chunk in self.messages(message).chunks(ITEMS_PER_JOB) {
                     let messages = chunk.to_vec();
                     let job = move |engine: &mut Engine| {
                         for message in messages {
@@ -119,23 +126,27 @@ impl Host for Shared {
                         }
                         engine.note_wait(received.elapsed());
                     };
-                    mailbox.deliver(job).await;
-                    tokio::task::yield_now().await;
+                    let left = if chunk.len() <= FEW_MESSAGES { mailbox.run_if_idle(job) } else { Err(job) };
+                    if let Err(job) = left {
+                        mailbox.deliver(job).await;
+                    }
+                    if received.elapsed() >= BEHIND {
+                        tokio::task::yield_now().await;
+                    }
                 }
             }),
         }
     }
 
     fn settled(&self) -> BoxFuture<'_, ()> {
-        // Made before the look, so that an import which ends in between still wakes it.
-        let ended = self.import_ended.notified();
-        if self.importing_since.lock().is_some() { Box::pin(ended) } else { Box::pin(async {}) }
+        self.imports.next_end()
     }
 
     fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>> {
         let (reply, answer) = oneshot::channel();
+        self.imports.begin();
         // A stopped importer drops the task, and with it the reply.
-        let _ = self.importer.send(Task::Import { from, blocks, received: Instant::now(), reply });
+        let _ = self.importer.send(Task::Import { from, blocks, reply });
         Box::pin(async { answer.await.unwrap_or_else(|_| Err(ImportFailure::Declined(STOPPED.to_owned()))) })
     }
 }

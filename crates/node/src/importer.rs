@@ -8,11 +8,14 @@ use crate::{
     skew::Skew,
     telemetry,
 };
-use alloy_primitives::{B64, B256, map::HashMap};
+use alloy_primitives::{
+    B64, B256,
+    map::{B256Map, HashMap},
+};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 use nimble_chain::{Block, BuiltBlock, InsertError, Inserted, StoredBlock};
 use nimble_net::{ImportFailure, Network, SessionId};
-use nimble_protocol::Header;
+use nimble_protocol::{Header, Transaction};
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -23,11 +26,13 @@ use tokio::sync::oneshot;
 const MAX_SIDE_BRANCHES: u32 = 1024;
 const SIDE_BRANCH_PERIOD: Duration = Duration::from_secs(60);
 
+/// About a millisecond of the engine's time.
+const LOOKUPS_PER_JOB: usize = 2048;
+
 pub(crate) enum Task {
     Import {
         from: SessionId,
         blocks: Vec<Block>,
-        received: Instant,
         reply: oneshot::Sender<Result<(), ImportFailure>>,
     },
     /// Mine one block now, whatever the miner's settings.
@@ -67,16 +72,15 @@ impl Importer {
     }
 
     pub(crate) fn run(mut self, tasks: Receiver<Task>) {
+        crate::give_way();
         let mut miner = Miner::new(&self.shared);
         loop {
             // Callers that have given up need no answer.
             match tasks.recv_deadline(self.skew.next_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn())))
             {
-                Ok(Task::Import { from, blocks, received, reply }) => {
-                    *self.shared.importing_since.lock() = Some(Instant::now());
-                    let result = self.import(from, blocks, received);
-                    *self.shared.importing_since.lock() = None;
-                    self.shared.import_ended.notify_waiters();
+                Ok(Task::Import { from, blocks, reply }) => {
+                    let result = self.import(from, blocks);
+                    self.shared.imports.end();
                     drop(reply.send(result));
                 }
                 Ok(Task::Mine(reply)) => drop(reply.send(miner.mine_now(&mut self))),
@@ -93,15 +97,13 @@ impl Importer {
         }
     }
 
-    fn import(&mut self, from: SessionId, mut blocks: Vec<Block>, received: Instant) -> Result<(), ImportFailure> {
-        let waited = received.elapsed();
+    fn import(&mut self, from: SessionId, mut blocks: Vec<Block>) -> Result<(), ImportFailure> {
         let chain = self.shared.chain.clone();
         let known =
             blocks.iter().take_while(|block| chain.total_difficulty(block.header.hash_slow()).is_some()).count();
         blocks.drain(..known);
         let Some(parent) = blocks.first().map(|block| block.header.parent_hash) else { return Ok(()) };
         self.count_branch(from, parent)?;
-        self.shared.mailbox.post(move |engine| engine.note_wait(waited));
         let (inserted, error) = chain.insert_batch(blocks);
         self.skew.note(from, matches!(error, Some(InsertError::Future { .. })));
         if let Some(last) = inserted.last() {
@@ -150,7 +152,9 @@ impl Importer {
         if extends_head {
             self.announce(last, from, &mut told);
         }
-        let describe = |new: &Inserted| convert::block(chain, &new.block, &new.changes, |hash| shared.pooled(hash));
+        let pooled = self.pooled(new().flat_map(|new| &new.block.transactions).map(|tx| *tx.tx_hash()).collect())?;
+        let describe =
+            |new: &Inserted| convert::block(chain, &new.block, &new.changes, |hash| pooled.get(&hash).cloned());
         let blocks = new().map(describe).collect();
         let (_moved, gate) = bounded(0);
         let (head, committed) = shared.mailbox.call(move |engine| engine.handle_blocks(blocks, gate)).ok_or(STOPPED)?;
@@ -166,6 +170,20 @@ impl Importer {
         }
         self.report(last, &old, head, from.is_none());
         Ok(())
+    }
+
+    /// Those of these transactions that are in the pool. The engine looks them up, because this thread gives way, and
+    /// might do so while it held the lock.
+    fn pooled(&self, hashes: Vec<B256>) -> Result<B256Map<Arc<Transaction>>, String> {
+        let mut found = B256Map::default();
+        for hashes in hashes.chunks(LOOKUPS_PER_JOB).map(<[B256]>::to_vec) {
+            let shared = self.shared.clone();
+            let look = move |_: &mut _| {
+                Vec::from_iter(hashes.into_iter().filter_map(|hash| Some((hash, shared.pooled(hash)?))))
+            };
+            found.extend(self.shared.mailbox.call(look).ok_or(STOPPED)?);
+        }
+        Ok(found)
     }
 
     /// Announces a block if some peer has not been `told` of it, since copying a large one is not free.

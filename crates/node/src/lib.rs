@@ -3,9 +3,10 @@
 //! Three threads do its work, so that none waits for another's slow step:
 //!
 //! - The `engine` owns the protocol. Peers (`host`) and clients (`backend`) hand it transactions whose signatures
-//!   are already recovered. It relays at once, and passes records and events to the journal.
+//!   are already recovered. It relays at once, and passes records and events to the journal. While its thread sleeps,
+//!   the `mailbox` lets a connection's own thread run a short message through it.
 //! - The `importer` executes and stores blocks, hands them to the engine, and moves the head where the engine says.
-//!   Between blocks it runs the `miner`.
+//!   Between blocks it runs the `miner`. It has a lower `priority` than the rest.
 //! - The `journal`'s writer makes records and events durable in groups. Only then does anyone hear of a promise.
 //!
 //! Readers use the chain's and the journal's snapshots, and block none of them.
@@ -16,19 +17,25 @@ mod convert;
 mod engine;
 mod host;
 mod importer;
+mod imports;
 mod journal;
 mod ledger;
 mod mailbox;
 mod miner;
 mod node;
+mod priority;
 mod recovery;
 mod relay;
 mod sealer;
 mod shared;
 mod skew;
 mod telemetry;
+#[cfg(test)]
+mod tests;
 mod waiters;
 
 pub use backend::Handle;
 pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_name};
 pub use node::Node;
+#[doc(hidden)]
+pub use priority::give_way;

@@ -53,8 +53,7 @@ impl Node {
             mailbox,
             importer,
             mining: Mining::new(config.miner, config.chain.fake_pow),
-            importing_since: Default::default(),
-            import_ended: Default::default(),
+            imports: Default::default(),
             waiters: Default::default(),
             pool: Default::default(),
             pool_version: Default::default(),
@@ -75,9 +74,10 @@ impl Node {
             })
         };
         let engine = Engine::new(protocol, shared.clone(), network.clone(), journal);
-        let (importer, writer) = (Importer::new(shared.clone(), network.clone()), shared.clone());
+        let (importer, owner, writer) =
+            (Importer::new(shared.clone(), network.clone()), shared.clone(), shared.clone());
         let others = [
-            spawn("engine", Box::new(move || engine.run(inbox)))?,
+            spawn("engine", Box::new(move || owner.mailbox.serve(engine, inbox)))?,
             spawn("journal", Box::new(move || write_batches(&writer, &batches)))?,
         ];
         let importer = spawn("importer", Box::new(move || importer.run(tasks)))?;

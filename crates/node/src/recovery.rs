@@ -27,7 +27,7 @@ pub(crate) fn recover(shared: &Arc<Shared>, min_peers: usize) -> Result<Protocol
 
     let params = Params { min_peers, ..Params::new(chain.spec().nimble()) };
     // Ages are written at least once in D, so the node may have run that much longer than it recorded.
-    let unrecorded = Duration::from_millis(params.nimble.map_or(0, |section| section.max_delay_ms));
+    let unrecorded = params.nimble.map_or(Duration::ZERO, |section| section.max_delay());
     let mut protocol = Protocol::new(params, Box::new(ChainLedger(shared.clone())), committed, shared.now());
     protocol.restore(shared.now(), records, Time(checkpoint.unwrap_or_default().clock) + unrecorded);
 

@@ -9,7 +9,8 @@ use crate::{
 use anyhow::Result;
 use std::time::Duration;
 
-const SPELL: Duration = Duration::from_secs(8);
+/// Linux counts CPU time in hundredths of a second, which is 0.03% of this.
+const SPELL: Duration = Duration::from_secs(30);
 
 pub(super) async fn measure(args: &Args) -> Result<()> {
     let genesis = promising(poisson(&load::genesis(&Load::senders(), 30_000_000, None), 2000));

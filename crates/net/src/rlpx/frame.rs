@@ -5,9 +5,8 @@ use aes::{
     Aes256,
     cipher::{BlockEncrypt, KeyInit, KeyIvInit, StreamCipher},
 };
-use alloy_primitives::{B128, B256};
+use alloy_primitives::{B128, B256, Keccak256};
 use bytes::{Buf, BytesMut};
-use sha3::{Digest, Keccak256};
 
 const BLOCK: usize = 16;
 /// The header and its MAC.
@@ -22,36 +21,43 @@ pub(crate) struct Direction {
     cipher: ctr::Ctr128BE<Aes256>,
     mac_cipher: Aes256,
     mac: Keccak256,
+    /// The MAC after the last frame, where the next one starts.
+    last: B128,
+}
+
+fn digest_of(mac: &Keccak256) -> B128 {
+    B128::from_slice(&mac.clone().finalize()[..BLOCK])
 }
 
 impl Direction {
     /// `nonce` is the receiving side's and `packet` the sending side's.
     pub(crate) fn new(aes: B256, mac: B256, nonce: B256, packet: &[u8]) -> Self {
+        let mut state = Keccak256::new();
+        state.update(mac ^ nonce);
+        state.update(packet);
         Self {
             cipher: ctr::Ctr128BE::new(&aes.0.into(), &[0; BLOCK].into()),
             mac_cipher: Aes256::new(&mac.0.into()),
-            mac: Keccak256::new().chain_update(mac ^ nonce).chain_update(packet),
+            last: digest_of(&state),
+            mac: state,
         }
-    }
-
-    fn digest(&self) -> B128 {
-        B128::from_slice(&self.mac.clone().finalize()[..BLOCK])
     }
 
     fn mix(&mut self, digest: B128, seed: B128) -> B128 {
         let mut block = digest.0.into();
         self.mac_cipher.encrypt_block(&mut block);
         self.mac.update(B128::from_slice(&block) ^ seed);
-        self.digest()
+        self.last = digest_of(&self.mac);
+        self.last
     }
 
     fn header_mac(&mut self, header: B128) -> B128 {
-        self.mix(self.digest(), header)
+        self.mix(self.last, header)
     }
 
     fn body_mac(&mut self, body: &[u8]) -> B128 {
         self.mac.update(body);
-        let digest = self.digest();
+        let digest = digest_of(&self.mac);
         self.mix(digest, digest)
     }
 }

@@ -17,8 +17,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder, prelude::*};
 use std::sync::{Arc, LazyLock};
 use tokio::sync::{mpsc, oneshot};
 
-/// Up to this size, about 16 payments, a message is quicker handled where it is than on another thread.
-const INLINE_BYTES: usize = 2048;
+/// Up to this size, about 32 payments, a message is quicker handled where it is than on another thread.
+const INLINE_BYTES: usize = 4096;
 
 /// Fewer signatures than this are not worth handing to another thread.
 const PARALLEL_SIGNATURES: usize = 16;
@@ -66,6 +66,13 @@ pub(crate) fn send_hashes(peer: &Peer, txs: &[Tx]) {
     }
 }
 
+/// Whether a short message has only transactions that are no news to the node. Most do, as each peer sends a copy.
+pub(super) fn is_redundant(host: &dyn Host, message: &Message) -> bool {
+    message.code == eth::TRANSACTIONS
+        && message.payload.len() <= INLINE_BYTES
+        && eth::open_transactions(message, |hash| host.is_redundant(hash)).is_ok_and(|news| news.is_empty())
+}
+
 /// Hands the node everything that was read, one message after another, until the reader ends.
 pub(super) async fn receive(
     net: &Arc<Shared>,
@@ -111,7 +118,8 @@ fn interpret(host: &dyn Host, peer: &Peer, message: &Message, parallel: bool) ->
             None
         }
         _ => {
-            let txs = eth::decode_transactions(message)?;
+            // A copy behind a new transaction is kept, since that one may push the original out.
+            let txs = eth::decode_transactions(message, |hash| host.is_redundant(hash))?;
             let txs: Vec<Tx> = if parallel {
                 txs.into_par_iter().with_min_len(PARALLEL_SIGNATURES).map(recover).collect::<Result<_, _>>()?
             } else {

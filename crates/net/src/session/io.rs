@@ -1,7 +1,8 @@
 //! Moves frames between the socket and the queues.
 
-use super::{serve, within};
+use super::{gossip::is_redundant, serve, within};
 use crate::{
+    Host,
     fault::Fault,
     limits::{IDLE_TIMEOUT, INCOMING_GOSSIP_BYTES, INCOMING_REQUEST_BYTES, LINGER, MAX_MESSAGE_BYTES, PING_INTERVAL},
     outbox::Lane,
@@ -14,7 +15,7 @@ use crate::{
     },
 };
 use alloy_rlp::EMPTY_LIST_CODE;
-use std::{convert::Infallible, sync::Arc, time::Instant};
+use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore, mpsc},
     time::{sleep, timeout},
@@ -29,37 +30,61 @@ pub(super) struct Queued {
 
 type Queue = mpsc::UnboundedSender<Queued>;
 
-/// Runs until the peer is closed, for whatever reason.
-pub(super) async fn run(net: Arc<Shared>, peer: Arc<Peer>, connection: Connection, gossip: Queue) {
-    let Connection { mut reader, writer, .. } = connection;
-    let incoming = async {
-        let (requests_in, requests_out) = mpsc::unbounded_channel();
-        tokio::select! {
-            Err(fault) = read(&mut reader, &peer, gossip, requests_in) => peer.close(fault),
-            Err(fault) = serve::serve(&net, &peer, requests_out) => peer.close(fault),
-            never = keep_alive(&peer) => match never {},
-            () = peer.closed.cancelled() => {}
-        }
-        net.stop.run_until_cancelled(timeout(LINGER, reader.discard())).await;
-    };
-    let outgoing = async {
-        let overdue = async {
-            peer.closed.cancelled().await;
-            sleep(LINGER).await;
-        };
-        tokio::select! {
-            written = write(writer, &peer) => written.unwrap_or_else(|fault| peer.close(fault)),
-            () = overdue => {}
-        }
-    };
-    tokio::join!(incoming, outgoing);
+/// Starts the tasks that run until the peer is closed, for whatever reason. They are apart so that a frame wakes only
+/// the one that it concerns, and are not stopped from outside, so that they can say goodbye.
+pub(super) fn start(net: &Arc<Shared>, peer: &Arc<Peer>, connection: Connection, gossip: Queue) {
+    let Connection { reader, writer, .. } = connection;
+    let (requests_in, requests_out) = mpsc::unbounded_channel();
+    net.tasks.spawn(incoming(net.clone(), peer.clone(), reader, gossip, requests_in));
+    net.tasks.spawn(outgoing(peer.clone(), writer));
+    net.tasks.spawn(upkeep(net.clone(), peer.clone(), requests_out));
 }
 
-async fn read(reader: &mut Reader, peer: &Peer, gossip: Queue, requests: Queue) -> Result<Infallible, Fault> {
+async fn incoming(net: Arc<Shared>, peer: Arc<Peer>, mut reader: Reader, gossip: Queue, requests: Queue) {
+    let reading = read(&mut reader, &*net.host, &peer, gossip, requests);
+    if let Some(Err(fault)) = peer.closed.run_until_cancelled(reading).await {
+        peer.close(fault);
+    }
+    net.stop.run_until_cancelled(timeout(LINGER, Box::pin(reader.discard()))).await;
+}
+
+async fn outgoing(peer: Arc<Peer>, writer: Writer) {
+    let overdue = async {
+        peer.closed.cancelled().await;
+        sleep(LINGER).await;
+    };
+    tokio::select! {
+        written = write(writer, &peer) => written.unwrap_or_else(|fault| peer.close(fault)),
+        () = overdue => {}
+    }
+}
+
+async fn upkeep(net: Arc<Shared>, peer: Arc<Peer>, requests: mpsc::UnboundedReceiver<Queued>) {
+    tokio::select! {
+        Err(fault) = serve::serve(&net, &peer, requests) => peer.close(fault),
+        never = keep_alive(&peer) => match never {},
+        () = peer.closed.cancelled() => {}
+    }
+}
+
+async fn read(
+    reader: &mut Reader,
+    host: &dyn Host,
+    peer: &Peer,
+    gossip: Queue,
+    requests: Queue,
+) -> Result<Infallible, Fault> {
     let gossip_room = Arc::new(Semaphore::new(INCOMING_GOSSIP_BYTES));
     let request_room = Arc::new(Semaphore::new(INCOMING_REQUEST_BYTES));
+    // Putting one timer off costs less than starting one for each frame.
+    let mut silence = pin!(sleep(IDLE_TIMEOUT));
     loop {
-        let data = within(IDLE_TIMEOUT, "any message", reader.read(MAX_FRAME_BYTES)).await?;
+        silence.as_mut().reset(tokio::time::Instant::now() + IDLE_TIMEOUT);
+        let data = tokio::select! {
+            biased;
+            data = reader.read(MAX_FRAME_BYTES) => data?,
+            () = &mut silence => return Err(Fault::Timeout("any message")),
+        };
         let received = Instant::now();
         let message = Message::unpack(&data, MAX_MESSAGE_BYTES)?;
         drop(data);
@@ -69,6 +94,8 @@ async fn read(reader: &mut Reader, peer: &Peer, gossip: Queue, requests: Queue) 
             p2p::PING => peer.send(Lane::Gossip, wire::pack(p2p::PONG, &[EMPTY_LIST_CODE])),
             p2p::PONG..=p2p::LAST => {}
             code @ nimble::CONFLICT..=nimble::PONG if !peer.info.nimble => return Err(Fault::Unexpected(code.into())),
+            // Only with the queue empty, since an earlier message could make a copy matter.
+            _ if gossip_room.available_permits() == INCOMING_GOSSIP_BYTES && is_redundant(host, &message) => {}
             eth::TRANSACTIONS | eth::POOLED | eth::NEW_POOLED_HASHES | nimble::CONFLICT..=nimble::PONG => {
                 // A queue is only closed when the session is ending anyway.
                 if let Ok(_room) = gossip_room.clone().acquire_many_owned(cost).await {

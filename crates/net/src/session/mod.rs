@@ -78,8 +78,7 @@ pub(crate) async fn establish(net: &Arc<Shared>, stream: TcpStream, dialled: Opt
     };
 
     let (gossip_in, gossip_out) = mpsc::unbounded_channel();
-    // Not stopped from outside, so that it can say goodbye.
-    net.tasks.spawn(Box::pin(io::run(net.clone(), peer.clone(), connection, gossip_in)));
+    io::start(net, &peer, connection, gossip_in);
     let task_net = net.clone();
     net.spawn(async move {
         // A block that became our head during the handshake was not announced to this peer.

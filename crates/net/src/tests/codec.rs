@@ -78,7 +78,7 @@ fn sizes_are_checked_before_memory_is_spent() {
     let bomb = Message::unpack(&hex!("12 ffffffff0f"), 1000).unwrap_err();
     assert_eq!(bomb.to_string(), "4294967295 message bytes where the limit is 1000");
     let payload = alloy_rlp::encode(RawList(&vec![0xc0; MAX_GOSSIP_TRANSACTIONS + 1])).into();
-    let crowd = eth::decode_transactions(&Message { code: eth::TRANSACTIONS, payload }).unwrap_err();
+    let crowd = eth::decode_transactions(&Message { code: eth::TRANSACTIONS, payload }, |_| false).unwrap_err();
     assert_eq!(crowd.to_string(), "16385 transactions where the limit is 16384");
 }
 

@@ -11,10 +11,13 @@ use crate::{
     outbox::{Lane, Outbox},
     wire::{self, eth, nimble, p2p::Reason},
 };
-use alloy_consensus::TxEnvelope;
+use alloy_consensus::{SignableTransaction, TxEnvelope, TxLegacy, transaction::Recovered};
 use alloy_primitives::B256;
 use bytes::Bytes;
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 use tokio::io::AsyncWriteExt;
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -32,6 +35,18 @@ async fn gossip_keeps_its_order_and_repeats_are_not_suppressed() {
     sent.iter().for_each(|message| b.net.broadcast(message.clone(), None));
     b.expect_gossip(&sent).await;
     a.expect_gossip(&sent).await;
+}
+
+#[tokio::test]
+async fn a_redundant_copy_is_dropped_unless_news_comes_before_it() {
+    let (a, b) = (Node::with(&[]).await, Node::with(&[]).await);
+    let session = a.connect(&b).await;
+    let legacy = TxLegacy::default().into_signed(*tx(0).signature());
+    let legacy = Arc::new(Recovered::new_unchecked(TxEnvelope::from(legacy), tx(0).signer()));
+    b.host.state.lock().redundant = vec![*tx(1).tx_hash(), *legacy.tx_hash()];
+    a.net.send(session, Gossip::Transactions(vec![tx(1), legacy.clone()]));
+    a.net.send(session, Gossip::Transactions(vec![legacy, tx(2), tx(1)]));
+    b.expect_gossip(&[Gossip::Transactions(vec![tx(2), tx(1)])]).await;
 }
 
 #[tokio::test]

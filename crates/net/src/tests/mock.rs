@@ -69,6 +69,7 @@ pub(super) struct State {
     blocks: HashMap<B256, Block>,
     canonical: Vec<B256>,
     pub(super) pool: HashMap<B256, Tx>,
+    pub(super) redundant: Vec<B256>,
     pub(super) events: Vec<NetEvent>,
     pub(super) forks: Vec<u64>,
     /// Fork choice refuses every other branch.
@@ -150,6 +151,10 @@ impl Host for Mock {
 
     fn pooled_transaction(&self, hash: B256) -> Option<Tx> {
         self.state.lock().pool.get(&hash).cloned()
+    }
+
+    fn is_redundant(&self, transaction: B256) -> bool {
+        self.state.lock().redundant.contains(&transaction)
     }
 
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address> {

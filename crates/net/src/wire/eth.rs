@@ -117,11 +117,25 @@ pub(crate) fn decode_bodies(payload: &[u8]) -> Result<Vec<Body>, Fault> {
     bodies.rest("bodies", MAX_RESPONSE_ITEMS)
 }
 
-/// The transactions of a `TRANSACTIONS` or `POOLED` message.
-pub(crate) fn decode_transactions(message: &Message) -> Result<Vec<TxEnvelope>, Fault> {
+/// The transactions of a `TRANSACTIONS` or `POOLED` message, from the first whose hash is not one to `skip`.
+pub(crate) fn open_transactions(message: &Message, skip: impl Fn(B256) -> bool) -> Result<Fields<'_>, Fault> {
     let payload = &message.payload;
-    let items = if message.code == POOLED { open_response(payload)?.1 } else { Fields::open(payload)? };
-    items.rest("transactions", MAX_GOSSIP_TRANSACTIONS)
+    let mut items = if message.code == POOLED { open_response(payload)?.1 } else { Fields::open(payload)? };
+    Fault::check_size("transactions", items.count()?, MAX_GOSSIP_TRANSACTIONS)?;
+    while !items.is_empty() {
+        let mut rest = items;
+        let item = rest.raw()?;
+        // A typed transaction travels inside a string, which its hash leaves out.
+        if !skip(keccak256(alloy_rlp::Header::decode_bytes(&mut &*item, false).unwrap_or(item))) {
+            break;
+        }
+        items = rest;
+    }
+    Ok(items)
+}
+
+pub(crate) fn decode_transactions(message: &Message, skip: impl Fn(B256) -> bool) -> Result<Vec<TxEnvelope>, Fault> {
+    open_transactions(message, skip)?.rest("transactions", MAX_GOSSIP_TRANSACTIONS)
 }
 
 /// One entry of a `NEW_POOLED_HASHES` message.

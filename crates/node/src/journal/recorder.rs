@@ -1,12 +1,12 @@
 //! The engine's end of the journal.
 
 use crate::{shared::Shared, telemetry};
-use alloy_primitives::{B256, map::HashMap};
+use alloy_primitives::{B256, map::B256Map};
 use crossbeam_channel::{Receiver, Sender};
 use nimble_api::{Event, EventKind, Status};
-use nimble_protocol::{Record, Time};
+use nimble_protocol::{Record, Time, Transaction};
 use nimble_storage::Checkpoint;
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 use tokio::sync::watch;
 
 /// What one turn of the engine produced. A batch is never split, so each ends at a state the protocol was in.
@@ -16,6 +16,8 @@ pub(crate) struct Batch {
     /// Records to write, or with `None` to delete, in order.
     pub(super) records: Vec<(u64, Option<Record>)>,
     pub(super) events: Vec<Event>,
+    /// Transactions for the writer's thread to free, which for a whole block takes the engine too long.
+    spent: Vec<Arc<Transaction>>,
     /// Nothing of the batch is written until the other end of this is dropped.
     pub(super) gate: Option<Receiver<()>>,
 }
@@ -27,7 +29,7 @@ pub(crate) struct Recorder {
     cursor: u64,
     durable: watch::Receiver<u64>,
     /// Each transaction's last event, until that is durable.
-    undurable: HashMap<B256, u64>,
+    undurable: B256Map<u64>,
     order: VecDeque<(u64, B256)>,
     /// While some clock may run, the checkpoint's time is what makes its age durable.
     ageing_until: Time,
@@ -39,14 +41,14 @@ pub(crate) struct Recorder {
 impl Recorder {
     pub(crate) fn new(shared: &Shared, writer: Sender<Batch>) -> Self {
         let section = shared.chain.spec().nimble();
-        let delay = Duration::from_millis(section.map_or(0, |section| section.max_delay_ms));
+        let delay = section.map_or(Duration::ZERO, |section| section.max_delay());
         Self {
             writer,
             batch: Batch::default(),
             last: Checkpoint::default(),
             cursor: *shared.log.durable.borrow(),
             durable: shared.log.durable.subscribe(),
-            undurable: HashMap::default(),
+            undurable: B256Map::default(),
             order: VecDeque::new(),
             ageing_until: Time::default(),
             delay,
@@ -73,7 +75,8 @@ impl Recorder {
         self.batch.records.push((record.key, Some(record)));
     }
 
-    pub(crate) fn forget(&mut self, key: u64) {
+    pub(crate) fn forget(&mut self, key: u64, tx: Option<Arc<Transaction>>) {
+        self.batch.spent.extend(tx);
         self.clocks.forget(key);
         self.batch.records.push((key, None));
     }

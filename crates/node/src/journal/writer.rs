@@ -23,6 +23,9 @@ const DEFAULT_DELAY: Duration = Duration::from_millis(100);
 /// The pause before a failed commit is tried again.
 const RETRY: Duration = Duration::from_millis(250);
 
+/// The longest that the thread sleeps without listening, which a shutdown has to wait for.
+const LONGEST_NAP: Duration = Duration::from_millis(200);
+
 /// The events that may wait for a disk that fails. Past this the node stops, having announced none of them.
 const MAX_PENDING_EVENTS: usize = 1_000_000;
 
@@ -76,7 +79,7 @@ impl Pending {
 /// Runs until the engine has stopped and its last batch is written.
 pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
     let section = shared.chain.spec().nimble();
-    let delay = section.map_or(DEFAULT_DELAY, |section| Duration::from_millis(section.max_delay_ms));
+    let delay = section.map_or(DEFAULT_DELAY, |section| section.max_delay());
     let mut pending =
         Pending { last_key: shared.log.store.last_record_key().unwrap_or(u64::MAX), ..Pending::default() };
     let (mut written, mut failed, mut open) = (Instant::now(), false, true);
@@ -115,6 +118,10 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
         if !failed {
             let last_key = pending.records.last_key_value().map_or(0, |(key, _)| *key).max(pending.last_key);
             publish(shared, &std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
+            // Nothing is written before then, so the batches in between need not each wake the thread.
+            if open {
+                std::thread::sleep((delay / EVENT_GROUPS_PER_DELAY).min(LONGEST_NAP).saturating_sub(written.elapsed()));
+            }
         } else if pending.events.len() > MAX_PENDING_EVENTS {
             return tracing::error!("more than {MAX_PENDING_EVENTS} events wait for the journal, so the node stops");
         }
