@@ -6,12 +6,12 @@
 use crate::{
     AccountChange, Age, Block, EventKind, Header, Output, Protocol, Record, Rule, Slot, Stage, Transaction,
     ageing::Subject,
-    pool::{Credit, Footing, Id, Matured},
+    pool::{Credit, Footing, Id, Matured, WARMED},
     status::Reason,
 };
 use alloy_primitives::{
     Address, B256, U256,
-    map::{HashMap, HashSet},
+    map::{AddressMap, HashSet},
 };
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -145,9 +145,10 @@ impl Protocol {
         self.tree.committed = block.header;
         self.tree.nodes.remove(&block.header.hash);
 
-        let mut expected: HashMap<Address, Expected> = HashMap::default();
-        for tx in &block.transactions {
-            self.commit_transaction(tx, confirmations, &mut expected);
+        let mut expected = AddressMap::default();
+        for transactions in block.transactions.chunks(WARMED) {
+            self.pool.warm_for_block(transactions);
+            transactions.iter().for_each(|tx| self.commit_transaction(tx, confirmations, &mut expected));
         }
         let mut losers = Vec::new();
         for change in &block.changes {
@@ -171,7 +172,7 @@ impl Protocol {
         }
     }
 
-    fn commit_transaction(&mut self, tx: &Transaction, confirmations: u64, expected: &mut HashMap<Address, Expected>) {
+    fn commit_transaction(&mut self, tx: &Transaction, confirmations: u64, expected: &mut AddressMap<Expected>) {
         let Some(id) = self.pool.id_of(tx.hash) else { return };
         let mut status = self.final_status(id, Stage::Committed, None);
         status.confirmations = confirmations;

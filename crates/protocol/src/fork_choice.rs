@@ -17,6 +17,7 @@ impl Protocol {
         if self.tree.reaches(header.hash) {
             return;
         }
+        self.pool.warm_for_block(&block.transactions);
         self.catch_up();
         if self.applies(Rule::BlocksAsReceipt) && self.params.promises() {
             for tx in &block.transactions {

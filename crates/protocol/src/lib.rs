@@ -29,6 +29,7 @@ mod mining;
 mod output;
 mod params;
 mod pool;
+mod prefetch;
 mod promise;
 mod protocol;
 mod quota;
@@ -39,6 +40,7 @@ mod review;
 mod rule;
 mod status;
 mod time;
+mod timers;
 mod transaction;
 mod tree;
 

@@ -7,11 +7,13 @@ mod fee_caps;
 mod ids;
 mod inflow;
 mod slots;
+mod warm;
 
 pub(crate) use account::{Account, Credit};
 pub(crate) use entry::{Dependency, Entry, Footing, Id, Matured, Origin};
 pub(crate) use ids::Ids;
 pub(crate) use inflow::Inflow;
+pub(crate) use warm::WARMED;
 
 use crate::{Slot, Time};
 use alloy_primitives::{

@@ -3,13 +3,12 @@
 use crate::{
     EventKind, Protocol, Rule, Slot, Time,
     pool::{Account, Entry, Id},
+    prefetch::prefetch,
     status::Reason,
+    timers::Timers,
 };
 use alloy_primitives::{Address, map::AddressSet};
-use std::{
-    cmp::Reverse,
-    collections::{BTreeSet, BinaryHeap},
-};
+use std::collections::BTreeSet;
 
 /// Which holders to look at, and when. Only an account's lowest unpromised nonce is ever planned.
 #[derive(Default)]
@@ -18,7 +17,7 @@ pub(crate) struct Agenda {
     /// The accounts whose next promise waits for more than its own clock. Good news changes nothing for the rest.
     pub(crate) blocked: AddressSet,
     /// Holders by the end of their window.
-    due: BinaryHeap<Reverse<(Time, Id)>>,
+    due: Timers,
 }
 
 impl Agenda {
@@ -37,8 +36,8 @@ impl Agenda {
 impl Protocol {
     /// Since when a holder has met every condition but health, or the one that it fails.
     pub(crate) fn promisable_since(&self, entry: &Entry) -> Result<Time, Reason> {
-        let tx = &entry.tx;
-        let account = &self.pool.accounts[&tx.sender];
+        let tx = &prefetch(entry).tx;
+        let account = prefetch::<Account>(&self.pool.accounts[&tx.sender]);
         let Some(mut since) = entry.since.filter(|_| !entry.broken) else {
             return Err(self.assess(entry).reason.unwrap_or(Reason::Contested));
         };
@@ -88,7 +87,7 @@ impl Protocol {
     }
 
     pub(crate) fn next_promise(&self) -> Time {
-        self.agenda.due.peek().map_or(Time::NEVER, |Reverse((end, _))| self.trusted_at(*end))
+        self.agenda.due.first().map_or(Time::NEVER, |end| self.trusted_at(end))
     }
 
     pub(crate) fn plan_promises(&mut self) {
@@ -98,10 +97,12 @@ impl Protocol {
                 self.plan(id);
             }
         }
+        // Its emptied node would be out of the cache by the next input.
+        self.agenda.woken.clear();
         // A node that stays unhealthy never reaches the plans of holders that have since ended.
         if self.agenda.due.len() > 2 * self.pool.len() + 64 {
             let pool = &self.pool;
-            self.agenda.due.retain(|Reverse((end, id))| pool.get(*id).is_some_and(|entry| entry.planned == Some(*end)));
+            self.agenda.due.retain(|(end, id)| pool.get(*id).is_some_and(|entry| entry.planned == Some(*end)));
         }
     }
 
@@ -112,7 +113,7 @@ impl Protocol {
         }
         if let Some(end) = end.filter(|_| end != self.pool[id].planned) {
             self.pool.untallied(id).planned = Some(end);
-            self.agenda.due.push(Reverse((end, id)));
+            self.agenda.due.push((end, id));
         }
     }
 
@@ -137,8 +138,8 @@ impl Protocol {
     pub(crate) fn promise_due(&mut self) {
         self.plan_promises();
         while self.next_promise() <= self.now {
-            let Some(Reverse((end, id))) = self.agenda.due.pop() else { break };
-            if self.pool.get(id).is_none_or(|entry| entry.planned != Some(end)) {
+            let Some((end, id)) = self.agenda.due.pop() else { break };
+            if self.pool.get(id).map(prefetch).is_none_or(|entry| entry.planned != Some(end)) {
                 continue;
             }
             self.pool.untallied(id).planned = None;

@@ -8,6 +8,7 @@ use crate::{
     fees::Fees,
     health::Monitor,
     pool::{Id, Pool},
+    prefetch::prefetch,
     promise::Agenda,
     review::Review,
     tree::Tree,
@@ -157,6 +158,7 @@ impl Protocol {
     }
 
     pub(crate) fn begin(&mut self, now: Time) {
+        prefetch(self);
         self.now = self.now.max(now);
         if self.params.promises() {
             self.monitor.advance(self.now);

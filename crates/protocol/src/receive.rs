@@ -79,7 +79,10 @@ impl Protocol {
             Message::Transaction(tx) => match self.pool.find(tx.hash) {
                 // Most messages are copies of an uncontested transaction.
                 Some(entry) if entry.holds && !entry.contested() => return,
-                _ => self.receive_relayed(peer, tx),
+                _ => {
+                    self.pool.warm_for_arrival(&tx);
+                    self.receive_relayed(peer, tx);
+                }
             },
             Message::Conflict(first, second) => self.receive_pair(peer, first, second),
         }

@@ -63,6 +63,8 @@ impl Protocol {
         while let Some((address, (from, through))) = self.review.marks.pop_first() {
             self.review_account(address, from, through);
         }
+        // Its emptied node would be out of the cache by the next input.
+        self.review.marks.clear();
     }
 
     /// Marks the part of an account that more money or a new block could help.

@@ -9,10 +9,10 @@ use crate::ledger::Chain;
 use alloy_primitives::{Address, map::B256Map};
 use nimble_protocol::{Message, Time, Transaction};
 use parking_lot::RwLock;
-use rayon::prelude::*;
 use std::{sync::Arc, time::Duration};
 
-const SHARDS: usize = 4;
+/// Many for each core, so that the cores end a turn together.
+const SHARDS: usize = 16;
 /// With fewer nodes or quicker links, a turn has too little work to share.
 const LEAST_NODES: usize = 128;
 const LEAST_DELAY: Duration = Duration::from_millis(1);
@@ -38,7 +38,7 @@ type Crossing = (Time, (usize, u32), usize, Packet);
 pub(super) struct Expected {
     /// The shard's own copy, since cores would fight over the count of a shared one.
     tx: Arc<Transaction>,
-    /// When it first reaches each node, as far as this shard knows.
+    /// When it first reaches each of the shard's nodes.
     first: Box<[Time]>,
 }
 
@@ -59,27 +59,31 @@ impl Network {
     }
 
     fn route(&mut self, at: Time, (link, epoch): (usize, u32), to: usize, packet: &Packet) {
-        let shard = &mut self.shard;
+        let (count, ours, shard) = (self.shard.count(), self.shard.runs(to), &mut self.shard);
         let packet = match packet {
             Packet::Message(Message::Transaction(tx)) if tx.sender < shard.honest_below => {
                 if shard.expected.len() > MAX_EXPECTED {
                     shard.expected.clear();
                 }
-                let unheard =
-                    || Expected { tx: Arc::new((**tx).clone()), first: vec![Time(u64::MAX); self.nodes.len()].into() };
+                let unheard = || Expected {
+                    tx: Arc::new((**tx).clone()),
+                    first: vec![Time(u64::MAX); self.nodes.len().div_ceil(count)].into(),
+                };
                 let expected = shard.expected.entry(tx.hash).or_insert_with(unheard);
-                if expected.first[to] <= at {
-                    return;
+                if ours {
+                    let first = &mut expected.first[to / count];
+                    if *first <= at {
+                        return;
+                    }
+                    *first = at;
                 }
-                expected.first[to] = at;
                 Packet::Message(Message::Transaction(expected.tx.clone()))
             }
             other => other.clone(),
         };
-        if shard.runs(to) {
+        if ours {
             self.queue.push(at, false, Due::Arrival { link: link as u32, epoch, packet });
         } else {
-            let count = shard.count();
             shard.outboxes[to % count].push((at, (link, epoch), to, packet));
         }
     }
@@ -140,6 +144,11 @@ impl Shards {
                 }
             }
         }
+        let mut reports: Vec<Report> = Vec::new();
+        let mut hand_over = |reports: &mut Vec<Report>| {
+            reports.sort_by_key(|report| report.at);
+            reports.drain(..).for_each(&mut take);
+        };
         loop {
             let count = self.parts.len();
             for (from, to) in (0..count).flat_map(|from| (0..count).map(move |to| (from, to))) {
@@ -148,12 +157,14 @@ impl Shards {
                 self.parts[from].shard.outboxes[to] = sent;
             }
             let end = until.min(self.parts[0].now + self.turn);
-            self.parts.par_iter_mut().for_each(|part| part.run_turn(end));
-            let mut reports: Vec<_> = self.parts.iter_mut().flat_map(|part| part.reports.drain(..)).collect();
-            reports.sort_by_key(|report| report.at);
-            reports.into_iter().for_each(&mut take);
+            rayon::in_place_scope(|scope| {
+                self.parts.iter_mut().for_each(|part| scope.spawn(move |_| part.run_turn(end)));
+                // Those of the turn before, while other cores start on this one.
+                hand_over(&mut reports);
+            });
+            self.parts.iter_mut().for_each(|part| reports.extend(part.reports.drain(..)));
             if end == until {
-                return;
+                return hand_over(&mut reports);
             }
         }
     }
