@@ -6,6 +6,7 @@ mod import;
 mod promises;
 mod reads;
 mod scale;
+mod simulation;
 
 use crate::{Args, load::Kind};
 use anyhow::Result;
@@ -35,6 +36,8 @@ pub(crate) enum Row {
     Latency,
     /// Four nodes, 2,000 payments a second
     Soak,
+    /// Simulating the paper's hour on 500 nodes
+    Simulation,
 }
 
 pub(crate) async fn run(args: &Args) -> Result<()> {
@@ -54,6 +57,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
             Row::Length => scale::length(args).await,
             Row::Latency => promises::latency(args).await,
             Row::Soak => promises::soak(args).await,
+            Row::Simulation => simulation::measure(args).await,
         }?;
     }
     Ok(())
