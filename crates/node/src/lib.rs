@@ -6,10 +6,10 @@
 //!   are already recovered. It relays at once, and passes records and events to the journal. While its thread sleeps,
 //!   the `mailbox` lets a connection's own thread run a short message through it.
 //! - The `importer` executes and stores blocks, hands them to the engine, and moves the head where the engine says.
-//!   Between blocks it runs the `miner`. It has a lower `priority` than the rest.
+//!   Between blocks it runs the `miner`.
 //! - The `journal`'s writer makes records and events durable in groups. Only then does anyone hear of a promise.
 //!
-//! Readers use the chain's and the journal's snapshots, and block none of them.
+//! The last two have a lower `priority`. Readers use the chain's and the journal's snapshots, and block none of them.
 
 mod backend;
 mod config;

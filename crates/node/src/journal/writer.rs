@@ -4,7 +4,7 @@ use super::{
     Batch,
     codec::{encode_event, encode_record},
 };
-use crate::{mailbox::Component, shared::Shared, telemetry};
+use crate::{mailbox::Component, priority, shared::Shared, telemetry};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use nimble_api::{Event, EventKind};
 use nimble_protocol::Record;
@@ -78,6 +78,7 @@ impl Pending {
 
 /// Runs until the engine has stopped and its last batch is written.
 pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
+    priority::give_way_to_messages();
     let section = shared.chain.spec().nimble();
     let delay = section.map_or(DEFAULT_DELAY, |section| section.max_delay());
     let mut pending =
