@@ -19,6 +19,7 @@ const [node, other] = [connect(firstUrl), connect(otherUrl)];
 
 const deployment = await node.deployContract({ abi, bytecode });
 const { contractAddress: address } = await other.waitForTransactionReceipt({ hash: deployment });
+await node.waitForTransactionReceipt({ hash: deployment });
 assert.ok(address);
 
 // The indexer under test. Without the line for removed logs it would keep a row from a lost block.

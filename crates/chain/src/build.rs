@@ -105,8 +105,13 @@ impl Chain {
 
     /// Builds on the head as if a block had room for the whole pool. The result cannot be inserted.
     pub fn pending(&self, candidates: impl IntoIterator<Item = Tx>) -> Result<BuiltBlock, ChainError> {
+        self.pending_on(self.head().hash, candidates)
+    }
+
+    /// The same on any stored block.
+    pub fn pending_on(&self, parent: B256, candidates: impl IntoIterator<Item = Tx>) -> Result<BuiltBlock, ChainError> {
         let params = BuildParams { timestamp: unix_time(), ..Default::default() };
-        Ok(self.assemble(self.head().hash, params, &mut candidates.into_iter(), Purpose::Pending)?)
+        Ok(self.assemble(parent, params, &mut candidates.into_iter(), Purpose::Pending)?)
     }
 
     /// Stores a block that this chain built, without executing it again. The seal is the caller's to check.

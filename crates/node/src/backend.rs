@@ -146,11 +146,15 @@ impl Backend for Handle {
             {
                 return Ok(block.clone());
             }
-            let ready = self.ask(|protocol, now| protocol.candidates(now, MAX_PENDING_TRANSACTIONS, 0)).await?;
-            let chain = self.chain().clone();
-            let block =
-                blocking(move || chain.pending(all_signed(&ready))).await?.map_err(|error| error.to_string())?;
-            Ok(cached.insert((basis, Arc::new(block))).1.clone())
+            // The chain's head may be a block behind the engine's, whose transactions are candidates no longer.
+            let choose = |protocol: &mut Protocol, now| {
+                (protocol.head().hash, protocol.candidates(now, MAX_PENDING_TRANSACTIONS, 0))
+            };
+            let ((parent, ready), chain) = (self.ask(choose).await?, self.chain().clone());
+            let block = blocking(move || chain.pending_on(parent, all_signed(&ready)))
+                .await?
+                .map_err(|error| error.to_string())?;
+            Ok(cached.insert(((parent, basis.1), Arc::new(block))).1.clone())
         })
     }
 

@@ -84,8 +84,8 @@ impl Engine {
         self.protocol.poll_timeout().is_some_and(|due| due < self.alarm)
     }
 
-    /// A block may take longer than D to get its turn and execute. One that takes half a window may hide a commit from a
-    /// promise.
+    /// A block may take longer than D to get its turn and execute. One that takes half a window may hide a commit from
+    /// a promise.
     fn check_importer(&mut self) {
         let Some(rules) = self.shared.chain.spec().nimble() else { return };
         let limit = rules.max_delay() * (rules.ageing_threshold / 2);
@@ -157,10 +157,8 @@ impl Engine {
                     self.dropped.remove(&tx.hash);
                     let mut pool = self.shared.pool.write();
                     if record.holds || record.evidence.is_none() || pool.contains_key(&tx.hash) {
-                        pool.insert(
-                            tx.hash,
-                            Pooled { tx: tx.clone(), settled: record.holds && record.evidence.is_none() },
-                        );
+                        let settled = record.holds && record.evidence.is_none();
+                        pool.insert(tx.hash, Pooled { tx: tx.clone(), settled });
                     }
                     self.recorder.save(record);
                 }

@@ -1,6 +1,6 @@
 //! Rules of the threads that no peer or client can bring about at will.
 
-use crate::{Handle, Node, NodeConfig};
+use crate::{Handle, Node, NodeConfig, convert};
 use alloy_consensus::{SignableTransaction, TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, Signature, U256};
 use nimble_chain::{Chain, ChainSpec, Tx};
@@ -103,5 +103,19 @@ async fn a_panic_in_passing_stops_the_node() {
     assert!(crash.join().is_err());
     tokio::time::timeout(Duration::from_secs(20), node.failed()).await.unwrap();
     assert!(node.handle().health().await.is_err());
+    node.shutdown().await;
+}
+
+#[tokio::test]
+async fn pending_has_a_block_that_the_engine_chose_before_the_head_has_moved() {
+    let (node, _dir) = start().await;
+    let (handle, chain) = (node.handle(), node.handle().chain());
+    let built = chain.build(chain.head().hash, Default::default(), [payment(0, 1)]).unwrap();
+    let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
+    let block = convert::block(chain, &stored.block, &stored.changes, |_| None);
+    handle.shared.mailbox.call(|engine| engine.with(|protocol, now| protocol.handle_block(now, block))).unwrap();
+    handle.submit(payment(1, 1)).await.unwrap();
+    let sender = handle.pending_block().await.unwrap().state().account(Address::repeat_byte(1)).unwrap();
+    assert_eq!((chain.head().header.number, sender.unwrap().nonce), (0, 2));
     node.shutdown().await;
 }
