@@ -55,7 +55,7 @@ impl<'a> StateView<'a> {
             if let Body::Leaf { value, below } = node.body {
                 return Ok((node.key == *key).then_some((value, below)));
             }
-            next = node.link(nibble(key, node.depth)).map(|link| link.at);
+            next = node.child(nibble(key, node.depth));
             from = node.depth + 1;
         }
         Ok(None)
@@ -88,7 +88,7 @@ impl<'a> StateView<'a> {
                 }
             }
             push(&rlp);
-            next = node.link(nibble(&key, node.depth)).map(|link| link.at);
+            next = node.child(nibble(&key, node.depth));
             from = node.depth + 1;
         }
         Ok(proof)

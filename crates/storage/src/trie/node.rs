@@ -50,19 +50,69 @@ impl Digest {
     fn encode(&self, out: &mut Vec<u8>) {
         if self.len == 32 {
             out.push(EMPTY_STRING_CODE + 32);
+            // A copy of fixed length needs no call.
+            out.extend_from_slice(&self.bytes);
+        } else {
+            out.extend_from_slice(&self.bytes[..usize::from(self.len)]);
         }
-        out.extend_from_slice(&self.bytes[..usize::from(self.len)]);
     }
 }
 
-/// A branch's reference to a child.
-#[derive(Clone, Copy)]
-pub(super) struct Link {
-    pub(super) at: u64,
-    pub(super) digest: Digest,
+/// A branch's reference to a child, as it is stored: its position, and its digest's length and bytes.
+type Link = [u8; LINK_BYTES];
+
+fn position(link: &Link) -> u64 {
+    u64::from_be_bytes(std::array::from_fn(|index| link[index]))
 }
 
-pub(super) type Links = [Option<Link>; 16];
+fn digest(link: &Link) -> Digest {
+    Digest { len: link[8].min(32), bytes: std::array::from_fn(|index| link[9 + index]) }
+}
+
+/// The nibbles whose bits are set, lowest first.
+fn nibbles(mask: u16) -> impl Iterator<Item = usize> {
+    (0..16).filter(move |nibble| mask >> nibble & 1 == 1)
+}
+
+/// A branch's links, by nibble. Most are only copied, so they keep their stored form.
+pub(super) struct Links {
+    mask: u16,
+    links: [Link; 16],
+}
+
+impl Links {
+    pub(super) const NONE: Self = Self { mask: 0, links: [[0; LINK_BYTES]; 16] };
+
+    pub(super) fn len(&self) -> u32 {
+        self.mask.count_ones()
+    }
+
+    fn get(&self, nibble: usize) -> Option<&Link> {
+        (self.mask >> nibble & 1 == 1).then(|| &self.links[nibble])
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Link> {
+        nibbles(self.mask).map(|nibble| &self.links[nibble])
+    }
+
+    pub(super) fn child(&self, nibble: usize) -> Option<u64> {
+        self.get(nibble).map(position)
+    }
+
+    pub(super) fn first_child(&self) -> Option<u64> {
+        self.all().next().map(position)
+    }
+
+    pub(super) fn set(&mut self, nibble: usize, child: Option<(u64, Digest)>) {
+        self.mask = self.mask & !(1 << nibble) | u16::from(child.is_some()) << nibble;
+        if let Some((at, digest)) = child {
+            let link = &mut self.links[nibble];
+            link[..8].copy_from_slice(&at.to_be_bytes());
+            link[8] = digest.len;
+            link[9..].copy_from_slice(&digest.bytes);
+        }
+    }
+}
 
 /// A stored node, read in place.
 #[derive(Clone, Copy)]
@@ -83,7 +133,7 @@ pub(super) enum Body<'a> {
     },
     Branch {
         mask: u16,
-        links: &'a [[u8; LINK_BYTES]],
+        links: &'a [Link],
     },
 }
 
@@ -108,17 +158,19 @@ impl<'a> Node<'a> {
         Some(Self { depth, key: B256::right_padding_from(path), body })
     }
 
-    pub(super) fn link(&self, nibble: usize) -> Option<Link> {
+    /// The position of a branch's child.
+    pub(super) fn child(&self, nibble: usize) -> Option<u64> {
         let Body::Branch { mask, links } = self.body else { return None };
-        if mask & 1 << nibble == 0 {
-            return None;
-        }
-        let (at, rest) = links[(mask & ((1 << nibble) - 1)).count_ones() as usize].split_first_chunk()?;
-        Some(Link { at: u64::from_be_bytes(*at), digest: Digest { len: rest[0].min(32), bytes: *rest.last_chunk()? } })
+        (mask >> nibble & 1 == 1).then(|| position(&links[(mask & ((1 << nibble) - 1)).count_ones() as usize]))
     }
 
     pub(super) fn links(&self) -> Links {
-        std::array::from_fn(|nibble| self.link(nibble))
+        let mut all = Links::NONE;
+        if let Body::Branch { mask, links } = self.body {
+            all.mask = mask;
+            nibbles(mask).zip(links).for_each(|(nibble, link)| all.links[nibble] = *link);
+        }
+        all
     }
 }
 
@@ -134,13 +186,8 @@ pub(super) fn write_leaf(out: &mut Vec<u8>, key: &B256, value: &[u8], below: u64
 pub(super) fn write_branch(out: &mut Vec<u8>, key: &B256, depth: usize, links: &Links) {
     out.push(depth as u8);
     out.extend_from_slice(&key[..depth.div_ceil(2)]);
-    let mask = links.iter().rev().fold(0u16, |mask, link| mask << 1 | u16::from(link.is_some()));
-    out.extend_from_slice(&mask.to_be_bytes());
-    for link in links.iter().flatten() {
-        out.extend_from_slice(&link.at.to_be_bytes());
-        out.push(link.digest.len);
-        out.extend_from_slice(&link.digest.bytes);
-    }
+    out.extend_from_slice(&links.mask.to_be_bytes());
+    links.all().for_each(|link| out.extend_from_slice(link));
 }
 
 /// Starts the RLP of a leaf or extension over nibbles `from..to` of a key, whose second item has `rest` bytes.
@@ -179,12 +226,13 @@ pub(super) fn extension_rlp(out: &mut Vec<u8>, key: &B256, from: usize, to: usiz
 
 /// Replaces `out` with the RLP of a branch.
 pub(super) fn branch_rlp(out: &mut Vec<u8>, links: &Links) {
-    let children: usize = links.iter().map(|link| link.as_ref().map_or(1, |link| link.digest.rlp_len())).sum();
+    let children: usize = links.all().map(|link| digest(link).rlp_len()).sum();
     out.clear();
-    Header { list: true, payload_length: children + 1 }.encode(out);
-    for link in links {
-        match link {
-            Some(link) => link.digest.encode(out),
+    // The gaps and the value are empty strings.
+    Header { list: true, payload_length: children + 17 - links.len() as usize }.encode(out);
+    for nibble in 0..16 {
+        match links.get(nibble) {
+            Some(link) => digest(link).encode(out),
             None => out.push(EMPTY_STRING_CODE),
         }
     }

@@ -2,7 +2,7 @@
 
 use super::{
     OFFSET_BITS, Root,
-    node::{self, Body, Digest, LEAF_DEPTH, Link, Links, nibble, shared_depth},
+    node::{self, Body, Digest, LEAF_DEPTH, Links, nibble, shared_depth},
 };
 use crate::{
     error::Result,
@@ -14,6 +14,10 @@ use rayon::prelude::*;
 
 /// A pack is closed once it has this many bytes.
 const PACK_BYTES: usize = 1 << 18;
+/// A pack that passes this size is likely to fill, and gets all its room at once.
+const LARGE_PACK_BYTES: usize = 1 << 14;
+/// More than any one node takes.
+const NODE_BYTES: usize = 1024;
 /// Fewer changes than this are not worth handing to other threads.
 pub(crate) const PARALLEL_CHANGES: usize = 256;
 
@@ -38,22 +42,6 @@ struct Top {
 enum Shape {
     Leaf(Vec<u8>),
     Branch { depth: usize, digest: Digest },
-}
-
-enum Child {
-    /// Untouched, and hanging where it did.
-    Kept(Link),
-    /// Untouched, but now under a new branch.
-    Moved(u64),
-    Rewritten(Top),
-}
-
-impl Child {
-    fn position(&self) -> u64 {
-        match self {
-            Self::Kept(Link { at, .. }) | Self::Moved(at) | Self::Rewritten(Top { at, .. }) => *at,
-        }
-    }
 }
 
 /// One thread's share of an update, with the packs that it has filled.
@@ -85,7 +73,7 @@ impl Updater<'_> {
         changes.sort_unstable_by_key(|change| change.key);
         let parallel = changes.len() >= PARALLEL_CHANGES;
         Ok(match self.apply(root.position(), 0, &mut changes, parallel)? {
-            Some(top) => Root { hash: self.link(&top, 0).digest.hash(), at: top.at },
+            Some(top) => Root { hash: self.digest(&top, 0).hash(), at: top.at },
             None => Root::EMPTY,
         })
     }
@@ -105,69 +93,53 @@ impl Updater<'_> {
             }));
         }
 
-        let mut children: [Option<Child>; 16] = Default::default();
-        match old {
-            Some((_, node)) if node.depth == depth => children = node.links().map(|link| link.map(Child::Kept)),
-            Some((at, node)) => children[nibble(&node.key, depth)] = Some(Child::Moved(at)),
-            None => {}
+        let (mut links, moved) = match old {
+            Some((_, node)) if node.depth == depth => (node.links(), None),
+            // It now hangs under a new branch.
+            Some((at, node)) => (Links::NONE, Some((nibble(&node.key, depth), at))),
+            None => (Links::NONE, None),
+        };
+        let mut last = None;
+        if let Some((index, at)) = moved.filter(|(index, _)| changes.iter().all(|c| nibble(&c.key, depth) != *index)) {
+            let top = self.read_top(at)?;
+            last = self.hang(&mut links, depth, index, Some(top));
         }
+        let old =
+            |links: &Links, index| moved.filter(|moved| moved.0 == index).map(|moved| moved.1).or(links.child(index));
         let groups = changes.chunk_by_mut(|a, b| nibble(&a.key, depth) == nibble(&b.key, depth));
         if parallel {
-            self.apply_in_parallel(&mut children, depth, groups.collect())?;
+            let (store, layers) = (self.store, self.view.layers);
+            let results = groups.collect::<Vec<_>>().into_par_iter().map(|group| {
+                let index = nibble(&group[0].key, depth);
+                let old = old(&links, index);
+                Updater::run(store, layers, |updater| Ok((index, updater.apply(old, depth + 1, group, false)?)))
+            });
+            for ((index, top), packs) in results.collect::<Result<Vec<_>>>()? {
+                last = self.hang(&mut links, depth, index, top).or(last);
+                self.packs.extend(packs);
+            }
         } else {
             for group in groups {
-                let child = &mut children[nibble(&group[0].key, depth)];
-                *child =
-                    self.apply(child.as_ref().map(Child::position), depth + 1, group, false)?.map(Child::Rewritten);
+                let index = nibble(&group[0].key, depth);
+                let top = self.apply(old(&links, index), depth + 1, group, false)?;
+                last = self.hang(&mut links, depth, index, top).or(last);
             }
         }
-        self.join(children, key, depth)
-    }
-
-    fn apply_in_parallel(
-        &mut self,
-        children: &mut [Option<Child>; 16],
-        depth: usize,
-        groups: Vec<&mut [Change]>,
-    ) -> Result<()> {
-        let (store, layers) = (self.store, self.view.layers);
-        let results = groups.into_par_iter().map(|group| {
-            let index = nibble(&group[0].key, depth);
-            let old = children[index].as_ref().map(Child::position);
-            Updater::run(store, layers, |updater| Ok((index, updater.apply(old, depth + 1, group, false)?)))
-        });
-        for ((index, top), packs) in results.collect::<Result<Vec<_>>>()? {
-            children[index] = top.map(Child::Rewritten);
-            self.packs.extend(packs);
-        }
-        Ok(())
-    }
-
-    /// Makes a branch of the children, unless there are too few for one.
-    fn join(&mut self, children: [Option<Child>; 16], key: B256, depth: usize) -> Result<Option<Top>> {
-        if children.iter().flatten().count() < 2 {
-            return children.into_iter().flatten().next().map(|child| self.top(child)).transpose();
-        }
-        let mut links: Links = [None; 16];
-        for (link, child) in links.iter_mut().zip(children) {
-            *link = match child {
-                None => None,
-                Some(Child::Kept(link)) => Some(link),
-                Some(child) => {
-                    let top = self.top(child)?;
-                    Some(self.link(&top, depth + 1))
-                }
-            };
+        if links.len() < 2 {
+            // An only child takes the branch's place. If it is new, no view can read it yet.
+            return last.map(Ok).or_else(|| links.first_child().map(|at| self.read_top(at))).transpose();
         }
         let at = self.append(|out| node::write_branch(out, &key, depth, &links));
         Ok(Some(Top { at, key, shape: self.branch(depth, &links) }))
     }
 
-    fn top(&mut self, child: Child) -> Result<Top> {
-        if let Child::Rewritten(top) = child {
-            return Ok(top);
-        }
-        let at = child.position();
+    /// Makes a subtree, or nothing, one child of a branch at `depth`, and hands it back.
+    fn hang(&mut self, links: &mut Links, depth: usize, index: usize, top: Option<Top>) -> Option<Top> {
+        links.set(index, top.as_ref().map(|top| (top.at, self.digest(top, depth + 1))));
+        top
+    }
+
+    fn read_top(&mut self, at: u64) -> Result<Top> {
         let node = self.view.node(at, 0)?;
         let shape = match node.body {
             Body::Leaf { value, .. } => Shape::Leaf(value.to_vec()),
@@ -181,13 +153,13 @@ impl Updater<'_> {
         Shape::Branch { depth, digest: Digest::of(&self.rlp) }
     }
 
-    fn link(&mut self, top: &Top, from: usize) -> Link {
+    fn digest(&mut self, top: &Top, from: usize) -> Digest {
         match &top.shape {
-            Shape::Branch { depth, digest } if *depth == from => return Link { at: top.at, digest: *digest },
+            Shape::Branch { depth, digest } if *depth == from => return *digest,
             Shape::Branch { depth, digest } => node::extension_rlp(&mut self.rlp, &top.key, from, *depth, digest),
             Shape::Leaf(value) => node::leaf_rlp(&mut self.rlp, &top.key, from, value),
         }
-        Link { at: top.at, digest: Digest::of(&self.rlp) }
+        Digest::of(&self.rlp)
     }
 
     fn append(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> u64 {
@@ -197,6 +169,9 @@ impl Updater<'_> {
         let last = self.packs.len() - 1;
         let (number, pack) = &mut self.packs[last];
         let at = *number << OFFSET_BITS | pack.len() as u64;
+        if pack.len() >= LARGE_PACK_BYTES {
+            pack.reserve_exact(PACK_BYTES + NODE_BYTES - pack.len());
+        }
         write(pack);
         at
     }
