@@ -6,7 +6,7 @@
 use crate::{
     AccountChange, Age, Block, EventKind, Header, Output, Protocol, Record, Rule, Slot, Stage, Transaction,
     ageing::Subject,
-    pool::{Credit, Footing, Id, Matured, WARMED},
+    pool::{Credit, Footing, Id, Matured},
     status::Reason,
 };
 use alloy_primitives::{
@@ -77,7 +77,8 @@ impl Protocol {
         if !self.tree.reaches(tip.hash)
             && let Some(block) = self.ledger.block(tip.hash)
         {
-            self.attach(block);
+            let hints = self.hints(&block);
+            self.attach(block, hints);
         }
     }
 
@@ -114,6 +115,8 @@ impl Protocol {
         for id in ids {
             self.pool.remove(id);
         }
+        // They come back under the same ids.
+        self.pool.clear_remains(usize::MAX);
         self.sweep();
         let mut room = self.params.pool_capacity();
         let mut hash = self.committed().hash;
@@ -143,22 +146,20 @@ impl Protocol {
         self.raise_ages();
         self.tree.local.pop_front();
         self.tree.committed = block.header;
-        self.tree.nodes.remove(&block.header.hash);
 
         let mut expected = AddressMap::default();
-        for transactions in block.transactions.chunks(WARMED) {
-            self.pool.warm_for_block(transactions);
-            transactions.iter().for_each(|tx| self.commit_transaction(tx, confirmations, &mut expected));
-        }
+        self.each_transaction(&block, |protocol, tx, id| {
+            id.into_iter().for_each(|id| protocol.commit_transaction(tx, id, confirmations, &mut expected));
+        });
+        self.tree.nodes.remove(&block.header.hash);
+        let changes: Vec<&AccountChange> =
+            block.changes.iter().filter(|change| self.pool.accounts.contains_key(&change.address)).collect();
         let mut losers = Vec::new();
-        for change in &block.changes {
-            if self.pool.accounts.contains_key(&change.address) {
-                let expected = expected.entry(change.address).or_default();
-                losers.extend(self.end_slots(change, expected));
-            }
+        for change in &changes {
+            losers.extend(self.end_slots(change, expected.entry(change.address).or_default()));
         }
         let mut suspects = self.discard(losers);
-        for change in &block.changes {
+        for change in changes {
             if let Some(expected) = expected.remove(&change.address)
                 && self.reconcile(change, expected)
             {
@@ -172,8 +173,13 @@ impl Protocol {
         }
     }
 
-    fn commit_transaction(&mut self, tx: &Transaction, confirmations: u64, expected: &mut AddressMap<Expected>) {
-        let Some(id) = self.pool.id_of(tx.hash) else { return };
+    fn commit_transaction(
+        &mut self,
+        tx: &Transaction,
+        id: Id,
+        confirmations: u64,
+        expected: &mut AddressMap<Expected>,
+    ) {
         let mut status = self.final_status(id, Stage::Committed, None);
         status.confirmations = confirmations;
         self.outputs.push_back(Output::Event(EventKind::Committed, Box::new(status)));

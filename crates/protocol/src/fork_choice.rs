@@ -1,8 +1,8 @@
 //! The head: the most total difficulty, first seen on a tie, among acceptable chains through the committed block.
 
 use crate::{
-    AccountState, Block, Header, Protocol, Rule, Slot, Time,
-    pool::{Footing, Origin},
+    AccountState, Block, Header, Protocol, Rule, Slot, Time, Transaction,
+    pool::{Footing, Id, Origin, WARMED},
     status::Reason,
     tree::{MAX_SIDE_BLOCKS, Node},
 };
@@ -17,17 +17,19 @@ impl Protocol {
         if self.tree.reaches(header.hash) {
             return;
         }
-        self.pool.warm_for_block(&block.transactions);
+        // Blocks may be the only inputs, and each can leave more remains than it clears.
+        self.pool.clear_remains(usize::MAX);
+        let hints = self.pool.hints(&block.transactions);
         self.catch_up();
         if self.applies(Rule::BlocksAsReceipt) && self.params.promises() {
-            for tx in &block.transactions {
-                if self.pool.id_of(tx.hash).is_none() {
+            for (tx, hint) in block.transactions.iter().zip(&*hints) {
+                if self.pool.id_hinted(tx, *hint).is_none() {
                     // A refusal has done its work, which is to freeze the holder.
                     let _ = self.receive(tx.clone(), Origin::Chain);
                 }
             }
         }
-        self.attach(block);
+        self.attach(block, hints);
         if header.total_difficulty > self.tree.heaviest.total_difficulty {
             self.tree.heaviest = header;
         }
@@ -50,7 +52,7 @@ impl Protocol {
     }
 
     /// Adds a block to the tree if it descends from the committed one, reading back ancestors that were trimmed.
-    pub(crate) fn attach(&mut self, block: Arc<Block>) {
+    pub(crate) fn attach(&mut self, block: Arc<Block>, hints: Arc<[Id]>) {
         let mut missing = Vec::new();
         let mut header = block.header;
         while !self.tree.reaches(header.parent) {
@@ -64,9 +66,16 @@ impl Protocol {
         }
         for hash in missing.into_iter().rev() {
             let Some(ancestor) = self.ledger.block(hash) else { return };
-            self.tree.insert(ancestor);
+            let hints = self.hints(&ancestor);
+            self.tree.insert(ancestor, hints);
         }
-        self.tree.insert(block);
+        self.tree.insert(block, hints);
+    }
+
+    /// Where a block's transactions are likely to be in the pool.
+    pub(crate) fn hints(&self, block: &Block) -> Arc<[Id]> {
+        let kept = self.tree.nodes.get(&block.header.hash);
+        kept.map_or_else(|| self.pool.hints(&block.transactions), |node| node.hints.clone())
     }
 
     fn choose_head(&mut self) {
@@ -99,9 +108,11 @@ impl Protocol {
 
     /// The greatest RRS among the holders that a block conflicts with.
     fn required_on_top(&self, node: &Node) -> u64 {
-        let strangers =
-            node.block.transactions.iter().filter(|tx| self.pool.find(tx.hash).is_none_or(|entry| !entry.holds));
-        let sent = strangers.map(|tx| (tx.slot(), Some(tx.hash)));
+        let holds = |(tx, hint): &(&Arc<Transaction>, &Id)| {
+            self.pool.id_hinted(tx, **hint).is_some_and(|id| self.pool[id].holds)
+        };
+        let strangers = node.block.transactions.iter().zip(&*node.hints).filter(|sent| !holds(sent));
+        let sent = strangers.map(|(tx, _)| (tx.slot(), Some(tx.hash)));
         let usurped = node.usurped.iter().filter(|_| self.applies(Rule::UsurpedNonce)).map(|slot| (*slot, None));
         let displaced = |(slot, user): (Slot, Option<B256>)| {
             self.pool.holder(slot).map(|id| &self.pool[id]).filter(|holder| Some(holder.tx.hash) != user)
@@ -153,23 +164,39 @@ impl Protocol {
 
     pub(crate) fn extend_chain(&mut self, block: Arc<Block>) {
         // The pool reads new accounts at the head, so the block joins the chain only once they are all open.
-        for tx in &block.transactions {
-            let id = self.pool.id_of(tx.hash).unwrap_or_else(|| self.enter_mined(tx));
-            self.pool.update(id, |entry| entry.mined = Some(block.header.number));
-            if self.pool[id].footing == Footing::Unready {
-                self.review.mark(tx.slot());
-                self.mark_reliants(id, false);
-                if let Some(holder) =
-                    self.pool.holder(tx.slot()).filter(|holder| *holder != id && !self.params.promises())
-                {
-                    self.release(holder);
-                }
-            }
-        }
+        self.each_transaction(&block, |protocol, tx, id| protocol.mark_mined(tx, id, block.header.number));
         for change in &block.changes {
             self.set_head_state(change.address, change.after);
         }
         self.tree.local.push_back(block);
+    }
+
+    /// Visits a block's transactions in order, each with its id if it is in the pool by then.
+    pub(crate) fn each_transaction(
+        &mut self,
+        block: &Block,
+        mut visit: impl FnMut(&mut Self, &Arc<Transaction>, Option<Id>),
+    ) {
+        let hints = self.hints(block);
+        for (transactions, hints) in block.transactions.chunks(WARMED).zip(hints.chunks(WARMED)) {
+            self.pool.warm_for_block(transactions, hints);
+            for (tx, hint) in transactions.iter().zip(hints) {
+                visit(self, tx, self.pool.id_hinted(tx, *hint));
+            }
+        }
+    }
+
+    fn mark_mined(&mut self, tx: &Arc<Transaction>, id: Option<Id>, number: u64) {
+        let id = id.unwrap_or_else(|| self.enter_mined(tx));
+        self.pool.update(id, |entry| entry.mined = Some(number));
+        if self.pool[id].footing == Footing::Unready {
+            self.review.mark(tx.slot());
+            self.mark_reliants(id, false);
+            if let Some(holder) = self.pool.holder(tx.slot()).filter(|holder| *holder != id && !self.params.promises())
+            {
+                self.release(holder);
+            }
+        }
     }
 
     fn set_head_state(&mut self, address: Address, state: AccountState) {

@@ -1,6 +1,6 @@
 //! Whether the node can trust that it has heard what others heard.
 
-use crate::{Health, Message, Output, Params, PeerId, Protocol, Rule, Time, prefetch::prefetch};
+use crate::{Health, Message, Output, Params, PeerId, Protocol, Rule, Time};
 use std::{
     collections::{BTreeMap, VecDeque},
     time::Duration,
@@ -93,7 +93,6 @@ impl Monitor {
     }
 
     pub(crate) fn note_pong(&mut self, peer: PeerId, sequence: u64, now: Time) {
-        self.links.values().for_each(|link| _ = prefetch(link));
         let Some(link) = self.links.get_mut(&peer) else { return };
         let Some(&(_, sent)) = link.unanswered.front().filter(|(expected, _)| *expected == sequence) else { return };
         link.unanswered.pop_front();

@@ -6,6 +6,7 @@ mod entry;
 mod fee_caps;
 mod ids;
 mod inflow;
+mod remains;
 mod slots;
 mod warm;
 
@@ -15,19 +16,21 @@ pub(crate) use ids::Ids;
 pub(crate) use inflow::Inflow;
 pub(crate) use warm::WARMED;
 
-use crate::{Slot, Time};
+use crate::{Slot, Time, Transaction};
 use alloy_primitives::{
     Address, B256,
     map::{AddressMap, B256Map},
 };
 use entries::Entries;
-use entry::Tally;
+use entry::{Support, Tally};
 use fee_caps::FeeCaps;
 use inflow::Inflows;
+use remains::Remains;
 use std::{
     borrow::Cow,
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     ops::{Index, Range},
+    sync::Arc,
 };
 
 /// Entries that can expire or be evicted, longest idle first.
@@ -61,6 +64,8 @@ pub(crate) struct Pool {
     /// The entries that declare each hash which is neither in the pool nor committed.
     awaited: B256Map<Ids>,
     inflows: Inflows,
+    /// What `by_hash` and `inflows` still have of entries that left. Readers of both skip such ids.
+    remains: VecDeque<Remains>,
     pub(crate) accounts: AddressMap<Box<Account>>,
     /// What neither holds nor is mined, by where it came from.
     pub(crate) queues: BTreeMap<Origin, Expendable>,
@@ -89,7 +94,17 @@ impl Pool {
     }
 
     pub(crate) fn id_of(&self, hash: B256) -> Option<Id> {
-        self.by_hash.get(&hash).copied()
+        self.by_hash.get(&hash).copied().filter(|id| self.remains.is_empty() || self.get(*id).is_some())
+    }
+
+    /// The ids of a block's transactions, as hints for [`id_hinted`](Self::id_hinted).
+    pub(crate) fn hints(&self, transactions: &[Arc<Transaction>]) -> Arc<[Id]> {
+        transactions.iter().map(|tx| self.id_of(tx.hash).unwrap_or(Id(0))).collect()
+    }
+
+    /// The same as `id_of`, without the search while the transaction's old entry is still there.
+    pub(crate) fn id_hinted(&self, tx: &Transaction, hint: Id) -> Option<Id> {
+        self.get(hint).map(|_| hint).or_else(|| self.id_of(tx.hash))
     }
 
     pub(crate) fn find(&self, hash: B256) -> Option<&Entry> {
@@ -176,7 +191,7 @@ impl Pool {
 
     /// The promised transfers into an address, oldest first.
     pub(crate) fn promised_transfers(&self, address: Address) -> impl Iterator<Item = Id> + '_ {
-        self.inflows.transfers(address).filter(|id| self[*id].promised())
+        self.inflows.transfers(address).filter(|id| self.get(*id).is_some_and(Entry::promised))
     }
 
     pub(crate) fn with_fee_caps(&self, caps: Range<u128>) -> impl Iterator<Item = Id> + '_ {
@@ -230,10 +245,14 @@ impl Pool {
     }
 
     pub(crate) fn remove(&mut self, id: Id) -> Box<Entry> {
-        self.retally(id, self[id].tally(), Tally::default());
+        let (tally, summed) = (self[id].tally(), self[id].summed);
+        self.retally(id, tally, Tally::default());
+        if summed {
+            self.recount(id, [tally.support, None]);
+        }
         let mut entry = self.entries.remove(id).expect("the entry was just read");
         let tx = &entry.tx;
-        self.by_hash.remove(&tx.hash);
+        self.remains.push_back(Remains { id, hash: tx.hash, payee: tx.payee().filter(|_| entry.holds && !summed) });
         self.by_fee.remove(tx.fee_cap, id);
         if entry.dependants.len() > 0 {
             self.awaited.insert(tx.hash, std::mem::take(&mut entry.dependants));
@@ -265,9 +284,14 @@ impl Pool {
         change(entry);
         let after = entry.tally();
         // Most changes are steps of an age that no sum counts.
-        let counted = |tally: Tally| Tally { support: tally.support.filter(|_| entry.summed), ..tally };
-        if counted(before) != counted(after) || before.support.is_some() != after.support.is_some() {
+        let recount =
+            before.support.is_some() != after.support.is_some() || entry.summed && before.support != after.support;
+        let unsupported = |tally: Tally| Tally { support: None, ..tally };
+        if recount || unsupported(before) != unsupported(after) {
             self.retally(id, before, after);
+        }
+        if recount {
+            self.recount(id, [before.support, after.support]);
         }
     }
 
@@ -308,9 +332,11 @@ impl Pool {
             let out = account.promised_out;
             account.promised_out = if new.promised { out.wrapping_add(tx.cost()) } else { out.wrapping_sub(tx.cost()) };
         }
-        let counts = old.support.is_some() != new.support.is_some() || entry.summed && old.support != new.support;
-        if let Some(payee) = counts.then(|| tx.payee()).flatten() {
-            self.inflows.recount(id, payee, [old.support, new.support], &mut self.entries);
+    }
+
+    fn recount(&mut self, id: Id, supports: [Option<Support>; 2]) {
+        if let Some(payee) = self[id].tx.payee() {
+            self.inflows.recount(id, payee, supports, &mut self.entries);
         }
     }
 }

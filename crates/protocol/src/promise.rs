@@ -59,8 +59,9 @@ impl Protocol {
 
     /// Whether the previous nonce and every declared dependency are promised or committed.
     fn check_order(&self, entry: &Entry, account: &Account) -> Result<(), Reason> {
-        let promised = |id: Option<Id>| id.is_some_and(|id| self.pool[id].promised());
-        if entry.tx.nonce > account.committed.nonce && !promised(self.pool.previous_holder(entry.tx.slot())) {
+        if entry.tx.nonce > account.committed.nonce
+            && !self.pool.previous_holder(entry.tx.slot()).is_some_and(|id| self.pool[id].promised())
+        {
             return Err(Reason::EarlierNonce(entry.tx.nonce - 1));
         }
         let unpromised = entry.open.iter().find(|open| !self.pool.dependency(open).is_some_and(Entry::promised));

@@ -15,6 +15,9 @@ use crate::{
 };
 use std::{collections::VecDeque, time::Duration};
 
+/// The removed entries that each input clears from the indexes.
+const REMAINS_PER_INPUT: usize = 64;
+
 /// One node's view of slots, ages, promises and forks.
 pub struct Protocol {
     pub(crate) params: Params,
@@ -176,6 +179,7 @@ impl Protocol {
         self.judge_health();
         self.output_records();
         self.sweep();
+        self.pool.clear_remains(REMAINS_PER_INPUT);
     }
 
     /// Forgets the accounts that no entry refers to any more.

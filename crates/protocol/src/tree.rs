@@ -1,6 +1,6 @@
 //! The blocks above the committed one.
 
-use crate::{Block, Header, Slot};
+use crate::{Block, Header, Slot, pool::Id};
 use alloy_primitives::{
     B256,
     map::{HashMap, HashSet},
@@ -12,6 +12,8 @@ pub(crate) const MAX_SIDE_BLOCKS: usize = 256;
 
 pub(crate) struct Node {
     pub(crate) block: Arc<Block>,
+    /// The ids that its transactions had in the pool when it arrived.
+    pub(crate) hints: Arc<[Id]>,
     /// Its place in the order of arrival, which breaks ties.
     pub(crate) seen: u64,
     /// The nonces that it uses up other than by their accounts' transactions.
@@ -53,10 +55,10 @@ impl Tree {
         std::iter::successors(self.nodes.get(&tip), |node| self.nodes.get(&node.block.header.parent))
     }
 
-    pub(crate) fn insert(&mut self, block: Arc<Block>) {
+    pub(crate) fn insert(&mut self, block: Arc<Block>, hints: Arc<[Id]>) {
         self.arrivals += 1;
         let usurped = usurped_slots(&block);
-        self.nodes.insert(block.header.hash, Node { block, seen: self.arrivals, usurped });
+        self.nodes.insert(block.header.hash, Node { block, hints, seen: self.arrivals, usurped });
     }
 
     /// Forgets the blocks that no longer descend from the committed one.

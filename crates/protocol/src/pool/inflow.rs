@@ -12,13 +12,13 @@ const UNSUMMED: usize = 8;
 pub(super) struct Inflows(AddressMap<(Ids, Option<Box<Inflow>>)>);
 
 impl Inflows {
-    /// Oldest first.
+    /// Oldest first. A few may have left the pool.
     pub(super) fn transfers(&self, address: Address) -> impl Iterator<Item = Id> + '_ {
         self.0.get(&address).into_iter().flat_map(|(ids, _)| ids.iter())
     }
 
     pub(super) fn sums(&self, address: Address, entries: &Entries) -> Option<Cow<'_, Inflow>> {
-        let (ids, sums) = self.0.get(&address)?;
+        let (ids, sums) = self.0.get(&address).filter(|(ids, _)| ids.iter().any(|id| entries.get(id).is_some()))?;
         Some(sums.as_deref().map_or_else(|| Cow::Owned(Inflow::of(ids, entries)), Cow::Borrowed))
     }
 
@@ -35,9 +35,20 @@ impl Inflows {
             ids.insert(id);
             if sums.is_none() && ids.len() > UNSUMMED {
                 *sums = Some(Box::new(Inflow::of(ids, entries)));
-                ids.iter().for_each(|id| entries[id].summed = true);
+                for id in ids.iter() {
+                    if entries.get(id).is_some() {
+                        entries[id].summed = true;
+                    }
+                }
             }
         } else if new.is_none() && ids.remove(id) {
+            self.0.remove(&payee);
+        }
+    }
+
+    /// Forgets a transfer that left the pool while no sums counted it.
+    pub(super) fn forget(&mut self, id: Id, payee: Address) {
+        if self.0.get_mut(&payee).is_some_and(|(ids, _)| ids.remove(id)) {
             self.0.remove(&payee);
         }
     }
@@ -59,7 +70,7 @@ pub(crate) struct Inflow {
 impl Inflow {
     fn of(ids: &Ids, entries: &Entries) -> Self {
         let mut sums = Self::default();
-        for entry in ids.iter().map(|id| &entries[id]) {
+        for entry in ids.iter().filter_map(|id| entries.get(id)) {
             entry.support().into_iter().for_each(|support| sums.count(entry.tx.value, support));
         }
         sums

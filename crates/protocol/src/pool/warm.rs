@@ -1,7 +1,7 @@
 //! Brings what the rules are about to read into the processor's cache. In code this short it waits for many reads
 //! from memory at once, where the rules would wait for each in turn. Nothing here changes a result.
 
-use super::{Account, Pool};
+use super::{Account, Id, Pool};
 use crate::{Transaction, prefetch::prefetch};
 use alloy_primitives::Address;
 use std::{hint::black_box, sync::Arc};
@@ -29,18 +29,20 @@ impl Pool {
         }
     }
 
-    /// For the first [`WARMED`] of a block's transactions.
-    pub(crate) fn warm_for_block(&self, transactions: &[Arc<Transaction>]) {
-        let transactions = || transactions.iter().take(WARMED);
-        for tx in transactions() {
-            self.find(tx.hash).map(prefetch);
+    /// For up to [`WARMED`] of a block's transactions, with the hints to their ids.
+    pub(crate) fn warm_for_block(&self, transactions: &[Arc<Transaction>], hints: &[Id]) {
+        for (tx, hint) in transactions.iter().zip(hints) {
+            prefetch::<Transaction>(tx);
+            self.get(*hint).map(prefetch);
         }
-        for address in transactions().flat_map(|tx| [Some(tx.sender), tx.to]).flatten() {
-            self.warm_account(address);
+        for tx in transactions {
+            self.warm_account(tx.sender);
+            if tx.to.and_then(|payee| self.warm_account(payee)).is_some() {
+                self.warm_payee(tx);
+            }
         }
-        for tx in transactions() {
+        for tx in transactions {
             black_box(self.contenders(tx.slot()).next());
-            self.warm_payee(tx);
         }
     }
 }
