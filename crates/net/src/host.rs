@@ -108,4 +108,13 @@ pub trait Host: Send + Sync + 'static {
     /// Validates and stores consecutive blocks, oldest first, skipping known ones. A block that fork choice
     /// refuses is a success. The node relays what it wants relayed.
     fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>>;
+    /// The same for a block that may have waited behind others since it was read from the socket.
+    fn import_received(
+        &self,
+        from: SessionId,
+        blocks: Vec<Block>,
+        _received: Instant,
+    ) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        self.import(from, blocks)
+    }
 }

@@ -113,15 +113,15 @@ impl Backend for Handle {
             for chunk in txs.chunks(ITEMS_PER_JOB) {
                 let checked: Vec<_> = chunk.iter().map(|tx| self.check(tx.clone())).collect();
                 let job = |engine: &mut Engine| checked.into_iter().map(|tx| engine.submit(tx?)).collect();
-                answers
-                    .extend(self.shared.mailbox.ask(job).await.unwrap_or_else(|error| vec![Err(error); chunk.len()]));
+                let answered = self.shared.mailbox.ask(job).await;
+                answers.extend(answered.unwrap_or_else(|error| vec![Err(error); chunk.len()]));
             }
             answers
         })
     }
 
     fn pooled_transaction(&self, hash: B256) -> Option<Tx> {
-        self.shared.pooled(hash).as_deref().map(signed)
+        self.shared.pool.get(hash).as_deref().map(signed)
     }
 
     fn pool_content(&self, sender: Option<Address>) -> Answer<'_, PoolContent> {
@@ -146,11 +146,8 @@ impl Backend for Handle {
             {
                 return Ok(block.clone());
             }
-            // The chain's head may be a block behind the engine's, whose transactions are candidates no longer.
-            let choose = |protocol: &mut Protocol, now| {
-                (protocol.head().hash, protocol.candidates(now, MAX_PENDING_TRANSACTIONS, 0))
-            };
-            let ((parent, ready), chain) = (self.ask(choose).await?, self.chain().clone());
+            let choose = |engine: &mut Engine| engine.candidates(MAX_PENDING_TRANSACTIONS, 0);
+            let ((parent, ready), chain) = (self.shared.mailbox.ask(choose).await?, self.chain().clone());
             let block = blocking(move || chain.pending_on(parent, all_signed(&ready)))
                 .await?
                 .map_err(|error| error.to_string())?;

@@ -58,14 +58,14 @@ pub(crate) fn header(chain: &Chain, hash: B256, header: &Header, total_difficult
     }
 }
 
-/// Describes a block. `known` gives the description of a transaction that has one already.
+/// Describes a block. `pooled` gives, for each transaction in turn, the description that it has already.
 pub(crate) fn block(
     chain: &Chain,
     block: &StoredBlock,
     changes: &[AccountChange],
-    known: impl Fn(B256) -> Option<Arc<Transaction>>,
+    mut pooled: impl Iterator<Item = Option<Arc<Transaction>>>,
 ) -> Arc<protocol::Block> {
-    let transaction = |tx: &Tx| known(*tx.tx_hash()).unwrap_or_else(|| describe_any(chain, tx.clone()));
+    let transaction = |tx: &Tx| pooled.next().flatten().unwrap_or_else(|| describe_any(chain, tx.clone()));
     let change = |change: &AccountChange| protocol::AccountChange {
         address: change.address,
         before: account(change.before),

@@ -5,13 +5,13 @@ use crate::{
     journal::{Batch, Recorder},
     mailbox::{Component, Inbox},
     relay::{Audience, Relay},
-    shared::{Pooled, Shared, unix_time},
+    shared::{Shared, unix_time},
     telemetry,
 };
 use alloy_primitives::B256;
 use crossbeam_channel::{Receiver, Sender};
 use nimble_net::Network;
-use nimble_protocol::{Block, Header, Output, Protocol, Status, Time, Transaction};
+use nimble_protocol::{Block, EventKind, Header, Output, Protocol, Status, Time, Transaction};
 use schnellru::{ByLength, LruMap};
 use std::{
     collections::BTreeMap,
@@ -25,6 +25,9 @@ const TURN: Duration = Duration::from_millis(1);
 /// How long it sleeps when nothing is planned.
 const IDLE: Duration = Duration::from_secs(60);
 
+/// The committed transactions that leave the mirror in one turn.
+const UNMIRRORED_PER_TURN: usize = 1024;
+
 /// The statuses of dropped transactions that are remembered.
 const MAX_DROPPED: u32 = 16_384;
 
@@ -34,6 +37,9 @@ pub(crate) struct Engine {
     relay: Relay,
     pub(crate) recorder: Recorder,
     dropped: LruMap<B256, Box<Status>>,
+    /// Committed transactions that the mirror still has. A large block's would take too long to remove at once, and
+    /// until the next block the protocol ignores every copy of them.
+    committed: Vec<B256>,
     faults: BTreeMap<Component, String>,
     /// When its thread will wake by itself.
     alarm: Time,
@@ -48,11 +54,16 @@ impl Engine {
             shared,
             relay: Relay::new(network),
             dropped: LruMap::new(ByLength::new(MAX_DROPPED)),
+            committed: Vec::new(),
             faults: BTreeMap::new(),
             alarm: Time::default(),
             stopping: false,
         };
-        engine.route_outputs();
+        // Recovery may have committed a transaction and then undone that, so nothing is left for later.
+        while let Some(output) = engine.protocol.poll() {
+            engine.route(output);
+            engine.unmirror(usize::MAX);
+        }
         engine
     }
 
@@ -69,11 +80,13 @@ impl Engine {
         if self.protocol.poll_timeout().is_some_and(|due| due <= self.shared.now()) && !self.stopping {
             // A waiting message may be the conflict that forbids a promise.
             inbox.urgent.try_iter().take(inbox.urgent.len()).for_each(|job| job(self));
-            self.check_importer();
+            self.shared.imports.longest().into_iter().for_each(|took| self.note_import(took));
             self.with(Protocol::handle_timeout);
         }
         self.flush();
-        let (now, idle) = (self.shared.now(), inbox.urgent.is_empty() && inbox.clients.is_empty());
+        self.unmirror(UNMIRRORED_PER_TURN);
+        let idle = inbox.urgent.is_empty() && inbox.clients.is_empty() && self.committed.is_empty();
+        let now = self.shared.now();
         self.alarm = if idle { self.protocol.poll_timeout().unwrap_or(now + IDLE) } else { now };
         (!self.stopping).then_some(self.alarm - now)
     }
@@ -86,11 +99,16 @@ impl Engine {
 
     /// A block may take longer than D to get its turn and execute. One that takes half a window may hide a commit from
     /// a promise.
-    fn check_importer(&mut self) {
+    pub(crate) fn note_import(&mut self, took: Duration) {
         let Some(rules) = self.shared.chain.spec().nimble() else { return };
-        let limit = rules.max_delay() * (rules.ageing_threshold / 2);
-        if let Some(busy) = self.shared.imports.longest().filter(|busy| *busy >= limit) {
-            self.note_wait(busy);
+        if took >= rules.max_delay() * (rules.ageing_threshold / 2) {
+            self.note_wait(took);
+        }
+    }
+
+    fn unmirror(&mut self, most: usize) {
+        if !self.committed.is_empty() {
+            self.shared.pool.remove(self.committed.drain(self.committed.len().saturating_sub(most)..));
         }
     }
 
@@ -117,9 +135,15 @@ impl Engine {
         self.flush();
         self.recorder.hold_until(moved);
         for block in blocks {
+            self.unmirror(usize::MAX);
             self.with(|protocol, now| protocol.handle_block(now, block));
         }
         (self.protocol.head(), self.protocol.committed())
+    }
+
+    /// The head, and what a block on it should hold. The chain's own head may still be a block behind.
+    pub(crate) fn candidates(&mut self, limit: usize, min_tip: u128) -> (B256, Vec<Arc<Transaction>>) {
+        self.with(|protocol, now| (protocol.head().hash, protocol.candidates(now, limit, min_tip)))
     }
 
     /// The status of a transaction that is in the pool or was dropped from it.
@@ -140,33 +164,37 @@ impl Engine {
 
     fn route_outputs(&mut self) {
         while let Some(output) = self.protocol.poll() {
-            match output {
-                Output::Send(peer, message) => self.relay.push(Audience::One(peer), message),
-                Output::Broadcast(message, except) => self.relay.push(Audience::AllBut(except), message),
-                Output::Event(kind, status) => self.recorder.event(kind, *status),
-                Output::Dropped(status) => drop(self.dropped.insert(status.hash, status)),
-                Output::Ready(tx) => {
-                    self.shared.pool_version.fetch_add(1, Ordering::Relaxed);
-                    if let Some(subscribers) = self.shared.pending.get() {
-                        // Having no subscriber left is no failure.
-                        let _ = subscribers.send(signed(&tx));
-                    }
+            self.route(output);
+        }
+    }
+
+    fn route(&mut self, output: Output) {
+        match output {
+            Output::Send(peer, message) => self.relay.push(Audience::One(peer), message),
+            Output::Broadcast(message, except) => self.relay.push(Audience::AllBut(except), message),
+            Output::Event(kind, status) => {
+                self.committed.extend((kind == EventKind::Committed).then_some(status.hash));
+                self.recorder.event(kind, status);
+            }
+            Output::Dropped(status) => drop(self.dropped.insert(status.hash, status)),
+            Output::Ready(tx) => {
+                self.shared.pool_version.fetch_add(1, Ordering::Relaxed);
+                if let Some(subscribers) = self.shared.pending.get() {
+                    // Having no subscriber left is no failure.
+                    let _ = subscribers.send(signed(&tx));
                 }
-                Output::Save(record) => {
-                    let tx = &record.transaction;
-                    self.dropped.remove(&tx.hash);
-                    let mut pool = self.shared.pool.write();
-                    if record.holds || record.evidence.is_none() || pool.contains_key(&tx.hash) {
-                        let settled = record.holds && record.evidence.is_none();
-                        pool.insert(tx.hash, Pooled { tx: tx.clone(), settled });
-                    }
-                    self.recorder.save(record);
+            }
+            Output::Save(record) => {
+                self.dropped.remove(&record.transaction.hash);
+                self.shared.pool.follow(&record);
+                self.recorder.save(record);
+            }
+            Output::Forget(key, hash) => {
+                self.shared.pool_version.fetch_add(1, Ordering::Relaxed);
+                if self.committed.last() != Some(&hash) {
+                    self.shared.pool.remove([hash]);
                 }
-                Output::Forget(key, hash) => {
-                    self.shared.pool_version.fetch_add(1, Ordering::Relaxed);
-                    let pooled = self.shared.pool.write().remove(&hash);
-                    self.recorder.forget(key, pooled.map(|pooled| pooled.tx));
-                }
+                self.recorder.forget(key);
             }
         }
     }

@@ -4,6 +4,7 @@ use crate::{
     convert::{describe, describe_any, signed},
     engine::Engine,
     importer::Task,
+    imports::is_heavier,
     mailbox::{ITEMS_PER_JOB, STOPPED},
     shared::Shared,
 };
@@ -15,7 +16,10 @@ use futures::future::BoxFuture;
 use nimble_chain::MAX_TRANSACTION_SIZE;
 use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
 use nimble_protocol::{Message, PeerId, Transaction};
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 use tokio::sync::oneshot;
 
 /// Up to this many messages take less time than waking the engine's thread for them.
@@ -27,7 +31,7 @@ const BEHIND: Duration = Duration::from_millis(1);
 impl Shared {
     /// A relayed transaction, unless it fails the pool's checks.
     fn admit(&self, tx: Tx) -> Option<Arc<Transaction>> {
-        let known = self.pooled(*tx.tx_hash());
+        let known = self.pool.get(*tx.tx_hash());
         known.or_else(|| self.chain.check_transaction(&tx).is_ok().then(|| describe(&self.chain, tx, true)))
     }
 
@@ -93,11 +97,11 @@ impl Host for Shared {
     }
 
     fn pooled_transaction(&self, hash: B256) -> Option<Tx> {
-        self.pooled(hash).as_deref().map(signed)
+        self.pool.get(hash).as_deref().map(signed)
     }
 
     fn is_redundant(&self, transaction: B256) -> bool {
-        self.mailbox.has_done_peer_jobs() && self.pool.read().get(&transaction).is_some_and(|pooled| pooled.settled)
+        self.mailbox.has_done_peer_jobs() && self.pool.is_settled(transaction)
     }
 
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address> {
@@ -143,10 +147,20 @@ impl Host for Shared {
     }
 
     fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        self.import_received(from, blocks, Instant::now())
+    }
+
+    fn import_received(
+        &self,
+        from: SessionId,
+        blocks: Vec<Block>,
+        received: Instant,
+    ) -> BoxFuture<'_, Result<(), ImportFailure>> {
         let (reply, answer) = oneshot::channel();
-        self.imports.begin();
+        let since = if is_heavier(&self.chain, &blocks) { received } else { Instant::now() };
+        self.imports.begin(since);
         // A stopped importer drops the task, and with it the reply.
-        let _ = self.importer.send(Task::Import { from, blocks, reply });
+        let _ = self.importer.send(Task::Import { from, blocks, since, reply });
         Box::pin(async { answer.await.unwrap_or_else(|_| Err(ImportFailure::Declined(STOPPED.to_owned()))) })
     }
 }

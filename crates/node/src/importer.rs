@@ -2,16 +2,14 @@
 
 use crate::{
     convert,
+    imports::is_heavier,
     mailbox::{Component, STOPPED},
     miner::Miner,
     shared::Shared,
     skew::Skew,
     telemetry,
 };
-use alloy_primitives::{
-    B64, B256,
-    map::{B256Map, HashMap},
-};
+use alloy_primitives::{B64, B256, map::HashMap};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 use nimble_chain::{Block, BuiltBlock, InsertError, Inserted, StoredBlock};
 use nimble_net::{ImportFailure, Network, SessionId};
@@ -27,12 +25,14 @@ const MAX_SIDE_BRANCHES: u32 = 1024;
 const SIDE_BRANCH_PERIOD: Duration = Duration::from_secs(60);
 
 /// About a millisecond of the engine's time.
-const LOOKUPS_PER_JOB: usize = 2048;
+const LOOKUPS_PER_JOB: usize = 4096;
 
 pub(crate) enum Task {
     Import {
         from: SessionId,
         blocks: Vec<Block>,
+        /// When they began to wait.
+        since: Instant,
         reply: oneshot::Sender<Result<(), ImportFailure>>,
     },
     /// Mine one block now, whatever the miner's settings.
@@ -78,10 +78,8 @@ impl Importer {
             // Callers that have given up need no answer.
             match tasks.recv_deadline(self.skew.next_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn())))
             {
-                Ok(Task::Import { from, blocks, reply }) => {
-                    let result = self.import(from, blocks);
-                    self.shared.imports.end();
-                    drop(reply.send(result));
+                Ok(Task::Import { from, blocks, since, reply }) => {
+                    drop(reply.send(self.import_timed(from, blocks, since)))
                 }
                 Ok(Task::Mine(reply)) => drop(reply.send(miner.mine_now(&mut self))),
                 Ok(Task::Sealed { block, nonce, mix_hash, reply }) => {
@@ -95,6 +93,18 @@ impl Importer {
             self.skew.check(&self.network, &self.shared.mailbox);
             miner.take_turn(&mut self);
         }
+    }
+
+    fn import_timed(&mut self, from: SessionId, blocks: Vec<Block>, since: Instant) -> Result<(), ImportFailure> {
+        // The node may have mined a rival of it meanwhile.
+        let since = if is_heavier(&self.shared.chain, &blocks) { since } else { self.shared.imports.restart(since) };
+        let result = self.import(from, blocks);
+        let took = since.elapsed();
+        telemetry::import(took);
+        // Queued first, so that the engine sees the one or the other.
+        self.shared.mailbox.post(move |engine| engine.note_import(took));
+        self.shared.imports.end(since);
+        result
     }
 
     fn import(&mut self, from: SessionId, mut blocks: Vec<Block>) -> Result<(), ImportFailure> {
@@ -152,9 +162,9 @@ impl Importer {
         if extends_head {
             self.announce(last, from, &mut told);
         }
-        let pooled = self.pooled(new().flat_map(|new| &new.block.transactions).map(|tx| *tx.tx_hash()).collect())?;
-        let describe =
-            |new: &Inserted| convert::block(chain, &new.block, &new.changes, |hash| pooled.get(&hash).cloned());
+        let hashes: Vec<B256> = new().flat_map(|new| &new.block.transactions).map(|tx| *tx.tx_hash()).collect();
+        let mut pooled = self.pooled(&hashes)?.into_iter();
+        let describe = |new: &Inserted| convert::block(chain, &new.block, &new.changes, &mut pooled);
         let blocks = new().map(describe).collect();
         let (_moved, gate) = bounded(0);
         let (head, committed) = shared.mailbox.call(move |engine| engine.handle_blocks(blocks, gate)).ok_or(STOPPED)?;
@@ -172,16 +182,13 @@ impl Importer {
         Ok(())
     }
 
-    /// Those of these transactions that are in the pool. The engine looks them up, because this thread gives way, and
+    /// The pool's copy of each of these transactions. The engine looks them up, because this thread gives way, and
     /// might do so while it held the lock.
-    fn pooled(&self, hashes: Vec<B256>) -> Result<B256Map<Arc<Transaction>>, String> {
-        let mut found = B256Map::default();
+    fn pooled(&self, hashes: &[B256]) -> Result<Vec<Option<Arc<Transaction>>>, String> {
+        let mut found = Vec::with_capacity(hashes.len());
         for hashes in hashes.chunks(LOOKUPS_PER_JOB).map(<[B256]>::to_vec) {
             let shared = self.shared.clone();
-            let look = move |_: &mut _| {
-                Vec::from_iter(hashes.into_iter().filter_map(|hash| Some((hash, shared.pooled(hash)?))))
-            };
-            found.extend(self.shared.mailbox.call(look).ok_or(STOPPED)?);
+            found.extend(self.shared.mailbox.call(move |_| shared.pool.get_all(&hashes)).ok_or(STOPPED)?);
         }
         Ok(found)
     }

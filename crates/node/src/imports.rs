@@ -1,38 +1,53 @@
 //! The peers' blocks that have been handed to the importer and are not yet adopted.
+//!
+//! The node is behind for as long as a heavier block waits, so its time counts from when it was received. Any other
+//! commits nothing, and counts only while it could keep a heavier one waiting.
 
 use futures::future::BoxFuture;
+use nimble_chain::{Block, Chain};
 use parking_lot::Mutex;
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 use tokio::sync::Notify;
+
+/// Whether consecutive blocks on a stored parent would outweigh the head.
+pub(crate) fn is_heavier(chain: &Chain, blocks: &[Block]) -> bool {
+    let parent = blocks.first().and_then(|block| chain.total_difficulty(block.header.parent_hash));
+    let total =
+        parent.map(|parent| blocks.iter().fold(parent, |sum, block| sum.saturating_add(block.header.difficulty)));
+    total.is_some_and(|total| total > chain.head().total_difficulty)
+}
 
 /// Bounded like the importer's queue: each peer has one import under way.
 #[derive(Default)]
 pub(crate) struct Imports {
-    /// When each was handed over, oldest first.
-    since: Mutex<VecDeque<Instant>>,
+    /// When each began to wait.
+    since: Mutex<Vec<Instant>>,
     ended: Notify,
 }
 
 impl Imports {
-    pub(crate) fn begin(&self) {
-        self.since.lock().push_back(Instant::now());
+    pub(crate) fn begin(&self, since: Instant) {
+        self.since.lock().push(since);
     }
 
-    /// Ends the oldest.
-    pub(crate) fn end(&self) {
-        self.since.lock().pop_front();
+    /// Has one count from now, and returns that time.
+    pub(crate) fn restart(&self, since: Instant) -> Instant {
+        let now = Instant::now();
+        self.since.lock().iter_mut().find(|other| **other == since).into_iter().for_each(|since| *since = now);
+        now
+    }
+
+    pub(crate) fn end(&self, since: Instant) {
+        self.since.lock().extract_if(.., |other| *other == since).next();
         self.ended.notify_waiters();
     }
 
-    /// How long the oldest has taken so far, its wait for the importer included.
+    /// How long the oldest has taken so far, its wait included.
     pub(crate) fn longest(&self) -> Option<Duration> {
-        self.since.lock().front().map(Instant::elapsed)
+        self.since.lock().iter().min().map(Instant::elapsed)
     }
 
-    /// Completes when the oldest ends, or at once if there is none.
+    /// Completes when one ends, or at once if there is none.
     pub(crate) fn next_end(&self) -> BoxFuture<'_, ()> {
         // Made before the look, so that an import which ends in between still wakes it.
         let ended = self.ended.notified();

@@ -28,8 +28,9 @@ impl Ledger for ChainLedger {
 
     fn block(&self, hash: B256) -> Option<Arc<Block>> {
         let chain = &self.0.chain;
-        let changes = chain.account_changes(hash).ok()?;
-        Some(convert::block(chain, &*chain.block(hash)?, &changes, |hash| self.0.pooled(hash)))
+        let (changes, block) = (chain.account_changes(hash).ok()?, chain.block(hash)?);
+        let pooled = block.transactions.iter().map(|tx| self.0.pool.get(*tx.tx_hash()));
+        Some(convert::block(chain, &block, &changes, pooled))
     }
 
     fn promised_at(&self, transaction: B256) -> Option<u64> {

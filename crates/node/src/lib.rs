@@ -22,6 +22,7 @@ mod journal;
 mod ledger;
 mod mailbox;
 mod miner;
+mod mirror;
 mod node;
 mod priority;
 mod recovery;

@@ -174,10 +174,7 @@ fn build(shared: &Shared) -> Result<BuiltBlock, String> {
     let config = shared.mining.config.lock().clone();
     let room = usize::try_from(shared.chain.head().header.gas_limit / LEAST_GAS + 1).unwrap_or(usize::MAX);
     let min_tip = config.min_tip;
-    let chosen = shared.mailbox.call(move |engine| {
-        engine.with(|protocol, now| (protocol.head().hash, protocol.candidates(now, room, min_tip)))
-    });
-    let (parent, candidates) = chosen.ok_or(STOPPED)?;
+    let (parent, candidates) = shared.mailbox.call(move |engine| engine.candidates(room, min_tip)).ok_or(STOPPED)?;
     let params = BuildParams {
         coinbase: config.etherbase.unwrap_or_default(),
         timestamp: unix_time().as_secs(),

@@ -45,6 +45,10 @@ pub(crate) fn backlog(waited: Duration) {
     histogram!("nimble_backlog_seconds").record(waited);
 }
 
+pub(crate) fn import(took: Duration) {
+    histogram!("nimble_import_seconds").record(took);
+}
+
 pub(crate) fn refused_block() {
     counter!("nimble_refused_blocks_total").increment(1);
 }

@@ -2,13 +2,14 @@
 
 use crate::{Handle, Node, NodeConfig, convert};
 use alloy_consensus::{SignableTransaction, TxEip1559, transaction::Recovered};
-use alloy_primitives::{Address, Signature, U256};
-use nimble_chain::{Chain, ChainSpec, Tx};
-use nimble_net::Host;
+use alloy_primitives::{Address, B256, Signature, U256};
+use nimble_api::{EventKind, Status};
+use nimble_chain::{BuildParams, Chain, ChainSpec, Tx};
+use nimble_net::{Host, SessionId};
 use nimble_rpc::Backend;
 use std::{
     sync::{Arc, mpsc},
-    time::Duration,
+    time::{Duration, Instant},
 };
 use tempfile::TempDir;
 
@@ -50,11 +51,70 @@ async fn has_backlog(node: &Handle) -> bool {
 async fn a_block_that_is_held_up_for_half_a_window_breaks_health() {
     let (node, _dir) = start().await;
     let (handle, imports) = (node.handle(), &node.handle().shared.imports);
-    imports.begin();
+    let since = Instant::now();
+    imports.begin(since);
     until(async || has_backlog(handle).await).await;
     assert!(imports.longest().unwrap() >= Duration::from_millis(400));
-    imports.end();
+    imports.end(since);
     until(async || !has_backlog(handle).await).await;
+    node.shutdown().await;
+}
+
+/// Hands over a new child of `parent` that arrived ten seconds ago, and says whether health blames that wait.
+async fn is_blamed(node: &Handle, parent: B256) -> bool {
+    let params = BuildParams { extra_data: rand::random::<[u8; 8]>().into(), ..Default::default() };
+    let block = node.chain().build(parent, params, []).unwrap().to_stored().to_block();
+    node.shared.import_received(SessionId(1), vec![block], Instant::now() - Duration::from_secs(10)).await.unwrap();
+    let waits = node.health().await.unwrap().reasons.into_iter();
+    let mut waits =
+        waits.filter_map(|why| why.strip_prefix("backlog: work waited for ")?.strip_suffix(" ms")?.parse().ok());
+    waits.any(|ms: u64| ms >= 10_000)
+}
+
+#[tokio::test]
+async fn the_wait_of_a_block_counts_only_if_it_is_heavier_than_the_head() {
+    let (node, _dir) = start().await;
+    let (handle, genesis) = (node.handle(), node.handle().chain().head().hash);
+    handle.mine().await.unwrap();
+    assert!(!is_blamed(handle, genesis).await);
+    // Health shows a wait only for D, which a slow machine can miss.
+    until(async || is_blamed(handle, handle.chain().head().hash).await).await;
+    node.shutdown().await;
+}
+
+#[tokio::test]
+async fn a_status_waits_for_its_own_event_however_many_follow() {
+    let (node, _dir) = start().await;
+    let (handle, hash) = (node.handle(), *payment(5, 1).tx_hash());
+    handle.submit(payment(5, 1)).await.unwrap();
+    let cursors = handle.shared.mailbox.call(move |engine| {
+        let (status, recorder) = (engine.status(hash).unwrap(), &mut engine.recorder);
+        let mut cursors = vec![recorder.cursor_of(hash)];
+        recorder.event(EventKind::Conflict, Box::new(status.clone()));
+        for _ in 0..5000 {
+            recorder.event(EventKind::Conflict, Box::new(Status { hash: B256::ZERO, ..status.clone() }));
+            cursors.push(recorder.cursor_of(hash));
+        }
+        cursors
+    });
+    let cursors = cursors.unwrap();
+    assert_eq!((cursors[0], cursors[1], cursors[4000]), (0, 1, 1));
+    assert!(cursors.is_sorted());
+    node.shutdown().await;
+}
+
+#[tokio::test]
+async fn every_transaction_of_a_large_block_leaves_the_mirror_after_its_commit() {
+    let (node, _dir) = start().await;
+    let (handle, txs) = (node.handle(), Vec::from_iter((0..1400).map(|nonce| payment(nonce, 1))));
+    let pooled = || txs.iter().filter(|tx| handle.pooled_transaction(*tx.tx_hash()).is_some()).count();
+    handle.submit_all(txs.clone()).await;
+    for _ in 0..12 {
+        handle.mine().await.unwrap();
+    }
+    assert_eq!(pooled(), txs.len());
+    handle.mine().await.unwrap();
+    until(async || pooled() == 0).await;
     node.shutdown().await;
 }
 
@@ -112,7 +172,7 @@ async fn pending_has_a_block_that_the_engine_chose_before_the_head_has_moved() {
     let (handle, chain) = (node.handle(), node.handle().chain());
     let built = chain.build(chain.head().hash, Default::default(), [payment(0, 1)]).unwrap();
     let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
-    let block = convert::block(chain, &stored.block, &stored.changes, |_| None);
+    let block = convert::block(chain, &stored.block, &stored.changes, std::iter::empty());
     handle.shared.mailbox.call(|engine| engine.with(|protocol, now| protocol.handle_block(now, block))).unwrap();
     handle.submit(payment(1, 1)).await.unwrap();
     let sender = handle.pending_block().await.unwrap().state().account(Address::repeat_byte(1)).unwrap();

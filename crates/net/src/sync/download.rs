@@ -53,7 +53,7 @@ impl Follower {
         let import = async move {
             while let Some(blocks) = fetched.recv().await {
                 let last = blocks.last().map_or(height, |block| block.header.number);
-                self.import(blocks).await?;
+                self.import(blocks, None).await?;
                 self.net.progress.imported_batch();
                 if self.claiming && last < height {
                     self.net.progress.claim(&self.net, &self.peer, height, true).await;

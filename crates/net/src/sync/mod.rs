@@ -84,7 +84,8 @@ impl Follower {
 
     /// Runs until the peer is gone and the blocks that it sent are dealt with.
     pub(crate) async fn run(mut self) {
-        let status = Announcement { hash: self.peer.info.head, td: Some(self.peer.info.total_difficulty), block: None };
+        let info = &self.peer.info;
+        let status = Announcement { hash: info.head, td: Some(info.total_difficulty), block: None, received: None };
         let mut next = Some((status, RETRY_MIN));
         while let Some((block, pause)) = next {
             self.source.renew_patience();
@@ -135,7 +136,7 @@ impl Follower {
     }
 
     async fn get_or_postpone(&mut self, block: Announcement, pause: Duration) -> Result<(), Failure> {
-        let bare = Announcement { block: None, ..block };
+        let bare = Announcement { block: None, received: None, ..block };
         match self.get(block).await {
             Err(Failure::Unavailable) if self.claiming && self.peer.is_open() => {
                 Err(Fault::Breach("it does not serve the chain that it claims").into())
@@ -152,7 +153,7 @@ impl Follower {
     }
 
     /// Stores an announced block and whatever it lacks below it.
-    async fn get(&mut self, Announcement { hash, td, block }: Announcement) -> Result<(), Failure> {
+    async fn get(&mut self, Announcement { hash, td, block, received }: Announcement) -> Result<(), Failure> {
         if self.has(hash) {
             return Ok(());
         }
@@ -165,7 +166,7 @@ impl Follower {
                 }
                 let block = self.source.decode(rlp, eth::decode_block).await?;
                 if self.has(block.header.parent_hash) {
-                    self.net.host.import(self.peer.info.session, vec![block]).await?;
+                    self.import(vec![block], received).await?;
                     return self.check_claim(hash, td);
                 }
                 (block.header.seal_unchecked(hash), Some(block.body))
@@ -187,13 +188,13 @@ impl Follower {
                 let parent = header.parent_hash;
                 async {
                     self.download(parent, header.number.checked_sub(1).ok_or(download::NO_ANCESTOR)?).await?;
-                    self.import(vec![Block::new(header.into_inner(), body)]).await
+                    self.import(vec![Block::new(header.into_inner(), body)], None).await
                 }
                 .await
             }
             None if self.has(header.parent_hash) => {
                 let blocks = self.source.blocks(&mut [header].into()).await?;
-                self.import(blocks).await
+                self.import(blocks, received).await
             }
             None => self.download(hash, header.number).await,
         };
@@ -204,8 +205,9 @@ impl Follower {
         outcome.and_then(|()| self.check_claim(hash, td))
     }
 
-    async fn import(&self, blocks: Vec<Block>) -> Result<(), Failure> {
-        Ok(self.net.host.import(self.peer.info.session, blocks).await?)
+    async fn import(&self, blocks: Vec<Block>, received: Option<std::time::Instant>) -> Result<(), Failure> {
+        let received = received.unwrap_or_else(std::time::Instant::now);
+        Ok(self.net.host.import_received(self.peer.info.session, blocks, received).await?)
     }
 
     fn check_claim(&self, hash: B256, claimed: Option<U256>) -> Result<(), Failure> {

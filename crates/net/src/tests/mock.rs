@@ -13,7 +13,11 @@ use alloy_eip2124::{ForkFilter, ForkFilterKey, Head};
 use alloy_primitives::{Address, B256, Signature, U256};
 use futures::future::BoxFuture;
 use parking_lot::Mutex;
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{
+    collections::HashMap,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 /// The mock host finds the signature of a transaction with this nonce bad.
 pub(super) const BAD_NONCE: u64 = u64::MAX;
@@ -76,7 +80,8 @@ pub(super) struct State {
     pub(super) biased: bool,
     /// How many more imports to decline.
     pub(super) declines: usize,
-    pub(super) imports: usize,
+    /// When the blocks of each import were received.
+    pub(super) imports: Vec<Instant>,
 }
 
 #[derive(Default)]
@@ -165,9 +170,18 @@ impl Host for Mock {
         Box::pin(async move { self.state.lock().events.push(event) })
     }
 
+    fn import_received(
+        &self,
+        from: SessionId,
+        blocks: Vec<Block>,
+        received: Instant,
+    ) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        self.state.lock().imports.push(received);
+        self.import(from, blocks)
+    }
+
     fn import(&self, _: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>> {
         Box::pin(async move {
-            self.state.lock().imports += 1;
             let _open = self.import_gate.lock().await;
             let declines = self.state.lock().declines;
             if declines > 0 {

@@ -78,6 +78,20 @@ async fn an_announced_side_block_brings_its_branch() {
 }
 
 #[tokio::test]
+async fn a_block_that_waits_behind_another_keeps_the_time_of_its_arrival() {
+    let (a, b, blocks) = (Node::with(&[]).await, Node::with(&[]).await, branch(&genesis(), 2, 0));
+    a.connect(&b).await;
+    let gate = b.host.import_gate.lock().await;
+    a.host.store(&blocks);
+    blocks.iter().for_each(|block| announce(&a, block));
+    until("both to be read", || b.net.peers()[0].head == hash(&blocks[1])).await;
+    let opened = std::time::Instant::now();
+    drop(gate);
+    b.expect_block(&blocks[1]).await;
+    assert!(b.host.state.lock().imports[1] < opened);
+}
+
+#[tokio::test]
 async fn a_declined_block_is_tried_again_and_the_peer_stays() {
     let (a, b) = (Node::with(&[]).await, Node::with(&[]).await);
     a.connect(&b).await;
@@ -86,7 +100,7 @@ async fn a_declined_block_is_tried_again_and_the_peer_stays() {
     a.host.store(&blocks);
     announce(&a, &blocks[0]);
     b.expect_block(&blocks[0]).await;
-    assert_eq!((b.story(), b.host.state.lock().imports), (vec!["connected"], 3));
+    assert_eq!((b.story(), b.host.state.lock().imports.len()), (vec!["connected"], 3));
 }
 
 #[tokio::test]

@@ -12,6 +12,7 @@ use alloy_eips::{BlockHashOrNumber, Encodable2718, Typed2718};
 use alloy_primitives::{B256, U256, keccak256};
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use bytes::Bytes;
+use std::time::Instant;
 
 pub(crate) const NAME: &str = "eth";
 pub(crate) const VERSION: u64 = 68;
@@ -135,7 +136,7 @@ pub(crate) fn open_transactions(message: &Message, skip: impl Fn(B256) -> bool) 
 }
 
 pub(crate) fn decode_transactions(message: &Message, skip: impl Fn(B256) -> bool) -> Result<Vec<TxEnvelope>, Fault> {
-    open_transactions(message, skip)?.rest("transactions", MAX_GOSSIP_TRANSACTIONS)
+    open_transactions(message, skip)?.take_all()
 }
 
 /// One entry of a `NEW_POOLED_HASHES` message.
@@ -171,6 +172,8 @@ pub(crate) struct Announcement {
     pub(crate) td: Option<U256>,
     /// The block in RLP. Most arrive several times, so it is decoded only when needed.
     pub(crate) block: Option<Bytes>,
+    /// When the block itself was read from the socket.
+    pub(crate) received: Option<Instant>,
 }
 
 impl Announcement {
@@ -180,11 +183,12 @@ impl Announcement {
         if message.code == NEW_BLOCK {
             let (block, td) = (fields.raw()?, believable(fields.take()?)?);
             let hash = keccak256(Fields::open(block)?.raw()?);
-            return Ok(vec![Self { hash, td: Some(td), block: Some(message.payload.slice_ref(block)) }]);
+            let (block, received) = (Some(message.payload.slice_ref(block)), Some(Instant::now()));
+            return Ok(vec![Self { hash, td: Some(td), block, received }]);
         }
         let count = fields.count()?;
         Fault::check_size("announced blocks", count, MAX_RESPONSE_ITEMS)?;
-        (0..count).map(|_| Ok(Self { hash: fields.nested()?.take()?, td: None, block: None })).collect()
+        (0..count).map(|_| Ok(Self { hash: fields.nested()?.take()?, td: None, block: None, received: None })).collect()
     }
 }
 

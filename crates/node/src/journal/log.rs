@@ -13,7 +13,8 @@ use tokio::sync::watch;
 /// The events that the log keeps.
 const KEPT_EVENTS: u64 = 1_000_000;
 
-/// The events of a page whose filter names no limit, and of the largest page.
+/// The events of a page whose filter names no limit, and of the largest page. The RPC server asks for no more than the
+/// first, but a program that embeds the node may.
 const DEFAULT_PAGE: usize = 1000;
 const MAX_PAGE: usize = 10_000;
 

@@ -1,13 +1,16 @@
 //! The engine's end of the journal.
 
 use crate::{shared::Shared, telemetry};
-use alloy_primitives::{B256, map::B256Map};
+use alloy_primitives::B256;
 use crossbeam_channel::{Receiver, Sender};
-use nimble_api::{Event, EventKind, Status};
-use nimble_protocol::{Record, Time, Transaction};
+use nimble_api::{EventKind, Status};
+use nimble_protocol::{Record, Time};
 use nimble_storage::Checkpoint;
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::{collections::VecDeque, time::Duration};
 use tokio::sync::watch;
+
+/// The events that are told apart while they wait for the disk. Answers about other transactions wait for the rest.
+const MAX_UNDURABLE: usize = 4096;
 
 /// What one turn of the engine produced. A batch is never split, so each ends at a state the protocol was in.
 #[derive(Default)]
@@ -15,9 +18,8 @@ pub(crate) struct Batch {
     pub(super) checkpoint: Checkpoint,
     /// Records to write, or with `None` to delete, in order.
     pub(super) records: Vec<(u64, Option<Record>)>,
-    pub(super) events: Vec<Event>,
-    /// Transactions for the writer's thread to free, which for a whole block takes the engine too long.
-    spent: Vec<Arc<Transaction>>,
+    /// Events with their cursors.
+    pub(super) events: Vec<(u64, EventKind, Box<Status>)>,
     /// Nothing of the batch is written until the other end of this is dropped.
     pub(super) gate: Option<Receiver<()>>,
 }
@@ -28,9 +30,8 @@ pub(crate) struct Recorder {
     last: Checkpoint,
     cursor: u64,
     durable: watch::Receiver<u64>,
-    /// Each transaction's last event, until that is durable.
-    undurable: B256Map<u64>,
-    order: VecDeque<(u64, B256)>,
+    /// The transactions of the last events, until those are durable.
+    undurable: VecDeque<B256>,
     /// While some clock may run, the checkpoint's time is what makes its age durable.
     ageing_until: Time,
     delay: Duration,
@@ -48,8 +49,7 @@ impl Recorder {
             last: Checkpoint::default(),
             cursor: *shared.log.durable.borrow(),
             durable: shared.log.durable.subscribe(),
-            undurable: B256Map::default(),
-            order: VecDeque::new(),
+            undurable: VecDeque::new(),
             ageing_until: Time::default(),
             delay,
             window: delay * section.map_or(0, |section| section.ageing_threshold + 1),
@@ -64,7 +64,8 @@ impl Recorder {
 
     /// The same, for one transaction's status.
     pub(crate) fn cursor_of(&self, hash: B256) -> u64 {
-        self.undurable.get(&hash).copied().unwrap_or(0)
+        let later = self.undurable.iter().rev().take_while(|other| **other != hash).count();
+        self.cursor - later as u64
     }
 
     pub(crate) fn save(&mut self, record: Record) {
@@ -75,17 +76,18 @@ impl Recorder {
         self.batch.records.push((record.key, Some(record)));
     }
 
-    pub(crate) fn forget(&mut self, key: u64, tx: Option<Arc<Transaction>>) {
-        self.batch.spent.extend(tx);
+    pub(crate) fn forget(&mut self, key: u64) {
         self.clocks.forget(key);
         self.batch.records.push((key, None));
     }
 
-    pub(crate) fn event(&mut self, kind: EventKind, status: Status) {
+    pub(crate) fn event(&mut self, kind: EventKind, status: Box<Status>) {
         self.cursor += 1;
-        self.undurable.insert(status.hash, self.cursor);
-        self.order.push_back((self.cursor, status.hash));
-        self.batch.events.push(Event { cursor: self.cursor, kind, status });
+        if self.undurable.len() == MAX_UNDURABLE {
+            self.undurable.pop_front();
+        }
+        self.undurable.push_back(status.hash);
+        self.batch.events.push((self.cursor, kind, status));
     }
 
     pub(crate) fn hold_until(&mut self, gate: Receiver<()>) {
@@ -93,12 +95,8 @@ impl Recorder {
     }
 
     pub(crate) fn flush(&mut self, committed: B256, now: Time) {
-        let durable = *self.durable.borrow();
-        while let Some((cursor, hash)) = self.order.pop_front_if(|(cursor, _)| *cursor <= durable) {
-            if self.undurable.get(&hash) == Some(&cursor) {
-                self.undurable.remove(&hash);
-            }
-        }
+        let waiting = usize::try_from(self.cursor - *self.durable.borrow()).unwrap_or(usize::MAX);
+        self.undurable.drain(..self.undurable.len().saturating_sub(waiting));
         let last = Time(self.last.clock);
         let aged = last < self.ageing_until && now - last >= self.delay / 2;
         if self.batch.records.is_empty() && self.batch.events.is_empty() && committed == self.last.committed && !aged {

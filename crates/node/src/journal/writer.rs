@@ -53,7 +53,11 @@ impl Pending {
                 self.records.insert(key, record);
             }
         }
-        self.events.extend(batch.events);
+        self.events.extend(batch.events.into_iter().map(|(cursor, kind, status)| Event {
+            cursor,
+            kind,
+            status: *status,
+        }));
     }
 
     fn encode(&self) -> JournalBatch {
