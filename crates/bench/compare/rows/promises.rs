@@ -33,6 +33,9 @@ const SOAK_SENDERS: usize = 300;
 /// At half of this the base fee holds still, and the load takes 84 million a block.
 const SOAK_GAS_LIMIT: u64 = 200_000_000;
 
+/// A summary remembers for 40 s at least.
+const SCRAPE: Duration = Duration::from_secs(30);
+
 /// AT·D.
 fn window(max_delay_ms: u64) -> Duration {
     Duration::from_millis(max_delay_ms) * AGEING_THRESHOLD
@@ -129,6 +132,18 @@ async fn breaks_in_health(port: u16, started: Instant, length: Duration) -> Resu
     Ok(breaks)
 }
 
+/// The greatest value that one of the nodes' summaries has while the load lasts.
+async fn greatest(nodes: &[Node], summary: &str, started: Instant, length: Duration) -> Result<f64> {
+    let (name, mut greatest) = (format!("{summary}{{quantile=\"1\"}}"), 0.0);
+    while started.elapsed() < length {
+        sleep(SCRAPE.min(length.saturating_sub(started.elapsed()))).await;
+        for node in nodes {
+            greatest = rpc::metric(node.port + 1, &name).await?.max(greatest);
+        }
+    }
+    Ok(greatest)
+}
+
 pub(super) async fn soak(args: &Args) -> Result<()> {
     let (senders, length) = (load::senders("soak", SOAK_SENDERS), Duration::from_secs(args.soak.into()));
     let ticks = length.div_duration_f64(TICK).round() as usize;
@@ -168,7 +183,10 @@ pub(super) async fn soak(args: &Args) -> Result<()> {
     };
     let listen = async { Ok(hear(promises, count, started + length + GRACE).await) };
     let health = breaks_in_health(remote.port, started, length);
-    let (_, heaps, heard, breaks) = tokio::try_join!(try_join_all(feeders), watch_memory, listen, health)?;
+    let [wait, import] =
+        ["nimble_backlog_seconds", "nimble_import_seconds"].map(|summary| greatest(&nodes, summary, started, length));
+    let (_, heaps, heard, breaks, wait, import) =
+        tokio::try_join!(try_join_all(feeders), watch_memory, listen, health, wait, import)?;
     let cpu = nodes.iter().map(|node| node.process.cpu()).sum::<Result<f64>>()? / started.elapsed().as_secs_f64();
 
     // The other nodes may be a window behind.
@@ -182,6 +200,8 @@ pub(super) async fn soak(args: &Args) -> Result<()> {
         batches.iter().enumerate().flat_map(|(tick, (hashes, _))| hashes.iter().map(move |hash| (*hash, due(tick))));
     print(&latencies(sent, &heard, window))?;
     println!("  breaks in the remote node's health: {breaks:?}");
+    println!("  {:<44}{:>10.0}", "longest wait of a message at any node, ms", wait * 1e3);
+    println!("  {:<44}{:>10.0}", "longest import at any node, ms", import * 1e3);
     let fifths: Vec<_> = heaps.chunks_exact(heaps.len() / 5).take(5).map(|heaps| quantile(heaps, 0.5)).collect();
     println!("  a node's heap in each fifth of the run, MB: {fifths:.0?}");
     judge("heap, last fifth / third", fifths[4] / fifths[2], Target::AtMost(1.1));
