@@ -17,6 +17,9 @@ use std::{
 /// Events wait up to D divided by this after a commit, so that they share the next one.
 const EVENT_GROUPS_PER_DELAY: u32 = 5;
 
+/// After a commit of this many events the next waits half of D. Most of a small commit's cost is its sync.
+const BUSY_EVENTS: usize = 32;
+
 /// Stands in for D on a network without promises.
 const DEFAULT_DELAY: Duration = Duration::from_millis(100);
 
@@ -88,11 +91,12 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
     let mut pending =
         Pending { last_key: shared.log.store.last_record_key().unwrap_or(u64::MAX), ..Pending::default() };
     let (mut written, mut failed, mut open) = (Instant::now(), false, true);
+    let mut event_spacing = delay / EVENT_GROUPS_PER_DELAY;
     while open {
         let spacing = match (failed, pending.events.is_empty()) {
             (true, _) => RETRY,
             (false, true) => delay / 2,
-            (false, false) => delay / EVENT_GROUPS_PER_DELAY,
+            (false, false) => event_spacing,
         };
         let received = match pending.checkpoint {
             Some(_) if written.elapsed() >= spacing => Err(RecvTimeoutError::Timeout),
@@ -121,11 +125,12 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
             shared.mailbox.set_fault(Component::Journal, fault);
         }
         if !failed {
+            event_spacing = delay / if pending.events.len() < BUSY_EVENTS { EVENT_GROUPS_PER_DELAY } else { 2 };
             let last_key = pending.records.last_key_value().map_or(0, |(key, _)| *key).max(pending.last_key);
             publish(shared, &std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
             // Nothing is written before then, so the batches in between need not each wake the thread.
             if open {
-                std::thread::sleep((delay / EVENT_GROUPS_PER_DELAY).min(LONGEST_NAP).saturating_sub(written.elapsed()));
+                std::thread::sleep(event_spacing.min(LONGEST_NAP).saturating_sub(written.elapsed()));
             }
         } else if pending.events.len() > MAX_PENDING_EVENTS {
             return tracing::error!("more than {MAX_PENDING_EVENTS} events wait for the journal, so the node stops");
