@@ -9,7 +9,10 @@ use crate::{
     recover_sender,
     validate::{Family, check_body, check_outcome},
 };
-use alloy_consensus::transaction::{Recovered, SignerRecoverable};
+use alloy_consensus::{
+    Header,
+    transaction::{Recovered, SignerRecoverable},
+};
 use alloy_primitives::{B256, U256};
 use alloy_rlp::Encodable;
 use nimble_storage::{ExecutedBlock, Unsaved};
@@ -48,14 +51,26 @@ impl Chain {
 
     /// Inserts blocks in order, up to the first that fails. Consecutive blocks share one commit.
     pub fn insert_batch(&self, blocks: Vec<Block>) -> (Vec<Inserted>, Option<InsertError>) {
-        // An orphan must not cost its signatures.
-        if let Some(Block { header, .. }) = blocks.first()
-            && header.number > 0
-            && matches!(self.store.snapshot().and_then(|snapshot| snapshot.summary(header.parent_hash)), Ok(None))
-        {
-            return (Vec::new(), Some(InsertError::UnknownParent(header.parent_hash)));
+        // An orphan or an early block must not cost its signatures, as its sender is not dropped for it.
+        if let Some(Block { header, .. }) = blocks.first() {
+            if header.number > 0
+                && matches!(self.store.snapshot().and_then(|snapshot| snapshot.summary(header.parent_hash)), Ok(None))
+            {
+                return (Vec::new(), Some(InsertError::UnknownParent(header.parent_hash)));
+            }
+            if let Err(early) = self.check_date(header)
+                && self.total_difficulty(header.hash_slow()).is_none()
+            {
+                return (Vec::new(), Some(early));
+            }
         }
         self.insert_prepared(self.prepare(blocks))
+    }
+
+    fn check_date(&self, header: &Header) -> Result<(), InsertError> {
+        let (timestamp, now) = (header.timestamp, unix_time());
+        let early = timestamp > now + MAX_FUTURE_SECONDS && !self.spec().is_proof_of_stake(header);
+        if early { Err(InsertError::Future { timestamp, now }) } else { Ok(()) }
     }
 
     pub(crate) fn prepare(&self, blocks: Vec<Block>) -> Vec<Prepared> {
@@ -152,10 +167,7 @@ impl Batch<'_> {
                 (snapshot.header(&parent)?, parent.total_difficulty, parent.state)
             }
         };
-        let now = unix_time();
-        if header.timestamp > now + MAX_FUTURE_SECONDS && !spec.is_proof_of_stake(header) {
-            return Err(InsertError::Future { timestamp: header.timestamp, now });
-        }
+        chain.check_date(header)?;
         chain.check_header(header, &parent, parent_total)?;
         let mut branch = Branch::new(&snapshot, &self.staged, header.parent_hash, parent.number);
         if !block.ommers.is_empty() {

@@ -108,7 +108,7 @@ pub trait Host: Send + Sync + 'static {
     /// Validates and stores consecutive blocks, oldest first, skipping known ones. A block that fork choice
     /// refuses is a success. The node relays what it wants relayed.
     fn import(&self, from: SessionId, blocks: Vec<Block>) -> BoxFuture<'_, Result<(), ImportFailure>>;
-    /// The same for a block that may have waited behind others since it was read from the socket.
+    /// The same for a block that may have waited behind others since it was announced.
     fn import_received(
         &self,
         from: SessionId,

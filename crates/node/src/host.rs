@@ -4,7 +4,6 @@ use crate::{
     convert::{describe, describe_any, signed},
     engine::Engine,
     importer::Task,
-    imports::is_heavier,
     mailbox::{ITEMS_PER_JOB, STOPPED},
     shared::Shared,
 };
@@ -157,10 +156,10 @@ impl Host for Shared {
         received: Instant,
     ) -> BoxFuture<'_, Result<(), ImportFailure>> {
         let (reply, answer) = oneshot::channel();
-        let since = if is_heavier(&self.chain, &blocks) { received } else { Instant::now() };
+        let since = Instant::now();
         self.imports.begin(since);
         // A stopped importer drops the task, and with it the reply.
-        let _ = self.importer.send(Task::Import { from, blocks, since, reply });
+        let _ = self.importer.send(Task::Import { from, blocks, received, since, reply });
         Box::pin(async { answer.await.unwrap_or_else(|_| Err(ImportFailure::Declined(STOPPED.to_owned()))) })
     }
 }

@@ -2,16 +2,15 @@
 
 use crate::{
     convert,
-    imports::is_heavier,
     mailbox::{Component, STOPPED},
     miner::Miner,
     shared::Shared,
     skew::Skew,
     telemetry,
 };
-use alloy_primitives::{B64, B256, map::HashMap};
+use alloy_primitives::{B64, B256, U256, map::HashMap};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
-use nimble_chain::{Block, BuiltBlock, InsertError, Inserted, StoredBlock};
+use nimble_chain::{Block, BuiltBlock, Chain, InsertError, Inserted, StoredBlock};
 use nimble_net::{ImportFailure, Network, SessionId};
 use nimble_protocol::{Header, Transaction};
 use std::{
@@ -31,7 +30,8 @@ pub(crate) enum Task {
     Import {
         from: SessionId,
         blocks: Vec<Block>,
-        /// When they began to wait.
+        /// When the peer announced them, and when they were handed over.
+        received: Instant,
         since: Instant,
         reply: oneshot::Sender<Result<(), ImportFailure>>,
     },
@@ -78,8 +78,8 @@ impl Importer {
             // Callers that have given up need no answer.
             match tasks.recv_deadline(self.skew.next_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn())))
             {
-                Ok(Task::Import { from, blocks, since, reply }) => {
-                    drop(reply.send(self.import_timed(from, blocks, since)))
+                Ok(Task::Import { from, blocks, received, since, reply }) => {
+                    drop(reply.send(self.import_timed(from, blocks, received, since)))
                 }
                 Ok(Task::Mine(reply)) => drop(reply.send(miner.mine_now(&mut self))),
                 Ok(Task::Sealed { block, nonce, mix_hash, reply }) => {
@@ -95,11 +95,31 @@ impl Importer {
         }
     }
 
-    fn import_timed(&mut self, from: SessionId, blocks: Vec<Block>, since: Instant) -> Result<(), ImportFailure> {
-        // The node may have mined a rival of it meanwhile.
-        let since = if is_heavier(&self.shared.chain, &blocks) { since } else { self.shared.imports.restart(since) };
+    /// Imports blocks, and tells the engine how far behind they show the node to be.
+    fn import_timed(
+        &mut self,
+        from: SessionId,
+        mut blocks: Vec<Block>,
+        received: Instant,
+        since: Instant,
+    ) -> Result<(), ImportFailure> {
+        let chain = &self.shared.chain;
+        let known =
+            blocks.iter().take_while(|block| chain.total_difficulty(block.header.hash_slow()).is_some()).count();
+        blocks.drain(..known);
+        let total = claimed_total(chain, &blocks);
+        let committed = chain.canonical_hash(chain.committed_number()).and_then(|hash| chain.total_difficulty(hash));
+        let (heavier, recent) = (total > Some(chain.head().total_difficulty), total > committed);
+        // A lighter block commits nothing. It matters only because a heavier one may be waiting behind it.
+        let since = if heavier { since } else { self.shared.imports.restart(since) };
         let result = self.import(from, blocks);
-        let took = since.elapsed();
+        // A peer can make its own announcements wait, so that time counts only for blocks that cost recent work.
+        let waited = match result {
+            Ok(()) if heavier => received.elapsed(),
+            Ok(()) if recent => received.elapsed() / 2,
+            _ => Duration::ZERO,
+        };
+        let took = since.elapsed().max(waited);
         telemetry::import(took);
         // Queued first, so that the engine sees the one or the other.
         self.shared.mailbox.post(move |engine| engine.note_import(took));
@@ -107,11 +127,8 @@ impl Importer {
         result
     }
 
-    fn import(&mut self, from: SessionId, mut blocks: Vec<Block>) -> Result<(), ImportFailure> {
+    fn import(&mut self, from: SessionId, blocks: Vec<Block>) -> Result<(), ImportFailure> {
         let chain = self.shared.chain.clone();
-        let known =
-            blocks.iter().take_while(|block| chain.total_difficulty(block.header.hash_slow()).is_some()).count();
-        blocks.drain(..known);
         let Some(parent) = blocks.first().map(|block| block.header.parent_hash) else { return Ok(()) };
         self.count_branch(from, parent)?;
         let (inserted, error) = chain.insert_batch(blocks);
@@ -236,4 +253,10 @@ impl Importer {
         }
         fault
     }
+}
+
+/// The total difficulty that consecutive blocks on a stored parent have, if they prove valid.
+fn claimed_total(chain: &Chain, blocks: &[Block]) -> Option<U256> {
+    let parent = chain.total_difficulty(blocks.first()?.header.parent_hash)?;
+    Some(blocks.iter().fold(parent, |sum, block| sum.saturating_add(block.header.difficulty)))
 }

@@ -1,21 +1,9 @@
 //! The peers' blocks that have been handed to the importer and are not yet adopted.
-//!
-//! The node is behind for as long as a heavier block waits, so its time counts from when it was received. Any other
-//! commits nothing, and counts only while it could keep a heavier one waiting.
 
 use futures::future::BoxFuture;
-use nimble_chain::{Block, Chain};
 use parking_lot::Mutex;
 use std::time::{Duration, Instant};
 use tokio::sync::Notify;
-
-/// Whether consecutive blocks on a stored parent would outweigh the head.
-pub(crate) fn is_heavier(chain: &Chain, blocks: &[Block]) -> bool {
-    let parent = blocks.first().and_then(|block| chain.total_difficulty(block.header.parent_hash));
-    let total =
-        parent.map(|parent| blocks.iter().fold(parent, |sum, block| sum.saturating_add(block.header.difficulty)));
-    total.is_some_and(|total| total > chain.head().total_difficulty)
-}
 
 /// Bounded like the importer's queue: each peer has one import under way.
 #[derive(Default)]

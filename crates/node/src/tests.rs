@@ -4,7 +4,7 @@ use crate::{Handle, Node, NodeConfig, convert};
 use alloy_consensus::{SignableTransaction, TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, B256, Signature, U256};
 use nimble_api::{EventKind, Status};
-use nimble_chain::{BuildParams, Chain, ChainSpec, Tx};
+use nimble_chain::{Block, BuildParams, Chain, ChainSpec, Tx};
 use nimble_net::{Host, SessionId};
 use nimble_rpc::Backend;
 use std::{
@@ -60,25 +60,44 @@ async fn a_block_that_is_held_up_for_half_a_window_breaks_health() {
     node.shutdown().await;
 }
 
-/// Hands over a new child of `parent` that arrived ten seconds ago, and says whether health blames that wait.
-async fn is_blamed(node: &Handle, parent: B256) -> bool {
+fn child(node: &Handle, parent: B256) -> Block {
     let params = BuildParams { extra_data: rand::random::<[u8; 8]>().into(), ..Default::default() };
-    let block = node.chain().build(parent, params, []).unwrap().to_stored().to_block();
-    node.shared.import_received(SessionId(1), vec![block], Instant::now() - Duration::from_secs(10)).await.unwrap();
+    node.chain().build(parent, params, []).unwrap().to_stored().to_block()
+}
+
+/// Hands over a block that was announced 100 s ago. Gives the wait that health then shows, to the 50 s below.
+async fn blame(node: &Handle, block: Block) -> u64 {
+    let _ = node.shared.import_received(SessionId(1), vec![block], Instant::now() - Duration::from_secs(100)).await;
     let waits = node.health().await.unwrap().reasons.into_iter();
-    let mut waits =
+    let waits =
         waits.filter_map(|why| why.strip_prefix("backlog: work waited for ")?.strip_suffix(" ms")?.parse().ok());
-    waits.any(|ms: u64| ms >= 10_000)
+    waits.max().map_or(0, |ms: u64| ms / 50_000 * 50)
 }
 
 #[tokio::test]
-async fn the_wait_of_a_block_counts_only_if_it_is_heavier_than_the_head() {
+async fn the_wait_of_a_heavier_block_counts_in_full_and_of_a_lighter_one_by_half() {
     let (node, _dir) = start().await;
     let (handle, genesis) = (node.handle(), node.handle().chain().head().hash);
     handle.mine().await.unwrap();
-    assert!(!is_blamed(handle, genesis).await);
     // Health shows a wait only for D, which a slow machine can miss.
-    until(async || is_blamed(handle, handle.chain().head().hash).await).await;
+    until(async || blame(handle, child(handle, genesis)).await == 50).await;
+    until(async || blame(handle, child(handle, handle.chain().head().hash)).await == 100).await;
+    node.shutdown().await;
+}
+
+#[tokio::test]
+async fn the_wait_of_a_block_that_cost_no_recent_work_does_not_count() {
+    let (node, _dir) = start().await;
+    let (handle, genesis) = (node.handle(), node.handle().chain().head().hash);
+    for _ in 0..13 {
+        handle.mine().await.unwrap();
+    }
+    let head = handle.chain().head();
+    let (mut early, mut invalid) = (child(handle, head.hash), child(handle, head.hash));
+    (early.header.timestamp, invalid.header.state_root) = (u64::MAX, B256::ZERO);
+    for block in [early, invalid, head.to_block(), child(handle, genesis)] {
+        assert_eq!(blame(handle, block).await, 0);
+    }
     node.shutdown().await;
 }
 

@@ -188,7 +188,7 @@ impl Follower {
                 let parent = header.parent_hash;
                 async {
                     self.download(parent, header.number.checked_sub(1).ok_or(download::NO_ANCESTOR)?).await?;
-                    self.import(vec![Block::new(header.into_inner(), body)], None).await
+                    self.import(vec![Block::new(header.into_inner(), body)], received).await
                 }
                 .await
             }

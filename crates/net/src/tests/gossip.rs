@@ -97,7 +97,7 @@ async fn a_stuck_import_does_not_hold_up_gossip() {
     let blocks = branch(&genesis(), 100, 0);
     a.host.store(&blocks);
     blocks.iter().for_each(|block| a.net.announce_block(block, td(block), None));
-    until("the import to start", || b.host.state.lock().imports.len() > 0).await;
+    until("the import to start", || !b.host.state.lock().imports.is_empty()).await;
     a.net.send(session, Gossip::Ping(1));
     b.expect_gossip(&[Gossip::Ping(1)]).await;
     drop(gate);

@@ -122,8 +122,10 @@ async fn a_block_announced_by_hash_is_fetched_and_passed_on() {
     let mut fields = Fields::open(&request).unwrap();
     let (id, query): (u64, HeaderQuery) = (fields.take().unwrap(), fields.take().unwrap());
     assert_eq!((query.origin, query.amount), (hash(block).into(), 1));
+    let served = std::time::Instant::now();
     sender.send(eth::HEADERS, &wire::list(&[&id, &vec![block.header.clone()]])).await;
     assert_eq!(other.expect(eth::NEW_BLOCK).await, wire::list(&[block, &td(block)]));
+    assert!(node.host.state.lock().imports[0] < served, "it is timed from its announcement");
     assert!(!node.story().contains(&"behind"));
 }
 

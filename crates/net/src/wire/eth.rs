@@ -172,23 +172,22 @@ pub(crate) struct Announcement {
     pub(crate) td: Option<U256>,
     /// The block in RLP. Most arrive several times, so it is decoded only when needed.
     pub(crate) block: Option<Bytes>,
-    /// When the block itself was read from the socket.
+    /// When it was read from the socket, unless it is a status or a retry.
     pub(crate) received: Option<Instant>,
 }
 
 impl Announcement {
     /// Reads a `NEW_BLOCK` or `NEW_BLOCK_HASHES` message.
     pub(crate) fn decode(message: &Message) -> Result<Vec<Self>, Fault> {
-        let mut fields = Fields::open(&message.payload)?;
+        let (mut fields, received) = (Fields::open(&message.payload)?, Some(Instant::now()));
         if message.code == NEW_BLOCK {
             let (block, td) = (fields.raw()?, believable(fields.take()?)?);
             let hash = keccak256(Fields::open(block)?.raw()?);
-            let (block, received) = (Some(message.payload.slice_ref(block)), Some(Instant::now()));
-            return Ok(vec![Self { hash, td: Some(td), block, received }]);
+            return Ok(vec![Self { hash, td: Some(td), block: Some(message.payload.slice_ref(block)), received }]);
         }
         let count = fields.count()?;
         Fault::check_size("announced blocks", count, MAX_RESPONSE_ITEMS)?;
-        (0..count).map(|_| Ok(Self { hash: fields.nested()?.take()?, td: None, block: None, received: None })).collect()
+        (0..count).map(|_| Ok(Self { hash: fields.nested()?.take()?, td: None, block: None, received })).collect()
     }
 }
 
