@@ -101,7 +101,7 @@ impl Updater<'_> {
         };
         let mut last = None;
         if let Some((index, at)) = moved.filter(|(index, _)| changes.iter().all(|c| nibble(&c.key, depth) != *index)) {
-            let top = self.read_top(at)?;
+            let top = self.read_top(at, depth + 1)?;
             last = self.hang(&mut links, depth, index, Some(top));
         }
         let old =
@@ -127,7 +127,7 @@ impl Updater<'_> {
         }
         if links.len() < 2 {
             // An only child takes the branch's place. If it is new, no view can read it yet.
-            return last.map(Ok).or_else(|| links.first_child().map(|at| self.read_top(at))).transpose();
+            return last.map(Ok).or_else(|| links.first_child().map(|at| self.read_top(at, depth + 1))).transpose();
         }
         let at = self.append(|out| node::write_branch(out, &key, depth, &links));
         Ok(Some(Top { at, key, shape: self.branch(depth, &links) }))
@@ -139,8 +139,8 @@ impl Updater<'_> {
         top
     }
 
-    fn read_top(&mut self, at: u64) -> Result<Top> {
-        let node = self.view.node(at, 0)?;
+    fn read_top(&mut self, at: u64, from: usize) -> Result<Top> {
+        let node = self.view.node(at, from)?;
         let shape = match node.body {
             Body::Leaf { value, .. } => Shape::Leaf(value.to_vec()),
             Body::Branch { .. } => self.branch(node.depth, &node.links()),
