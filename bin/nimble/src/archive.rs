@@ -1,24 +1,13 @@
 //! `init`, `import` and `export`: the commands that work on a data directory at rest.
 
-use crate::process::say;
-use anyhow::{Result, anyhow, bail};
-use indicatif::{ProgressBar, ProgressStyle};
+use crate::{
+    datadir::Datadir,
+    process::{mention, say},
+    progress::byte_bar,
+};
+use anyhow::{Result, bail};
 use nimble_chain::{Chain, ChainOptions, ChainSpec};
 use std::{path::PathBuf, time::Instant};
-
-#[derive(Clone, clap::Args)]
-pub(crate) struct Datadir {
-    /// The data directory [default: ~/.nimble]
-    #[arg(long, value_name = "DIR")]
-    datadir: Option<PathBuf>,
-}
-
-impl Datadir {
-    pub(crate) fn path(&self) -> Result<PathBuf> {
-        let default = || std::env::home_dir().map(|home| home.join(".nimble"));
-        self.datadir.clone().or_else(default).ok_or_else(|| anyhow!("there is no home directory: give --datadir"))
-    }
-}
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  nimble init --datadir data genesis.json")]
@@ -55,14 +44,6 @@ pub(crate) struct ExportArgs {
     last: Option<u64>,
 }
 
-/// A bar on standard error, if that is a terminal.
-pub(crate) fn byte_bar(label: &str) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left");
-    ProgressBar::new(0)
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_message(label.to_owned())
-}
-
 pub(crate) fn init(args: InitArgs) -> Result<()> {
     let (spec, dir) = (ChainSpec::from_file(&args.genesis)?, args.datadir.path()?);
     Chain::init(&dir, &spec)?;
@@ -80,7 +61,7 @@ pub(crate) fn import(args: ImportArgs) -> Result<()> {
         });
         bar.finish_and_clear();
         match result {
-            Ok(done) => say(format!(
+            Ok(done) => mention(format!(
                 "{}: {} new blocks with {} transactions in {:.2} s; the head is {}",
                 file.display(),
                 done.imported,

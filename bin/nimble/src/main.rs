@@ -3,12 +3,14 @@
 mod archive;
 mod client;
 mod completions;
+mod datadir;
 mod demo;
 mod devnet;
 mod evaluation;
 mod format;
 mod node;
 mod process;
+mod progress;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;

@@ -7,19 +7,13 @@ mod nodekey;
 
 pub(crate) use flags::Args;
 
-use crate::{archive::byte_bar, process};
+use crate::{process, progress::dataset_progress};
 use anyhow::{Result, bail};
 use nimble_api::Seal;
 use nimble_chain::{Chain, ChainError};
-use nimble_node::{DatasetProgress, Node, NodeConfig};
+use nimble_node::{Node, NodeConfig};
 use nimble_rpc::{HttpConfig, Namespace, WsConfig};
-use std::{
-    path::{Path, PathBuf},
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering},
-    },
-};
+use std::path::{Path, PathBuf};
 use tracing::{info, warn};
 
 const IPC_FILE: &str = "nimble.ipc";
@@ -123,22 +117,6 @@ fn ipc_path(given: Option<PathBuf>, datadir: &Path) -> Option<PathBuf> {
             None
         }
     }
-}
-
-/// A bar on a terminal, and a log line for each tenth anywhere else.
-fn dataset_progress() -> DatasetProgress {
-    let (bar, logged) = (byte_bar("Generating the Ethash dataset"), AtomicU64::new(0));
-    Arc::new(move |done, total| {
-        let percent = done * 10 / total.max(1) * 10;
-        if bar.is_hidden() && logged.swap(percent, Ordering::Relaxed) != percent {
-            info!(percent, "generating the Ethash dataset");
-        }
-        bar.set_length(total);
-        bar.set_position(done);
-        if done == total {
-            bar.finish_and_clear();
-        }
-    })
 }
 
 fn introduce(node: &Node, ipc: Option<&Path>) {

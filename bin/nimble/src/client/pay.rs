@@ -3,7 +3,7 @@
 use super::{Client, Endpoint};
 use crate::{
     format::{ether, parse_amount, parse_key, parse_seconds},
-    process::say,
+    process::mention,
 };
 use alloy_consensus::TxEip1559;
 use alloy_eips::{
@@ -85,7 +85,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let raw = Bytes::from(sign_transaction(tx.into(), &key).encoded_2718());
     let sent = Instant::now();
     let hash: B256 = client.call("eth_sendRawTransaction", vec![json!(raw)]).await?;
-    let tell = |line: String| if args.json { Ok(()) } else { say(line) };
+    let tell = |line: String| if args.json { Ok(()) } else { mention(line) };
     tell(format!("sent      {hash}  {} from {} to {}", ether(args.value), address_of(&key), args.to))?;
 
     let mut status = None;
@@ -98,7 +98,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         }
     }
     if args.json {
-        say(json!(status))?;
+        mention(json!(status))?;
     }
     match status {
         Some(Status { status: Stage::Promised, .. }) if args.commit => {

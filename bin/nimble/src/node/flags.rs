@@ -1,6 +1,6 @@
 //! The flags of `nimble node`, which are Geth's.
 
-use crate::{archive::Datadir, format::parse_key};
+use crate::{datadir::Datadir, format::parse_key};
 use alloy_primitives::Address;
 use ipnet::IpNet;
 use nimble_net::NodeUrl;

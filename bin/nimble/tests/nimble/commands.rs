@@ -2,7 +2,7 @@
 
 use crate::{
     harness::*,
-    process::{Running, fail, init, run, succeed},
+    process::{Running, fail, init, run, succeed, unread},
 };
 use nimble_api::{Stage, Status};
 use std::{fs, net::TcpListener};
@@ -26,6 +26,7 @@ async fn a_devnet_is_paid_watched_and_stopped_by_ctrl_c() {
 
     assert!(succeed(dir, &format!("status {} --rpc {last}", spent.hash)).starts_with("status      promised"));
     assert!(fail(dir, &format!("pay --rpc {first} --value 99999")).contains("insufficient funds"));
+    assert_eq!(unread(dir, &format!("pay --rpc {first} --from 5 --commit --timeout 0.2")), Some(1));
     assert_eq!(watch.word_after(&spent.hash.to_string()).await, "2");
     assert_eq!(devnet.word_after(&income.hash.to_string()).await, "2.5");
 
@@ -83,6 +84,7 @@ async fn an_exported_chain_is_imported_past_a_bad_file_and_served() {
     fs::write(dir.join("bad.rlp"), "not a chain").unwrap();
     let output = run(dir, "import --datadir data bad.rlp chain.rlp.gz");
     assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains("bad.rlp"));
+    assert_eq!(unread(dir, "import --datadir data chain.rlp.gz bad.rlp"), Some(1));
     let (mut process, node) = Running::node(dir, "", "").await;
     assert_eq!(node.block("latest").await.1, head);
     assert_eq!(node.status(hash).await.status, Stage::Committed);

@@ -1,4 +1,4 @@
-//! Scenario 12: whatever a node has announced is there after kill -9 or a full disk.
+//! Whatever a node has announced is there after kill -9 or a full disk.
 
 use crate::{
     harness::*,

@@ -15,6 +15,12 @@ pub(crate) fn run(dir: &Path, args: &str) -> Output {
     Command::new(NIMBLE).current_dir(dir).args(args.split_whitespace()).output().unwrap()
 }
 
+/// The exit status of a command whose output nobody reads any more, as after `| head`.
+pub(crate) fn unread(dir: &Path, args: &str) -> Option<i32> {
+    let (_, closed) = std::io::pipe().unwrap();
+    Command::new(NIMBLE).current_dir(dir).args(args.split_whitespace()).stdout(closed).output().unwrap().status.code()
+}
+
 /// What a command that must succeed prints.
 pub(crate) fn succeed(dir: &Path, args: &str) -> String {
     let output = run(dir, args);
