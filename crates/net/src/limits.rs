@@ -68,6 +68,8 @@ pub(crate) const REDIAL_MIN: Duration = Duration::from_millis(100);
 pub(crate) const REDIAL_MAX: Duration = Duration::from_secs(5);
 /// The longest pause for a bootnode, and the pause for a discovered node.
 pub(crate) const REDIAL_DYNAMIC: Duration = Duration::from_secs(30);
+/// The static peers and bootnodes past which a client can add no more.
+pub(crate) const MAX_WANTED: usize = 4096;
 
 /// How long a download waits for its peer in all. Delivered data earns time back.
 pub(crate) const SYNC_PATIENCE: Duration = Duration::from_secs(10);

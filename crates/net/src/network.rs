@@ -4,6 +4,7 @@ use crate::{
     Block, Gossip, Host, Link, NetConfig, NetError, NodeId, NodeUrl, PeerInfo, SessionId, dial,
     discovery::{self, LocalRecord},
     fault::Fault,
+    limits::MAX_WANTED,
     session::gossip,
     shared::Shared,
     wire::p2p::Reason,
@@ -70,6 +71,17 @@ impl Network {
     /// Adds a static peer, or changes its address.
     pub fn add_peer(&self, url: NodeUrl) {
         dial::keep_connected(&self.net, url, true);
+    }
+
+    /// The same for a client's request, which is refused if too many nodes are being dialled already.
+    pub fn try_add_peer(&self, url: NodeUrl) -> Result<(), String> {
+        let table = self.net.table.lock();
+        if table.wanted.len() >= MAX_WANTED && !table.wanted.contains_key(&url.id()) {
+            return Err(format!("too many static peers and bootnodes, the limit is {MAX_WANTED}"));
+        }
+        drop(table);
+        self.add_peer(url);
+        Ok(())
     }
 
     /// Stops dialling a node and closes the connection to it. It may still dial us.

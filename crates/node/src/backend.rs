@@ -127,7 +127,8 @@ impl Backend for Handle {
     fn pool_content(&self, sender: Option<Address>) -> Answer<'_, PoolContent> {
         Box::pin(async move {
             let (ready, queued) = self.ask(move |protocol, _| protocol.content(sender)).await?;
-            Ok(PoolContent { pending: all_signed(&ready), queued: all_signed(&queued) })
+            let convert = move || PoolContent { pending: all_signed(&ready), queued: all_signed(&queued) };
+            blocking(convert).await
         })
     }
 
@@ -240,7 +241,7 @@ impl Backend for Handle {
     }
 
     fn add_peer(&self, url: &str) -> Result<(), String> {
-        parse_url(url).map(|url| self.network.add_peer(url))
+        self.network.try_add_peer(parse_url(url)?)
     }
 
     fn remove_peer(&self, url: &str) -> Result<(), String> {

@@ -16,6 +16,10 @@ pub(crate) const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 pub(crate) const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a client may refuse to read before its connection is closed.
 pub(crate) const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
+/// The bytes of one IPC connection's unanswered calls.
+pub(crate) const MAX_IPC_BYTES_IN_FLIGHT: usize = 64 << 20;
+/// What each of those calls counts for, beside its length.
+pub(crate) const IPC_CALL_BYTES: usize = 1 << 10;
 /// How long shutdown waits for calls that are running.
 pub(crate) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -52,6 +56,8 @@ pub(crate) const MAX_QUEUED_JOBS: usize = 8_192;
 
 /// The gas of one call, estimate or traced call.
 pub(crate) const CALL_GAS_CAP: u64 = 50_000_000;
+/// The executions for one access list. A list changes the gas left, and so what is accessed, but it soon settles.
+pub(crate) const MAX_ACCESS_LIST_ROUNDS: usize = 16;
 /// The bytes that a tracer may record for one request.
 pub(crate) const MAX_TRACE_BYTES: usize = 128 << 20;
 /// How long one tracing request may run.

@@ -96,9 +96,9 @@ impl LogFilter {
             self.collect(chain, *hash, &mut logs)?;
         }
         logs.iter_mut().for_each(|log| log.removed = true);
-        let mut reached = route.fork;
+        let (mut reached, started) = (route.fork, Instant::now());
         for (hash, header) in &route.joined {
-            if logs.len() >= MAX_LOGS {
+            if logs.len() >= MAX_LOGS || started.elapsed() > LOG_SEARCH_TIMEOUT {
                 break;
             }
             if may_match(header) {

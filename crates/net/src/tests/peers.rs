@@ -89,6 +89,21 @@ async fn a_static_peer_is_redialled_until_removed_and_may_have_a_dns_name() {
 }
 
 #[tokio::test]
+async fn a_client_adds_only_so_many_peers() {
+    let (a, b) = (Node::with(&[]).await, Node::with(&[]).await);
+    let url = |index: usize| {
+        let id = crate::NodeId::left_padding_from(&index.to_be_bytes());
+        crate::NodeUrl::new(id, b.net.local_addr())
+    };
+    // Nothing here waits, so none of them is dialled.
+    (0..crate::limits::MAX_WANTED).for_each(|index| a.net.try_add_peer(url(index)).unwrap());
+    assert!(a.net.try_add_peer(b.net.local_url()).unwrap_err().contains("the limit is 4096"));
+    a.net.try_add_peer(url(0)).unwrap();
+    a.net.remove_peer(url(0).id());
+    a.net.try_add_peer(b.net.local_url()).unwrap();
+}
+
+#[tokio::test]
 async fn a_cut_link_is_refused_both_ways_until_healed() {
     let settings = config();
     let (a, b) = (Node::with(&[]).await, Node::start(settings.clone(), &[]).await);

@@ -6,7 +6,7 @@ pub(crate) mod trace;
 
 use crate::{
     error::{Error, Result},
-    limits::CALL_GAS_CAP,
+    limits::{CALL_GAS_CAP, MAX_ACCESS_LIST_ROUNDS},
 };
 use alloy_consensus::Header;
 use alloy_evm::{
@@ -28,9 +28,6 @@ use revm::{
     database::CacheDB,
 };
 use revm_inspectors::access_list::AccessListInspector;
-
-/// A list changes the gas left, which can change what is accessed, but it settles in a few rounds.
-const MAX_ACCESS_LIST_ROUNDS: usize = 16;
 
 type Db = CacheDB<State>;
 

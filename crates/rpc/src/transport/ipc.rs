@@ -8,7 +8,7 @@ use super::{
     socket::Socket,
 };
 use crate::{ServerError, error::Error, limits::*};
-use futures::StreamExt;
+use futures::{FutureExt, StreamExt};
 use jsonrpsee::{
     ConnectionId, Methods,
     core::{
@@ -100,11 +100,14 @@ async fn converse(socket: Socket<UnixStream>, service: Dispatch<Session>, mut ou
     let (reader, mut writer) = tokio::io::split(socket);
     let reading = async {
         let mut messages = FramedRead::new(reader, JsonFrames::default());
-        let mut calls = JoinSet::new();
+        let (mut calls, room) = (JoinSet::new(), Arc::new(Semaphore::new(MAX_IPC_BYTES_IN_FLIGHT)));
         while let Some(message) = messages.next().await {
             while calls.try_join_next().is_some() {}
             match message {
-                Ok(message) => drop(calls.spawn(answer(service.clone(), message))),
+                Ok(message) => {
+                    let place = room.clone().acquire_many_owned((message.len() + IPC_CALL_BYTES) as u32).await;
+                    calls.spawn(answer(service.clone(), message).map(|()| drop(place)));
+                }
                 Err(FrameError(error)) => drop(service.inner.sink.send_error(Id::Null, error).await),
             }
         }

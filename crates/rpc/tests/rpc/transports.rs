@@ -141,6 +141,13 @@ async fn ipc_reads_a_stream_of_values_and_pushes_notifications() {
     let pushed = next().await;
     assert_eq!((&pushed["params"]["subscription"], &pushed["params"]["result"]["hash"]), (&id, &json!(hash)));
 
+    // Together these pass the limit on unanswered calls, so each must give its room back.
+    let padded = format!("[{}{CALL}]", " ".repeat(14 << 20));
+    for _ in 0..5 {
+        soon(writer.write_all(padded.as_bytes())).await.unwrap();
+        assert_eq!(next().await[0]["result"], "0x7a69");
+    }
+
     writer.write_all(b"hello").await.unwrap();
     assert_eq!(next().await["error"]["code"], -32700);
 }

@@ -56,7 +56,10 @@ pub fn search(
     };
     thread::scope(|scope| {
         for _ in 1..threads.min(MAX_THREADS) {
-            scope.spawn(work);
+            // If the system has no more threads to give, those that started do the search.
+            if thread::Builder::new().spawn_scoped(scope, work).is_err() {
+                break;
+            }
         }
         work();
     });
