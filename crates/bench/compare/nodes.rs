@@ -121,6 +121,27 @@ impl Args {
         Node::start(&self.nimble, dir, &words, port).await
     }
 
+    /// Mining nodes, each a process, that are all connected and healthy.
+    pub(crate) async fn mesh(&self, genesis: &Value, count: usize, flags: &str) -> Result<Vec<Node>> {
+        let (mut nodes, mut urls) = (Vec::new(), Vec::<String>::new());
+        for _ in 0..count {
+            let (share, least, peers) = (1.0 / count as f64, count / 2, urls.join(","));
+            let flags = format!("{MINE} --miner.share {share} --nimble.minpeers {least} --p2p.static={peers} {flags}");
+            let mut node = self.nimble(self.init(genesis)?, &flags).await?;
+            let info: Value = node.rpc.call("admin_nodeInfo", json!([])).await?;
+            urls.extend(info["enode"].as_str().map(str::to_owned));
+            nodes.push(node);
+        }
+        for node in &mut nodes {
+            wait_for("the nodes to connect", Duration::from_millis(20), async || {
+                let peers: Vec<Value> = node.rpc.call("admin_peers", json!([])).await?;
+                Ok(peers.len() == count - 1 && node.is_healthy().await?)
+            })
+            .await?;
+        }
+        Ok(nodes)
+    }
+
     /// Starts Geth on a folder's `data`.
     pub(crate) async fn geth(&self, dir: TempDir, flags: &str) -> Result<Node> {
         let port = free_ports(2)?;

@@ -39,14 +39,23 @@ pub(crate) enum Target {
     AtMost(f64),
 }
 
+fn line(label: impl Display, figure: f64) -> String {
+    let digits = if figure < 10.0 { 3 } else { 0 };
+    format!("  {label:<44}{figure:>10.digits$}")
+}
+
+/// Prints a figure that has no target.
+pub(crate) fn show(label: impl Display, figure: f64) {
+    println!("{}", line(label, figure));
+}
+
 /// Prints a figure with its verdict.
 pub(crate) fn judge(label: impl Display, figure: f64, target: Target) {
     let (met, words, bound) = match target {
         Target::AtLeast(bound) => (figure >= bound, "at least", bound),
         Target::AtMost(bound) => (figure <= bound, "at most", bound),
     };
-    let (digits, verdict) = (if figure < 10.0 { 3 } else { 0 }, if met { "met" } else { "MISSED" });
-    println!("  {label:<44}{figure:>10.digits$} {verdict}: {words} {bound}");
+    println!("{} {}: {words} {bound}", line(label, figure), if met { "met" } else { "MISSED" });
 }
 
 /// One quantity of each client.

@@ -19,7 +19,7 @@ pub(super) async fn measure(args: &Args) -> Result<()> {
         startup.add(args.nimble(args.init(&genesis)?, "").await?.startup.as_secs_f64() * 1e3);
     }
     // It has a peer, so that it sends heartbeats and imports empty blocks as well as mining them.
-    let nodes = super::promises::mesh(args, &genesis, 2, "").await?;
+    let nodes = args.mesh(&genesis, 2, "").await?;
     let process = &nodes[0].process;
     let before = process.cpu()?;
     tokio::time::sleep(SPELL).await;

@@ -3,9 +3,9 @@
 use crate::{
     Args,
     load::{self, Kind},
-    nodes::{AGEING_THRESHOLD, MAX_DELAY_MS, MINE, Node, poisson, promising},
+    nodes::{AGEING_THRESHOLD, MAX_DELAY_MS, Node, poisson, promising},
     process::{free_ports, wait_for},
-    report::{Target, judge, quantile},
+    report::{Target, judge, quantile, show},
     rpc::{self, Connection},
 };
 use alloy_primitives::{Address, B256, map::B256Map};
@@ -41,27 +41,6 @@ fn window(max_delay_ms: u64) -> Duration {
     Duration::from_millis(max_delay_ms) * AGEING_THRESHOLD
 }
 
-/// Mining nodes, each a process, that are all connected and healthy.
-pub(super) async fn mesh(args: &Args, genesis: &Value, count: usize, flags: &str) -> Result<Vec<Node>> {
-    let (mut nodes, mut urls) = (Vec::new(), Vec::<String>::new());
-    for _ in 0..count {
-        let (share, least, peers) = (1.0 / count as f64, count / 2, urls.join(","));
-        let flags = format!("{MINE} --miner.share {share} --nimble.minpeers {least} --p2p.static={peers} {flags}");
-        let mut node = args.nimble(args.init(genesis)?, &flags).await?;
-        let info: Value = node.rpc.call("admin_nodeInfo", json!([])).await?;
-        urls.extend(info["enode"].as_str().map(str::to_owned));
-        nodes.push(node);
-    }
-    for node in &mut nodes {
-        wait_for("the nodes to connect", POLL, async || {
-            let peers: Vec<Value> = node.rpc.call("admin_peers", json!([])).await?;
-            Ok(peers.len() == count - 1 && node.is_healthy().await?)
-        })
-        .await?;
-    }
-    Ok(nodes)
-}
-
 /// When each promise came, until there are `count` or `deadline` passes.
 async fn hear(
     promises: impl Stream<Item = (B256, Instant)> + Unpin,
@@ -87,9 +66,9 @@ fn latencies(sent: impl IntoIterator<Item = (B256, Instant)>, heard: &B256Map<In
 fn print(latencies: &[f64]) -> Result<()> {
     judge("median latency / AT·D", quantile(latencies, 0.5), Target::AtMost(1.05));
     judge("p99 latency / AT·D", quantile(latencies, 0.99), Target::AtMost(1.2));
-    println!("  {:<44}{:>10.3}", "greatest latency / AT·D", quantile(latencies, 1.0));
+    show("greatest latency / AT·D", quantile(latencies, 1.0));
     let late = latencies.iter().filter(|latency| **latency > 1.2).count() as f64 / latencies.len() as f64;
-    println!("  {:<44}{:>10.1}", "% later than 1.2 × AT·D", late * 100.0);
+    show("% later than 1.2 × AT·D", late * 100.0);
     let least = quantile(latencies, 0.0);
     judge("least latency / AT·D", least, Target::AtLeast(1.0));
     ensure!(least >= 1.0, "a promise came before AT·D");
@@ -159,7 +138,7 @@ pub(super) async fn soak(args: &Args) -> Result<()> {
     let mut genesis = promising(poisson(&load::genesis(&senders, SOAK_GAS_LIMIT, None), 2000));
     genesis["config"]["nimble"]["maxDelayMs"] = json!(args.soak_max_delay);
     let window = window(args.soak_max_delay);
-    let nodes = mesh(args, &genesis, NODES, "--metrics").await?;
+    let nodes = args.mesh(&genesis, NODES, "--metrics").await?;
     let (remote, entries) = (&nodes[NODES - 1], &nodes[..NODES - 1]);
     let (promises, count, started) = (rpc::promises(remote.port).await?, ticks * PER_TICK, Instant::now());
 
@@ -200,11 +179,11 @@ pub(super) async fn soak(args: &Args) -> Result<()> {
         batches.iter().enumerate().flat_map(|(tick, (hashes, _))| hashes.iter().map(move |hash| (*hash, due(tick))));
     print(&latencies(sent, &heard, window))?;
     println!("  breaks in the remote node's health: {breaks:?}");
-    println!("  {:<44}{:>10.0}", "longest wait of a message at any node, ms", wait * 1e3);
-    println!("  {:<44}{:>10.0}", "longest import at any node, ms", import * 1e3);
+    show("longest wait of a message at any node, ms", wait * 1e3);
+    show("longest import at any node, ms", import * 1e3);
     let fifths: Vec<_> = heaps.chunks_exact(heaps.len() / 5).take(5).map(|heaps| quantile(heaps, 0.5)).collect();
     println!("  a node's heap in each fifth of the run, MB: {fifths:.0?}");
     judge("heap, last fifth / third", fifths[4] / fifths[2], Target::AtMost(1.1));
-    println!("  {:<44}{cpu:>10.3}", "cores used by all nodes");
+    show("cores used by all nodes", cpu);
     Ok(())
 }

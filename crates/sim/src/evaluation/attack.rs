@@ -60,7 +60,7 @@ impl<'a, T: Testbed> Attacker<'a, T> {
             rng: Stream::Attack.of(seed),
             nodes: scenario.correct().collect(),
             majority: (scenario.correct().len() as f64 * attack.split).round() as usize,
-            lead: Topology::new(scenario, seed).quickest_link().clamp(LEAST_LEAD, scenario.max_delay()),
+            lead: Topology::new(scenario, seed).graph.quickest_link().clamp(LEAST_LEAD, scenario.max_delay()),
             attempts: 0,
             attempt: None,
             review: Duration::ZERO,

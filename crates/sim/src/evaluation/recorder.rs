@@ -33,12 +33,20 @@ pub enum Observation {
     Head(B256),
 }
 
+/// What a transaction waits for.
+#[derive(Clone, Copy)]
+pub(super) enum Latency {
+    Promise,
+    Commit,
+    Usable,
+}
+
 /// What one run gave.
 #[derive(Clone, Debug, Default)]
 pub struct Outcome {
     pub(super) seed: u64,
     pub(super) figures: Figures,
-    /// The percentiles of the time to promise, to commit and to be usable.
+    /// The percentiles of each [`Latency`].
     pub(super) latencies: [Vec<f64>; 3],
     pub(super) timeline: Vec<Sample>,
 }

@@ -3,7 +3,7 @@
 use super::{Scenario, Stream};
 use crate::{Edge, Graph};
 use rand::{Rng, seq::IndexedRandom, seq::SliceRandom};
-use std::{collections::BTreeSet, time::Duration};
+use std::collections::BTreeSet;
 
 /// Latitude, longitude and share of the nodes: Virginia, Oregon, Frankfurt, London, Beijing, Singapore, São Paulo
 /// and Sydney. The paper does not give its own places.
@@ -57,10 +57,6 @@ impl Topology {
         pairs.iter().flatten().for_each(|&node| degrees[node] += 1);
         let min_peers = degrees.into_iter().min().unwrap_or(0).div_ceil(2);
         Self { graph: Graph { nodes, edges: pairs.iter().map(edge).collect() }, min_peers }
-    }
-
-    pub(super) fn quickest_link(&self) -> Duration {
-        self.graph.edges.iter().map(|edge| edge.delay).min().unwrap_or_default()
     }
 }
 

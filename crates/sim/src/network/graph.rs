@@ -62,6 +62,10 @@ impl Graph {
         self
     }
 
+    pub(crate) fn quickest_link(&self) -> Duration {
+        self.edges.iter().map(|edge| edge.delay).min().unwrap_or_default()
+    }
+
     fn diameter(&self, without: Option<usize>) -> u64 {
         let mut peers = vec![Vec::new(); self.nodes];
         for [a, b] in self.edges.iter().map(|edge| edge.ends) {

@@ -109,7 +109,7 @@ impl Shards {
     }
 
     pub(crate) fn new(setup: Setup, honest_below: Address) -> Self {
-        let quickest = setup.graph.edges.iter().map(|edge| edge.delay).min().unwrap_or_default();
+        let quickest = setup.graph.quickest_link();
         let count = if Self::suit(setup.graph.nodes) && quickest >= LEAST_DELAY { SHARDS } else { 1 };
         Self::divide(setup, honest_below, count, quickest)
     }
@@ -184,7 +184,7 @@ mod tests {
         let mut scenario = Scenario::paper();
         (scenario.nodes, scenario.commit_depth, scenario.ageing_threshold) = (20, 2, 4);
         let graph = Topology::new(&scenario, 1).graph;
-        let quickest = graph.edges.iter().map(|edge| edge.delay).min().unwrap();
+        let quickest = graph.quickest_link();
         let accounts = vec![(account(0), 1 << 100)];
         let genesis = Genesis { accounts, contracts: vec![], base_fee: 1, gas_limit: 1 << 24, reward: 0 };
         let params = Params::new(scenario.section());

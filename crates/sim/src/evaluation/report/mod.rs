@@ -1,21 +1,20 @@
 //! One report for every command: a table for the terminal, JSON, CSV, and a page with plots.
 
+mod files;
 mod html;
 mod plot;
 
+pub use files::WriteError;
 pub(super) use plot::{Axis, Chart, Series};
 
 use super::{
     Outcome, Scenario,
     figures::{self as f, Estimate, Metric, Unit},
     histogram::millis,
+    recorder::Latency,
 };
 use serde_json::{Value, json};
-use std::{
-    fmt, fs, io,
-    ops::Range,
-    path::{Path, PathBuf},
-};
+use std::{fmt, ops::Range};
 
 /// The runs of one scenario.
 pub(super) struct Case {
@@ -54,10 +53,10 @@ impl Case {
     }
 
     /// The distribution of one of an outcome's latencies. Each percentile is the mean of the runs'.
-    pub(super) fn distribution(&self, name: &str, latency: usize) -> Series {
+    pub(super) fn distribution(&self, name: &str, latency: Latency) -> Series {
         let point = |percent: usize| {
             let values: Vec<f64> =
-                self.runs.iter().filter_map(|run| run.latencies[latency].get(percent).copied()).collect();
+                self.runs.iter().filter_map(|run| run.latencies[latency as usize].get(percent).copied()).collect();
             Some((f::USABLE_MEAN.join(&values)?.value / 1e3, percent as f64, 0.0))
         };
         Series { name: name.to_owned(), points: (0..=100).filter_map(point).collect() }
@@ -117,16 +116,6 @@ pub struct Report {
     pub(super) charts: Vec<Chart>,
 }
 
-/// A file of a report that cannot be written.
-#[derive(Debug, thiserror::Error)]
-#[error("cannot write {}: {cause}", path.display())]
-pub struct WriteError {
-    /// The file or its folder.
-    pub path: PathBuf,
-    /// What the system said.
-    pub cause: io::Error,
-}
-
 pub(super) fn describe_seeds(seeds: &Range<u64>) -> String {
     match seeds.end.saturating_sub(seeds.start) {
         ..=1 => format!("One run, with seed {}.", seeds.start),
@@ -175,9 +164,10 @@ impl Report {
         let charts = vec![
             Chart::distributions(
                 "Time to promise and to commit",
-                vec![case.distribution("promise", 0), case.distribution("commit", 1)],
+                vec![case.distribution("promise", Latency::Promise), case.distribution("commit", Latency::Commit)],
             ),
-            Chart::distributions("Time to promise, close up", vec![case.distribution("promise", 0)]).close_up(),
+            Chart::distributions("Time to promise, close up", vec![case.distribution("promise", Latency::Promise)])
+                .close_up(),
             Chart::fragments("Fragments over time", &case),
         ];
         let attack = judge_attack(&case, scenario);
@@ -201,56 +191,6 @@ impl Report {
             }
         }
     }
-
-    /// Writes `report.html`, `report.json`, `summary.csv`, `runs.csv` and `plots.csv` into a folder.
-    pub fn write(&self, dir: &Path) -> Result<(), WriteError> {
-        fs::create_dir_all(dir).map_err(|cause| WriteError { path: dir.to_owned(), cause })?;
-        let (mut summary, mut runs, mut plots) = (Vec::new(), Vec::new(), Vec::new());
-        for case in &self.cases {
-            for metric in case.metrics() {
-                let (value, spread) = (case.value(metric), case.estimate(metric).and_then(|estimate| estimate.spread));
-                summary.push(vec![json!(case.name), json!(metric.key), number(metric, value), number(metric, spread)]);
-            }
-            for run in &case.runs {
-                let row = |(metric, value): &(Metric, _)| {
-                    vec![json!(case.name), json!(run.seed), json!(metric.key), number(*metric, *value)]
-                };
-                runs.extend(run.figures.iter().map(row));
-            }
-        }
-        for (chart, series) in
-            self.charts.iter().flat_map(|chart| chart.series.iter().map(move |series| (chart, series)))
-        {
-            plots.extend(
-                series.points.iter().map(|(x, y, _)| vec![json!(chart.title), json!(series.name), json!(x), json!(y)]),
-            );
-        }
-        let files = [
-            ("report.html", html::page(self).map(String::into_bytes)),
-            ("report.json", Ok(format!("{:#}\n", self.to_json()).into_bytes())),
-            ("summary.csv", to_csv(["case", "figure", "value", "spread"], &summary)),
-            ("runs.csv", to_csv(["case", "seed", "figure", "value"], &runs)),
-            ("plots.csv", to_csv(["plot", "series", "x", "y"], &plots)),
-        ];
-        files.into_iter().try_for_each(|(name, bytes)| {
-            let path = dir.join(name);
-            bytes.and_then(|bytes| fs::write(&path, bytes)).map_err(|cause| WriteError { path, cause })
-        })
-    }
-}
-
-fn to_csv(header: [&str; 4], rows: &[Vec<Value>]) -> io::Result<Vec<u8>> {
-    let cell = |value: &Value| match value {
-        // A spreadsheet would run such text as a formula.
-        Value::String(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => format!("'{text}"),
-        Value::String(text) => text.clone(),
-        Value::Null => String::new(),
-        other => other.to_string(),
-    };
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(header)?;
-    rows.iter().try_for_each(|row| writer.write_record(row.iter().map(cell)))?;
-    writer.into_inner().map_err(|error| error.into_error())
 }
 
 impl fmt::Display for Report {

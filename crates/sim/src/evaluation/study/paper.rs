@@ -3,6 +3,7 @@
 use crate::evaluation::{
     Attack, Progress, Report, Scenario, ScenarioError, Workload,
     figures::{self as f},
+    recorder::Latency,
     report::{Chart, Table, judge_attack, judge_delivery},
     simulated::run_cases,
 };
@@ -26,7 +27,8 @@ pub(super) fn latency(base: &Scenario, seeds: Range<u64>, progress: Progress<'_>
     });
     let cases = run_cases(scenarios.collect(), seeds, progress)?;
     let chart = |(workload, cases): (&Workload, &[_])| {
-        let series = |(rules, case): (&Scenario, &super::Case)| case.distribution(&rules.describe_rules(), 2);
+        let series =
+            |(rules, case): (&Scenario, &super::Case)| case.distribution(&rules.describe_rules(), Latency::Usable);
         Chart::distributions(
             &format!("Time until usable: {workload}"),
             variants(base).iter().zip(cases).map(series).collect(),
