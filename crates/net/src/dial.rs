@@ -67,17 +67,27 @@ async fn connect(net: &Shared, url: &NodeUrl) -> Result<TcpStream, Fault> {
 
 /// Dials a static peer or a bootnode whenever it is not connected.
 pub(crate) fn keep_connected(net: &Arc<Shared>, url: NodeUrl, is_static: bool) {
+    keep_connected_within(net, url, is_static, usize::MAX);
+}
+
+/// The same, unless `limit` others are wanted already. Says whether there was room.
+pub(crate) fn keep_connected_within(net: &Arc<Shared>, url: NodeUrl, is_static: bool, limit: usize) -> bool {
     // Nodes often share one list that names them all.
     if url.id() == net.id || url.tcp == 0 {
-        return;
+        return true;
     }
     let (wake, removed) = (Arc::new(Notify::new()), net.stop.child_token());
-    let wanted = Wanted { is_static, wake: wake.clone(), _task: removed.clone().drop_guard() };
-    net.table.lock().wanted.insert(url.id(), wanted);
+    let mut table = net.table.lock();
+    if table.wanted.len() >= limit && !table.wanted.contains_key(&url.id()) {
+        return false;
+    }
+    table.wanted.insert(url.id(), Wanted { is_static, wake: wake.clone(), _task: removed.clone().drop_guard() });
+    drop(table);
     let task_net = net.clone();
     net.spawn(async move {
         removed.run_until_cancelled(redial(&task_net, &url, is_static, &wake)).await;
     });
+    true
 }
 
 async fn redial(net: &Arc<Shared>, url: &NodeUrl, is_static: bool, wake: &Notify) {

@@ -75,13 +75,8 @@ impl Network {
 
     /// The same for a client's request, which is refused if too many nodes are being dialled already.
     pub fn try_add_peer(&self, url: NodeUrl) -> Result<(), String> {
-        let table = self.net.table.lock();
-        if table.wanted.len() >= MAX_WANTED && !table.wanted.contains_key(&url.id()) {
-            return Err(format!("too many static peers and bootnodes, the limit is {MAX_WANTED}"));
-        }
-        drop(table);
-        self.add_peer(url);
-        Ok(())
+        let added = dial::keep_connected_within(&self.net, url, true, MAX_WANTED);
+        added.then_some(()).ok_or_else(|| format!("too many static peers and bootnodes, the limit is {MAX_WANTED}"))
     }
 
     /// Stops dialling a node and closes the connection to it. It may still dial us.

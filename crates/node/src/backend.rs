@@ -128,7 +128,7 @@ impl Backend for Handle {
         Box::pin(async move {
             let (ready, queued) = self.ask(move |protocol, _| protocol.content(sender)).await?;
             let convert = move || PoolContent { pending: all_signed(&ready), queued: all_signed(&queued) };
-            blocking(convert).await
+            if sender.is_some() { Ok(convert()) } else { blocking(convert).await }
         })
     }
 

@@ -8,7 +8,7 @@ use crate::{
     skew::Skew,
     telemetry,
 };
-use alloy_primitives::{B64, B256, U256, map::HashMap};
+use alloy_primitives::{B64, B256, map::HashMap};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 use nimble_chain::{Block, BuiltBlock, Chain, InsertError, Inserted, StoredBlock};
 use nimble_net::{ImportFailure, Network, SessionId};
@@ -107,16 +107,14 @@ impl Importer {
         let known =
             blocks.iter().take_while(|block| chain.total_difficulty(block.header.hash_slow()).is_some()).count();
         blocks.drain(..known);
-        let total = claimed_total(chain, &blocks);
-        let committed = chain.canonical_hash(chain.committed_number()).and_then(|hash| chain.total_difficulty(hash));
-        let (heavier, recent) = (total > Some(chain.head().total_difficulty), total > committed);
+        let weight = Weight::of(chain, &blocks);
         // A lighter block commits nothing. It matters only because a heavier one may be waiting behind it.
-        let since = if heavier { since } else { self.shared.imports.restart(since) };
+        let since = if weight == Weight::Heavier { since } else { self.shared.imports.restart(since) };
         let result = self.import(from, blocks);
         // A peer can make its own announcements wait, so that time counts only for blocks that cost recent work.
-        let waited = match result {
-            Ok(()) if heavier => received.elapsed(),
-            Ok(()) if recent => received.elapsed() / 2,
+        let waited = match (&result, weight) {
+            (Ok(()), Weight::Heavier) => received.elapsed(),
+            (Ok(()), Weight::Recent) => received.elapsed() / 2,
             _ => Duration::ZERO,
         };
         let took = since.elapsed().max(waited);
@@ -255,8 +253,25 @@ impl Importer {
     }
 }
 
-/// The total difficulty that consecutive blocks on a stored parent have, if they prove valid.
-fn claimed_total(chain: &Chain, blocks: &[Block]) -> Option<U256> {
-    let parent = chain.total_difficulty(blocks.first()?.header.parent_hash)?;
-    Some(blocks.iter().fold(parent, |sum, block| sum.saturating_add(block.header.difficulty)))
+/// How consecutive blocks compare with the local chain, if they prove valid.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Weight {
+    /// They outweigh the head.
+    Heavier,
+    /// They outweigh only the committed block.
+    Recent,
+    /// They outweigh neither, or their parent is not stored.
+    Old,
+}
+
+impl Weight {
+    fn of(chain: &Chain, blocks: &[Block]) -> Self {
+        let parent = blocks.first().and_then(|first| chain.total_difficulty(first.header.parent_hash));
+        let total = parent.map(|parent| blocks.iter().fold(parent, |sum, b| sum.saturating_add(b.header.difficulty)));
+        if total > Some(chain.head().total_difficulty) {
+            return Self::Heavier;
+        }
+        let committed = chain.canonical_hash(chain.committed_number()).and_then(|hash| chain.total_difficulty(hash));
+        if total > committed { Self::Recent } else { Self::Old }
+    }
 }

@@ -66,8 +66,9 @@ fn child(node: &Handle, parent: B256) -> Block {
 }
 
 /// Hands over a block that was announced 100 s ago. Gives the wait that health then shows, to the 50 s below.
-async fn blame(node: &Handle, block: Block) -> u64 {
-    let _ = node.shared.import_received(SessionId(1), vec![block], Instant::now() - Duration::from_secs(100)).await;
+async fn blame(node: &Handle, block: Block, valid: bool) -> u64 {
+    let announced = Instant::now() - Duration::from_secs(100);
+    assert_eq!(node.shared.import_received(SessionId(1), vec![block], announced).await.is_ok(), valid);
     let waits = node.health().await.unwrap().reasons.into_iter();
     let waits =
         waits.filter_map(|why| why.strip_prefix("backlog: work waited for ")?.strip_suffix(" ms")?.parse().ok());
@@ -80,8 +81,8 @@ async fn the_wait_of_a_heavier_block_counts_in_full_and_of_a_lighter_one_by_half
     let (handle, genesis) = (node.handle(), node.handle().chain().head().hash);
     handle.mine().await.unwrap();
     // Health shows a wait only for D, which a slow machine can miss.
-    until(async || blame(handle, child(handle, genesis)).await == 50).await;
-    until(async || blame(handle, child(handle, handle.chain().head().hash)).await == 100).await;
+    until(async || blame(handle, child(handle, genesis), true).await == 50).await;
+    until(async || blame(handle, child(handle, handle.chain().head().hash), true).await == 100).await;
     node.shutdown().await;
 }
 
@@ -95,8 +96,8 @@ async fn the_wait_of_a_block_that_cost_no_recent_work_does_not_count() {
     let head = handle.chain().head();
     let (mut early, mut invalid) = (child(handle, head.hash), child(handle, head.hash));
     (early.header.timestamp, invalid.header.state_root) = (u64::MAX, B256::ZERO);
-    for block in [early, invalid, head.to_block(), child(handle, genesis)] {
-        assert_eq!(blame(handle, block).await, 0);
+    for (block, valid) in [(early, false), (invalid, false), (head.to_block(), true), (child(handle, genesis), true)] {
+        assert_eq!(blame(handle, block, valid).await, 0);
     }
     node.shutdown().await;
 }

@@ -85,6 +85,11 @@ impl LogFilter {
 
     /// The logs that left the chain and joined it since `cursor` was its head. Moves `cursor` past them.
     pub(crate) fn changes(&self, chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<Log>> {
+        self.changes_from(chain, cursor, Instant::now())
+    }
+
+    /// A poll that runs out of time leaves the rest to the next, but passes at least one block.
+    fn changes_from(&self, chain: &Arc<Chain>, cursor: &mut B256, started: Instant) -> Result<Vec<Log>> {
         let route = Route::to_head(chain, *cursor)?;
         let may_match = |header: &Header| {
             let in_range = self.filter.get_from_block().is_none_or(|first| header.number >= first)
@@ -96,9 +101,9 @@ impl LogFilter {
             self.collect(chain, *hash, &mut logs)?;
         }
         logs.iter_mut().for_each(|log| log.removed = true);
-        let (mut reached, started) = (route.fork, Instant::now());
+        let mut reached = route.fork;
         for (hash, header) in &route.joined {
-            if logs.len() >= MAX_LOGS || started.elapsed() > LOG_SEARCH_TIMEOUT {
+            if logs.len() >= MAX_LOGS || reached != route.fork && check_time(started).is_err() {
                 break;
             }
             if may_match(header) {
@@ -169,4 +174,30 @@ pub(crate) fn new_heads(chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<(B2
     let route = Route::to_head(chain, *cursor)?;
     *cursor = route.joined.last().map_or(route.fork, |(hash, _)| *hash);
     Ok(route.joined)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nimble_chain::ChainSpec;
+
+    #[test]
+    fn a_poll_that_is_out_of_time_passes_one_block_and_the_next_catches_up() {
+        let dir = tempfile::tempdir().unwrap();
+        let genesis = r#"{"gasLimit": "0x1c9c380", "difficulty": "0x1", "alloc": {},
+            "config": {"chainId": 7, "poisson": {"blockTimeMs": 1000}}}"#;
+        Chain::init(dir.path(), &ChainSpec::from_json(genesis).unwrap()).unwrap();
+        let chain = Chain::open(dir.path(), Default::default()).unwrap();
+        let mut cursor = chain.head().hash;
+        for _ in 0..3 {
+            let built = chain.build(chain.head().hash, Default::default(), []).unwrap();
+            let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
+            chain.set_head(stored.block.hash).unwrap();
+        }
+        let filter = LogFilter::default();
+        filter.changes_from(&chain, &mut cursor, Instant::now() - 2 * LOG_SEARCH_TIMEOUT).unwrap();
+        assert_eq!(Some(cursor), chain.canonical_hash(1));
+        filter.changes(&chain, &mut cursor).unwrap();
+        assert_eq!(cursor, chain.head().hash);
+    }
 }

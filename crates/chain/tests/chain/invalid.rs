@@ -71,11 +71,13 @@ fn every_header_field_is_checked() {
     for (reason, block) in cases {
         refuses(&node, block, reason);
     }
+    assert!(matches!(node.insert(edited(|h| h.timestamp = u64::MAX)), Err(InsertError::Future { .. })));
     // An early block's body is not looked at.
     let early = edited(|h| (h.timestamp, h.number, h.transactions_root) = (u64::MAX, 0, WRONG));
     assert!(matches!(node.insert(early), Err(InsertError::Future { .. })));
     assert!(matches!(node.insert(edited(|h| h.parent_hash = WRONG)), Err(InsertError::UnknownParent(WRONG))));
-    node.insert(good).unwrap();
+    let (inserted, error) = node.insert_batch(vec![good.clone(), edited(|h| h.timestamp = u64::MAX)]);
+    assert!(matches!((&inserted[..], error), ([first], Some(InsertError::Future { .. })) if !first.known));
 }
 
 #[test]

@@ -81,3 +81,23 @@ fn large_batches_survive_reopening_and_empty_out() {
     }
     assert_eq!(root, Root::EMPTY);
 }
+
+#[test]
+fn a_link_to_a_node_no_deeper_than_its_parent_is_damage() {
+    let dir = tempfile::tempdir().unwrap();
+    let store = Store::open(dir.path()).unwrap();
+    let (kept, removed) = (B256::ZERO, B256::repeat_byte(0x10));
+    let change = |key, value| Change { key, value, below: 0 };
+    let both = vec![change(kept, vec![1]), change(removed, vec![2])];
+    let (root, mut packs) = Updater::run(&store, &[], |updater| updater.update(Root::EMPTY, both)).unwrap();
+    // The branch's first link follows its depth and mask. It is made to point at the branch itself.
+    let link = (root.at & ((1 << OFFSET_BITS) - 1)) as usize + 3;
+    packs[0].1[link..link + 8].copy_from_slice(&root.at.to_be_bytes());
+    let mut damaged = Unsaved::default();
+    damaged.packs.extend(packs);
+
+    let (layers, damage) = ([&damaged], StorageError::Damaged("trie link"));
+    assert_eq!(store.snapshot().unwrap().state(&layers).lookup(root, &kept).unwrap_err(), damage);
+    let collapse = Updater::run(&store, &layers, |updater| updater.update(root, vec![change(removed, Vec::new())]));
+    assert_eq!(collapse.unwrap_err(), damage);
+}
