@@ -4,6 +4,7 @@ use crate::{
     convert::signed,
     journal::{Batch, Recorder},
     mailbox::{Component, Inbox},
+    mirror::is_settled,
     relay::{Audience, Relay},
     shared::{Shared, unix_time},
     telemetry,
@@ -81,7 +82,7 @@ impl Engine {
             // A waiting message may be the conflict that forbids a promise.
             inbox.urgent.try_iter().take(inbox.urgent.len()).for_each(|job| job(self));
             self.shared.imports.longest().into_iter().for_each(|took| self.note_import(took));
-            self.with(Protocol::handle_timeout);
+            self.run_timers();
         }
         self.flush();
         self.unmirror(UNMIRRORED_PER_TURN);
@@ -89,6 +90,19 @@ impl Engine {
         let now = self.shared.now();
         self.alarm = if idle { self.protocol.poll_timeout().unwrap_or(now + IDLE) } else { now };
         (!self.stopping).then_some(self.alarm - now)
+    }
+
+    fn run_timers(&mut self) {
+        self.protocol.handle_timeout(self.shared.now());
+        while let Some(output) = self.protocol.poll() {
+            match output {
+                // It has held its slot uncontested for a window, so the mirror has nothing to learn.
+                Output::Save(record) if record.promised_at.is_some() && is_settled(&record) => {
+                    self.recorder.save(record);
+                }
+                other => self.route(other),
+            }
+        }
     }
 
     /// Sends what a job on another thread has left, and says whether a timer is now due before the alarm.

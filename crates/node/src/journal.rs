@@ -7,5 +7,5 @@ mod recorder;
 mod writer;
 
 pub(crate) use log::Log;
-pub(crate) use recorder::{Batch, Recorder};
+pub(crate) use recorder::{Batch, Recorded, Recorder};
 pub(crate) use writer::write_batches;

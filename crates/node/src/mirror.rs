@@ -5,9 +5,13 @@ use nimble_protocol::{Record, Transaction};
 use parking_lot::RwLock;
 use std::sync::Arc;
 
+/// Whether it holds its slot uncontested, in which case the protocol ignores every copy.
+pub(crate) fn is_settled(record: &Record) -> bool {
+    record.holds && record.evidence.is_none()
+}
+
 struct Pooled {
     tx: Arc<Transaction>,
-    /// Whether it holds its slot uncontested, in which case the protocol ignores every copy.
     settled: bool,
 }
 
@@ -33,7 +37,7 @@ impl Mirror {
 
     pub(crate) fn follow(&self, record: &Record) {
         let (tx, mut pool) = (&record.transaction, self.0.write());
-        let settled = record.holds && record.evidence.is_none();
+        let settled = is_settled(record);
         if let Some(pooled) = pool.get_mut(&tx.hash) {
             pooled.settled = settled;
         } else if record.holds || record.evidence.is_none() {

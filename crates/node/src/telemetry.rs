@@ -1,9 +1,9 @@
 //! Metrics. They cost next to nothing unless a recorder is installed. `docs/running.md` lists them.
 
-use crate::engine::Engine;
+use crate::{engine::Engine, journal::Recorded};
 use alloy_primitives::map::HashMap;
 use metrics::{counter, gauge, histogram};
-use nimble_api::{Event, EventKind};
+use nimble_api::EventKind;
 use nimble_protocol::Record;
 use std::time::{Duration, Instant};
 
@@ -25,19 +25,20 @@ impl Clocks {
     }
 }
 
-pub(crate) fn event(event: &Event) {
-    match event.kind {
-        EventKind::Promised => counter!("nimble_promises_total"),
-        EventKind::Conflict => counter!("nimble_conflicts_total"),
-        EventKind::Committed => counter!("nimble_commits_total"),
-        EventKind::Discarded => counter!("nimble_discards_total"),
-        EventKind::Broken => counter!("nimble_broken_promises_total"),
-    }
-    .increment(1);
-    match (event.kind, event.status.age) {
-        (EventKind::Conflict, Some(age)) => histogram!("nimble_age_at_conflict").record(age),
-        (EventKind::Committed, Some(age)) => histogram!("nimble_age_at_commit").record(age),
-        _ => {}
+pub(crate) fn events(events: &[Recorded]) {
+    // Finding a metric by its name costs more than recording it.
+    for run in events.chunk_by(|first, second| first.kind == second.kind) {
+        let (count, ages) = match run[0].kind {
+            EventKind::Promised => (counter!("nimble_promises_total"), None),
+            EventKind::Conflict => (counter!("nimble_conflicts_total"), Some(histogram!("nimble_age_at_conflict"))),
+            EventKind::Committed => (counter!("nimble_commits_total"), Some(histogram!("nimble_age_at_commit"))),
+            EventKind::Discarded => (counter!("nimble_discards_total"), None),
+            EventKind::Broken => (counter!("nimble_broken_promises_total"), None),
+        };
+        count.increment(run.len() as u64);
+        if let Some(ages) = ages {
+            run.iter().filter_map(|event| event.status.age).for_each(|age| ages.record(age));
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! Calls that wait for a transaction's promise or commit. The RPC server bounds their number.
 
+use crate::journal::Recorded;
 use alloy_primitives::{B256, map::HashMap};
-use nimble_api::{Event, Stage, Status};
+use nimble_api::{Stage, Status};
 use nimble_rpc::Milestone;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -34,13 +35,13 @@ impl Waiters {
         Waiter { waiters: self, hash, answer }
     }
 
-    pub(crate) fn notify(&self, events: &[Event]) {
+    pub(crate) fn notify(&self, events: &[Recorded]) {
         let mut waiting = self.0.lock();
-        for Event { status, .. } in events {
+        for Recorded { status, .. } in events {
             let Some(waits) = waiting.get_mut(&status.hash) else { continue };
             for (_, reply) in waits.extract_if(.., |(milestone, _)| reaches(status, *milestone)) {
                 // The caller may be giving up at this very moment.
-                let _ = reply.send(status.clone());
+                let _ = reply.send(Status::clone(status));
             }
         }
     }

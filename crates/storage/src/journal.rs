@@ -6,7 +6,7 @@ use crate::{
     store::{Lock, check_schema, hash, last_number, lock, map, number, scan},
 };
 use alloy_primitives::B256;
-use signet_libmdbx::{Database, DatabaseFlags, Environment, WriteFlags};
+use signet_libmdbx::{Database, DatabaseFlags, Environment, Rw, TxUnsync, WriteFlags};
 use std::{collections::BTreeMap, ops::ControlFlow, path::Path};
 
 /// The layout described in `docs/storage.md`.
@@ -84,29 +84,53 @@ impl Journal {
         let tx = self.env.begin_rw_unsync()?;
         let checkpoint = [batch.checkpoint.committed.as_slice(), &batch.checkpoint.clock.to_be_bytes()].concat();
         tx.put(self.meta, CHECKPOINT_KEY, checkpoint, WriteFlags::UPSERT)?;
+        self.put_records(&tx, batch)?;
+        self.append_events(&tx, batch)?;
+        if let Some(old) = batch.events.last().and_then(|(cursor, ..)| cursor.checked_sub(self.kept_events)) {
+            self.prune_through(&tx, old)?;
+        }
+        tx.commit()?;
+        Ok(())
+    }
+
+    /// Keys come in order, so a cursor finds most of them on the page that it is on.
+    fn put_records(&self, tx: &TxUnsync<Rw>, batch: &JournalBatch) -> Result<()> {
+        let mut records = tx.cursor(self.records)?;
         for (key, record) in &batch.records {
             match record {
-                Some(bytes) => tx.put(self.records, key.to_be_bytes(), bytes, WriteFlags::UPSERT)?,
-                None => drop(tx.del(self.records, key.to_be_bytes(), None)?),
+                Some(bytes) => records.put(&key.to_be_bytes(), bytes, WriteFlags::UPSERT)?,
+                None if records.set::<()>(&key.to_be_bytes())?.is_some() => records.del()?,
+                None => {}
             }
         }
+        Ok(())
+    }
+
+    fn append_events(&self, tx: &TxUnsync<Rw>, batch: &JournalBatch) -> Result<()> {
+        let mut events = tx.cursor(self.events)?;
         for (cursor, key, bytes) in &batch.events {
-            tx.put(self.events, cursor.to_be_bytes(), bytes, WriteFlags::APPEND)?;
+            events.put(&cursor.to_be_bytes(), bytes, WriteFlags::APPEND)?;
             if let Some(key) = key.map(EventKey::bytes) {
                 tx.put(self.cursors, &key, cursor.to_be_bytes(), WriteFlags::UPSERT)?;
                 tx.put(self.keys, cursor.to_be_bytes(), &key, WriteFlags::APPEND)?;
             }
-            let Some(old) = cursor.checked_sub(self.kept_events).map(u64::to_be_bytes) else { continue };
-            tx.del(self.events, old, None)?;
-            if let Some(key) = tx.get::<Vec<u8>>(self.keys.dbi(), &old)? {
-                tx.del(self.keys, old, None)?;
-                // A later event may have taken the key over.
-                if tx.get::<Vec<u8>>(self.cursors.dbi(), &key)?.is_some_and(|cursor| cursor == old) {
-                    tx.del(self.cursors, &key, None)?;
-                }
+        }
+        Ok(())
+    }
+
+    /// Deletes the events up to a cursor, with their keys.
+    fn prune_through(&self, tx: &TxUnsync<Rw>, old: u64) -> Result<()> {
+        let (old, mut events, mut keys) = (old.to_be_bytes(), tx.cursor(self.events)?, tx.cursor(self.keys)?);
+        while events.first::<[u8; 8], ()>()?.is_some_and(|(cursor, ())| cursor <= old) {
+            events.del()?;
+        }
+        while let Some((cursor, key)) = keys.first::<[u8; 8], Vec<u8>>()?.filter(|(cursor, _)| *cursor <= old) {
+            keys.del()?;
+            // A later event may have taken the key over.
+            if tx.get::<Vec<u8>>(self.cursors.dbi(), &key)?.is_some_and(|current| current == cursor) {
+                tx.del(self.cursors, &key, None)?;
             }
         }
-        tx.commit()?;
         Ok(())
     }
 
@@ -173,5 +197,35 @@ mod tests {
         assert_eq!(journal.last_cursor().unwrap(), 5);
         assert_eq!((journal.event(2).unwrap(), journal.event(3).unwrap()), (None, Some(vec![3])));
         assert_eq!((journal.cursor_of(lost).unwrap(), journal.cursor_of(again).unwrap()), (None, Some(4)));
+    }
+
+    #[test]
+    fn batches_that_span_many_pages_agree_with_a_map() {
+        let dir = tempfile::tempdir().unwrap();
+        let (journal, mut model) = (Journal::open(dir.path(), 700).unwrap(), BTreeMap::new());
+        for round in 0..12_u64 {
+            let record = |key: u64| {
+                let gone = key < round * 200 || (key + round).is_multiple_of(5);
+                (key, (!gone).then(|| vec![round as u8; (key * (round + 3) % 300) as usize]))
+            };
+            let event = |cursor: u64| (cursor, Some(EventKey::Block(cursor / 3)), vec![1; 150]);
+            let batch = JournalBatch {
+                records: (0..round * 200 + 600).filter(|key| key % 7 != round % 7).map(record).collect(),
+                events: (round * 500 + 1..=round * 500 + 500).map(event).collect(),
+                ..Default::default()
+            };
+            journal.write(&batch).unwrap();
+            model.extend(batch.records);
+            model.retain(|_, record| record.is_some());
+
+            let (mut records, mut cursors) = (BTreeMap::new(), Vec::new());
+            let go_on = || Ok(ControlFlow::Continue(()));
+            journal.records(|key, bytes| go_on().inspect(|_| drop(records.insert(key, Some(bytes.to_vec()))))).unwrap();
+            journal.events(0, |cursor, _| go_on().inspect(|_| cursors.push(cursor))).unwrap();
+            assert_eq!(records, model);
+            assert!(cursors.into_iter().eq((round * 500).saturating_sub(200) + 1..=round * 500 + 500));
+        }
+        let found = |block| journal.cursor_of(EventKey::Block(block)).unwrap();
+        assert_eq!((found(1766), found(1767)), (None, Some(5303)));
     }
 }

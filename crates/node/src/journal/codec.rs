@@ -1,5 +1,6 @@
 //! Records and events as RLP. `docs/storage.md` gives the layout, which only a new schema version may change.
 
+use super::Recorded;
 use crate::convert::{describe_any, signed};
 use alloy_consensus::{TxEnvelope, transaction::Recovered};
 use alloy_eips::eip2718::{Decodable2718, Encodable2718};
@@ -120,7 +121,7 @@ struct StoredEvent {
     conflicts: Vec<B256>,
 }
 
-pub(super) fn encode_event(event: &Event) -> Vec<u8> {
+pub(super) fn encode_event(event: &Recorded) -> Vec<u8> {
     let status = &event.status;
     alloy_rlp::encode(StoredEvent {
         kind: index_in(&KINDS, event.kind),

@@ -12,14 +12,20 @@ use tokio::sync::watch;
 /// The events that are told apart while they wait for the disk. Answers about other transactions wait for the rest.
 const MAX_UNDURABLE: usize = 4096;
 
+/// An event whose status stays where the protocol put it, as a status is large.
+pub(crate) struct Recorded {
+    pub(crate) cursor: u64,
+    pub(crate) kind: EventKind,
+    pub(crate) status: Box<Status>,
+}
+
 /// What one turn of the engine produced. A batch is never split, so each ends at a state the protocol was in.
 #[derive(Default)]
 pub(crate) struct Batch {
     pub(super) checkpoint: Checkpoint,
     /// Records to write, or with `None` to delete, in order.
     pub(super) records: Vec<(u64, Option<Record>)>,
-    /// Events with their cursors.
-    pub(super) events: Vec<(u64, EventKind, Box<Status>)>,
+    pub(super) events: Vec<Recorded>,
     /// Nothing of the batch is written until the other end of this is dropped.
     pub(super) gate: Option<Receiver<()>>,
 }
@@ -87,7 +93,7 @@ impl Recorder {
             self.undurable.pop_front();
         }
         self.undurable.push_back(status.hash);
-        self.batch.events.push((self.cursor, kind, status));
+        self.batch.events.push(Recorded { cursor: self.cursor, kind, status });
     }
 
     pub(crate) fn hold_until(&mut self, gate: Receiver<()>) {

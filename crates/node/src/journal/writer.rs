@@ -1,12 +1,12 @@
 //! The thread that makes batches durable, and only then lets anyone hear of their events.
 
 use super::{
-    Batch,
+    Batch, Recorded,
     codec::{encode_event, encode_record},
 };
 use crate::{mailbox::Component, priority, shared::Shared, telemetry};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use nimble_api::{Event, EventKind};
+use nimble_api::EventKind;
 use nimble_protocol::Record;
 use nimble_storage::{Checkpoint, EventKey, JournalBatch};
 use std::{
@@ -37,7 +37,7 @@ const MAX_PENDING_EVENTS: usize = 1_000_000;
 struct Pending {
     checkpoint: Option<Checkpoint>,
     records: BTreeMap<u64, Option<Record>>,
-    events: Vec<Event>,
+    events: Vec<Recorded>,
     /// No greater key is on disk.
     last_key: u64,
 }
@@ -56,16 +56,12 @@ impl Pending {
                 self.records.insert(key, record);
             }
         }
-        self.events.extend(batch.events.into_iter().map(|(cursor, kind, status)| Event {
-            cursor,
-            kind,
-            status: *status,
-        }));
+        self.events.extend(batch.events);
     }
 
     fn encode(&self) -> JournalBatch {
         let mut previous_block = None;
-        let key = |event: &Event| {
+        let key = |event: &Recorded| {
             let block = event.status.block_number.filter(|_| event.kind == EventKind::Committed);
             let first = std::mem::replace(&mut previous_block, block) != block;
             match event.kind {
@@ -138,15 +134,13 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
     }
 }
 
-fn publish(shared: &Shared, events: &[Event]) {
+fn publish(shared: &Shared, events: &[Recorded]) {
     let Some(last) = events.last() else { return };
     shared.log.durable.send_replace(last.cursor);
     shared.waiters.notify(events);
-    for event in events {
-        telemetry::event(event);
-        if event.kind == EventKind::Broken {
-            let reason = event.status.reason.as_deref().unwrap_or_default();
-            tracing::error!(hash = %event.status.hash, "PROMISE BROKEN: {reason}");
-        }
+    telemetry::events(events);
+    for event in events.iter().filter(|event| event.kind == EventKind::Broken) {
+        let reason = event.status.reason.as_deref().unwrap_or_default();
+        tracing::error!(hash = %event.status.hash, "PROMISE BROKEN: {reason}");
     }
 }
