@@ -50,8 +50,10 @@ impl Ageing {
     }
 
     pub(crate) fn forget(&mut self, id: Id, entry: &Entry) {
-        self.capped.remove(&id);
-        self.starved.remove(&(entry.tx.sender, id));
+        if !self.capped.is_empty() || !self.starved.is_empty() {
+            self.capped.remove(&id);
+            self.starved.remove(&(entry.tx.sender, id));
+        }
     }
 }
 
@@ -70,7 +72,10 @@ impl Protocol {
             if since + self.params.delays(age.0 + 1) <= now {
                 index += 1;
                 match subject {
-                    Subject::Holder(id) => self.raise(id),
+                    Subject::Holder(id) => {
+                        self.pool.warm_after(id);
+                        self.raise(id);
+                    }
                     Subject::Funds(address) => self.ageing.enrich(address),
                 }
             } else {
@@ -102,8 +107,7 @@ impl Protocol {
 
     fn raise(&mut self, id: Id) {
         let Some(entry) = self.pool.get(id).filter(|entry| entry.holds) else { return };
-        let own =
-            entry.floor.max(entry.since.map_or(Age::ZERO, |since| self.params.clock(since, self.ageing.caught_up)));
+        let own = entry.own_age(&self.params, self.ageing.caught_up);
         if own <= entry.age {
             return;
         }
@@ -119,7 +123,7 @@ impl Protocol {
             self.ageing.forget(id, entry);
         }
         if age > entry.age {
-            self.pool.update(id, |entry| entry.age = age);
+            self.pool.set_age(id, age);
             self.unsettle_reliants(id);
         }
     }

@@ -34,11 +34,14 @@ impl Protocol {
     /// come first, whatever their tip, since some node may have promised them. The rest must tip `min_tip`.
     pub fn candidates(&mut self, now: Time, limit: usize, min_tip: u128) -> Vec<Arc<Transaction>> {
         self.begin(now);
-        self.catch_up();
         let next =
             self.pool.accounts.iter().map(|(address, account)| Slot { address: *address, nonce: account.head.nonce });
-        let mut heap: BinaryHeap<Priority> =
-            next.filter_map(|slot| self.priority(self.pool.holder(slot)?, min_tip)).collect();
+        let firsts: Vec<Id> = next.filter_map(|slot| self.pool.holder(slot)).collect();
+        // No holder is older than its own clock or than the nonce before it, so young ones need no fresh ages.
+        if firsts.iter().any(|id| self.params.color(self.pool[*id].own_age(&self.params, self.now)) != Color::Red) {
+            self.catch_up();
+        }
+        let mut heap: BinaryHeap<Priority> = firsts.into_iter().filter_map(|id| self.priority(id, min_tip)).collect();
         let mut selection = Selection::default();
         let mut order = Vec::new();
         while let Some(priority) = heap.pop().filter(|_| order.len() < limit) {

@@ -16,7 +16,7 @@ pub(crate) use ids::Ids;
 pub(crate) use inflow::Inflow;
 pub(crate) use warm::WARMED;
 
-use crate::{Slot, Time, Transaction};
+use crate::{Age, Slot, Time, Transaction};
 use alloy_primitives::{
     Address, B256,
     map::{AddressMap, B256Map},
@@ -283,7 +283,6 @@ impl Pool {
         let before = entry.tally();
         change(entry);
         let after = entry.tally();
-        // Most changes are steps of an age that no sum counts.
         let recount =
             before.support.is_some() != after.support.is_some() || entry.summed && before.support != after.support;
         let unsupported = |tally: Tally| Tally { support: None, ..tally };
@@ -292,6 +291,16 @@ impl Pool {
         }
         if recount {
             self.recount(id, [before.support, after.support]);
+        }
+    }
+
+    /// The same for a step of its age, which is the commonest change by far.
+    pub(crate) fn set_age(&mut self, id: Id, age: Age) {
+        let entry = self.untallied(id);
+        if entry.age_is_tallied() {
+            self.update(id, |entry| entry.age = age);
+        } else {
+            entry.age = age;
         }
     }
 

@@ -8,12 +8,12 @@ use crate::{
     timers::Timers,
 };
 use alloy_primitives::{Address, map::AddressSet};
-use std::collections::BTreeSet;
 
 /// Which holders to look at, and when. Only an account's lowest unpromised nonce is ever planned.
 #[derive(Default)]
 pub(crate) struct Agenda {
-    woken: BTreeSet<Address>,
+    /// Emptied by the end of each input. An account may be there more than once.
+    woken: Vec<Address>,
     /// The accounts whose next promise waits for more than its own clock. Good news changes nothing for the rest.
     pub(crate) blocked: AddressSet,
     /// Holders by the end of their window.
@@ -22,7 +22,9 @@ pub(crate) struct Agenda {
 
 impl Agenda {
     pub(crate) fn wake(&mut self, address: Address) {
-        self.woken.insert(address);
+        if self.woken.last() != Some(&address) {
+            self.woken.push(address);
+        }
     }
 
     /// Looks at an account again if good news could bring its next promise forward.
@@ -92,14 +94,14 @@ impl Protocol {
     }
 
     pub(crate) fn plan_promises(&mut self) {
-        while let Some(address) = self.agenda.woken.pop_first() {
+        self.agenda.woken.sort_unstable();
+        self.agenda.woken.dedup();
+        while let Some(address) = self.agenda.woken.pop() {
             self.agenda.blocked.remove(&address);
             if let Some(id) = self.first_unpromised(address) {
                 self.plan(id);
             }
         }
-        // Its emptied node would be out of the cache by the next input.
-        self.agenda.woken.clear();
         // A node that stays unhealthy never reaches the plans of holders that have since ended.
         if self.agenda.due.len() > 2 * self.pool.len() + 64 {
             let pool = &self.pool;
@@ -149,6 +151,9 @@ impl Protocol {
                 _ => self.plan(id),
             }
             self.plan_promises();
+            if self.next_promise() <= self.now {
+                self.pool.warm_after(id);
+            }
         }
     }
 

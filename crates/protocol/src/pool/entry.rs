@@ -149,6 +149,11 @@ impl Entry {
         }
     }
 
+    /// What its own clock reads at `time`, whatever caps its age.
+    pub(crate) fn own_age(&self, params: &Params, time: Time) -> Age {
+        self.floor.max(self.since.map_or(Age::ZERO, |since| params.clock(since, time)))
+    }
+
     /// Whether a promise of it stands.
     pub(crate) fn promised(&self) -> bool {
         self.promised_at.is_some() && !self.broken
@@ -176,6 +181,11 @@ impl Entry {
     pub(super) fn support(&self) -> Option<Support> {
         let (mined, promised) = (self.mined.is_some(), self.promised());
         self.holds.then_some(Support { footing: self.footing, age: self.age, mined, promised })
+    }
+
+    /// Whether a sum can depend on its age: that of its payee's transfers, or that of the shaky holders.
+    pub(super) fn age_is_tallied(&self) -> bool {
+        self.summed || self.footing < Footing::Firm
     }
 
     pub(super) fn tally(&self) -> Tally {

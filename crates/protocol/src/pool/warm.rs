@@ -9,6 +9,9 @@ use std::{hint::black_box, sync::Arc};
 /// The transactions whose entries and accounts fit in the cache together.
 pub(crate) const WARMED: usize = 256;
 
+/// The steps of a walk that take as long as one read from memory.
+const AHEAD: u64 = 4;
+
 impl Pool {
     fn warm_account(&self, address: Address) -> Option<&Account> {
         self.accounts.get(&address).map(|account| prefetch::<Account>(account))
@@ -27,6 +30,12 @@ impl Pool {
         for id in [dependency, previous].into_iter().flatten() {
             self.get(id).map(prefetch);
         }
+    }
+
+    /// For a walk that has reached `id`, and goes on in about the order of arrival, as clocks and promises do.
+    pub(crate) fn warm_after(&self, id: Id) {
+        self.get(Id(id.0 + 2 * AHEAD)).map(prefetch);
+        self.get(Id(id.0 + AHEAD)).map(|entry| prefetch::<Transaction>(&entry.tx));
     }
 
     /// For up to [`WARMED`] of a block's transactions, with the hints to their ids.
