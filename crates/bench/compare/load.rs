@@ -20,7 +20,7 @@ pub(crate) const CHAIN_ID: u64 = 31337;
 pub(crate) const TOKEN: Address = Address::repeat_byte(0x70);
 /// What each transaction moves, in wei or tokens.
 pub(crate) const AMOUNT: u64 = 0x1234;
-const GWEI: u128 = 1_000_000_000;
+pub(crate) const GWEI: u128 = 1_000_000_000;
 /// High enough that no run of full blocks prices a transaction out.
 const FEE_CAP: u128 = 1_000_000 * GWEI;
 
@@ -54,6 +54,10 @@ impl Sender {
     }
 
     pub(crate) fn sign(&self, kind: Kind, nonce: u64) -> Tx {
+        self.sign_capped(kind, nonce, FEE_CAP)
+    }
+
+    pub(crate) fn sign_capped(&self, kind: Kind, nonce: u64, fee_cap: u128) -> Tx {
         let (payee, amount) = (self.payee(nonce), U256::from(AMOUNT));
         let (to, value, input, gas_limit) = match kind {
             Kind::Payment => (payee, amount, Bytes::new(), 21_000),
@@ -65,7 +69,7 @@ impl Sender {
             chain_id: CHAIN_ID,
             nonce,
             gas_limit,
-            max_fee_per_gas: FEE_CAP,
+            max_fee_per_gas: fee_cap,
             max_priority_fee_per_gas: GWEI,
             to: to.into(),
             value,

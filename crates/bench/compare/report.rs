@@ -24,6 +24,11 @@ impl Samples {
         quantile(&self.0, 0.5)
     }
 
+    /// The median of each turn's ratio to the same turn of `other`.
+    pub(crate) fn median_ratio(&self, other: &Self) -> f64 {
+        Self(self.0.iter().zip(&other.0).map(|(ours, theirs)| ours / theirs).collect()).median()
+    }
+
     /// Prints the median, the least and the greatest.
     pub(crate) fn print(&self, label: impl Display, unit: &str) {
         let (median, least, most) = (self.median(), quantile(&self.0, 0.0), quantile(&self.0, 1.0));

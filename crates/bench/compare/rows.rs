@@ -7,8 +7,9 @@ mod promises;
 mod reads;
 mod scale;
 mod simulation;
+mod soak;
 
-use crate::{Args, load::Kind};
+use crate::{Args, host::Host, load::Kind};
 use anyhow::Result;
 use clap::ValueEnum;
 
@@ -34,8 +35,10 @@ pub(crate) enum Row {
     Length,
     /// Promise latency at a remote node of a default devnet
     Latency,
-    /// Four nodes, 2,000 payments a second
+    /// Four nodes, each a process, at 2,000 payments a second
     Soak,
+    /// The same load on a devnet, whose four nodes share a process
+    DevnetSoak,
     /// Simulating the paper's hour on 500 nodes
     Simulation,
 }
@@ -45,6 +48,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
         if let Some(value) = row.to_possible_value() {
             println!("{}: {}", value.get_name(), value.get_help().cloned().unwrap_or_default());
         }
+        let host = Host::measure()?;
         match row {
             Row::Transfers => burst::compare(args, Kind::Payment).await,
             Row::Erc20 => burst::compare(args, Kind::Token).await,
@@ -56,9 +60,11 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
             Row::Pool => scale::pool(args).await,
             Row::Length => scale::length(args).await,
             Row::Latency => promises::latency(args).await,
-            Row::Soak => promises::soak(args).await,
+            Row::Soak => soak::on_processes(args).await,
+            Row::DevnetSoak => soak::on_devnet(args).await,
             Row::Simulation => simulation::measure(args).await,
         }?;
+        host.print()?;
     }
     Ok(())
 }

@@ -121,8 +121,10 @@ pub(super) async fn overhead(args: &Args) -> Result<()> {
     let mut sides = [("with promises", promising(plain.clone())), ("without", plain)]
         .map(|(name, genesis)| (name, genesis, Samples::default(), Samples::default()));
     let mut promised = Samples::default();
-    for _ in 0..args.runs {
-        for (_, genesis, time, cpu) in &mut sides {
+    for run in 0..usize::from(args.runs) {
+        // The machine's speed drifts, so each side goes first in turn, and each is compared with its neighbour.
+        for side in [run % 2, 1 - run % 2] {
+            let (_, genesis, time, cpu) = &mut sides[side];
             let mut node = args.nimble(args.init(genesis)?, &format!("{MINE} --metrics")).await?;
             time.add(mine(node.port, &mut node.rpc, &load).await? * 1e6 / load.count());
             let count = async |name| crate::rpc::metric(node.port + 1, name).await;
@@ -140,7 +142,7 @@ pub(super) async fn overhead(args: &Args) -> Result<()> {
     }
     promised.print("promised before they committed", "%");
     let [(_, _, time, cpu), (_, _, plain_time, plain_cpu)] = &sides;
-    judge("time until mined, ratio", time.median() / plain_time.median(), Target::AtMost(1.05));
-    judge("CPU until committed, ratio", cpu.median() / plain_cpu.median(), Target::AtMost(1.05));
+    judge("time until mined, ratio", time.median_ratio(plain_time), Target::AtMost(1.05));
+    judge("CPU until committed, ratio", cpu.median_ratio(plain_cpu), Target::AtMost(1.05));
     Ok(())
 }
