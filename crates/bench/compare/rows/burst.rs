@@ -9,7 +9,7 @@ use crate::{
     rpc::Connection,
 };
 use alloy_primitives::{Address, U64, U256};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use futures::future::try_join_all;
 use serde_json::{Value, json};
 use std::time::{Duration, Instant};
@@ -46,9 +46,13 @@ pub(super) async fn send(port: u16, load: &Load) -> Result<()> {
 /// Waits until the block with this tag has every transaction in or under it.
 pub(super) async fn reach(rpc: &mut Connection, load: &Load, tag: &str) -> Result<()> {
     for (sender, _) in &load.streams {
-        let params = json!([sender.address, tag]);
-        let done = async || Ok(rpc.call::<U64>("eth_getTransactionCount", params.clone()).await? == load.each);
-        wait_for("a load to be mined", POLL, done).await?;
+        let (params, mut count) = (json!([sender.address, tag]), U64::ZERO);
+        let done = async || {
+            count = rpc.call("eth_getTransactionCount", params.clone()).await?;
+            Ok(count == load.each)
+        };
+        let waited = wait_for("a load to be mined", POLL, done).await;
+        waited.with_context(|| format!("the {tag} block has {count} of a sender's {} transactions", load.each))?;
     }
     Ok(())
 }
@@ -99,7 +103,7 @@ pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
                 }
                 Ok(seconds)
             };
-            let (seconds, peak) = with_peak_heap(process, work).await?;
+            let (seconds, peak) = with_peak_heap(process, work).await.with_context(|| format!("{client:?} failed"))?;
             rate.add(client, load.count() / seconds);
             heap.add(client, peak);
             resident.add(client, process.peak_resident()?);
