@@ -103,7 +103,14 @@ pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
                 }
                 Ok(seconds)
             };
-            let (seconds, peak) = with_peak_heap(process, work).await.with_context(|| format!("{client:?} failed"))?;
+            let (seconds, peak) = match with_peak_heap(process, work).await {
+                // Geth now and then leaves a load unmined, which says nothing about NimbleChain.
+                Err(error) if client != Client::Nimble => {
+                    println!("  left out a turn of {client:?}: {error:#}");
+                    continue;
+                }
+                outcome => outcome?,
+            };
             rate.add(client, load.count() / seconds);
             heap.add(client, peak);
             resident.add(client, process.peak_resident()?);
