@@ -2,7 +2,7 @@
 
 use crate::stage::*;
 use nimble_protocol::Color;
-use nimble_sim::{Scenario, Setup};
+use nimble_sim::{DELAY, Scenario, Setup};
 
 #[test]
 fn rrs_and_colour_follow_age_for_every_allowed_threshold() {
@@ -23,6 +23,21 @@ fn rrs_and_colour_follow_age_for_every_allowed_threshold() {
         }
         finish(sim);
     }
+}
+
+/// Ages are stepped only when something reads them, and here nothing but the miner does.
+#[test]
+fn a_miner_takes_low_tips_from_the_moment_that_they_turn_yellow() {
+    let mut sim = Scenario::new(setup());
+    for nonce in 0..2 {
+        sim.send(SHOP, &pay(ALICE, nonce, MERCHANT, COIN).sign());
+    }
+    let taken = sim.with(|network| {
+        network.act(SHOP, |protocol, now| {
+            [AT - 2.1, AT - 2.0].map(|age| protocol.candidates(now + DELAY.mul_f64(age), 10, u128::MAX).len())
+        })
+    });
+    assert_eq!(taken, Some([0, 2]));
 }
 
 #[test]
