@@ -13,6 +13,7 @@ use anyhow::{Context, Result, ensure};
 use futures::future::try_join_all;
 use serde_json::{Value, json};
 use std::time::{Duration, Instant};
+use tokio::time::error::Elapsed;
 
 pub(super) const TRANSACTIONS: u64 = 20_000;
 pub(super) const GAS_LIMIT: u64 = 1_000_000_000;
@@ -105,7 +106,7 @@ pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
             };
             let (seconds, peak) = match with_peak_heap(process, work).await {
                 // Geth now and then leaves a load unmined, which says nothing about NimbleChain.
-                Err(error) if client != Client::Nimble => {
+                Err(error) if client != Client::Nimble && error.is::<Elapsed>() => {
                     println!("  left out a turn of {client:?}: {error:#}");
                     continue;
                 }
