@@ -199,6 +199,11 @@ impl NimbleSection {
     pub fn max_delay(&self) -> std::time::Duration {
         std::time::Duration::from_millis(self.max_delay_ms)
     }
+
+    /// L: a promised transaction is in the chain once correct miners have added this many more blocks than hostile ones.
+    pub fn deadline_blocks(&self) -> u64 {
+        self.commit_depth.saturating_mul(2)
+    }
 }
 
 /// How blocks are sealed.
