@@ -17,8 +17,8 @@ use std::sync::Arc;
 
 /// The least gas of any transaction.
 const TRANSFER_GAS: u64 = 21_000;
-/// The part of the block size limit that is kept for the header and the ommers.
-const HEADER_ROOM: usize = 4096;
+/// The bytes of a built block's transactions. The rest of the block size limit is for the header and the ommers.
+pub const MAX_BODY_SIZE: usize = MAX_BLOCK_SIZE - 4096;
 /// The gas that the pending block may use: a default pool full of payments.
 const MAX_PENDING_GAS: u64 = TRANSFER_GAS << 18;
 
@@ -33,6 +33,23 @@ pub struct BuildParams {
     pub gas_limit_target: Option<u64>,
     /// At most 32 bytes.
     pub extra_data: Bytes,
+}
+
+/// Where a builder gets its transactions.
+pub trait Candidates {
+    /// The next one for a block with this gas limit that has used `gas_used`.
+    fn next(&mut self, gas_limit: u64, gas_used: u64) -> Option<Tx>;
+    /// The block could not take this one.
+    fn refuse(&mut self, _tx: &Tx) {}
+}
+
+/// Candidates that were all chosen beforehand.
+struct Listed<I>(I);
+
+impl<I: Iterator<Item = Tx>> Candidates for Listed<I> {
+    fn next(&mut self, _: u64, _: u64) -> Option<Tx> {
+        self.0.next()
+    }
 }
 
 /// An executed block that lacks only its seal.
@@ -97,10 +114,21 @@ impl Chain {
         params: BuildParams,
         candidates: impl IntoIterator<Item = Tx>,
     ) -> Result<BuiltBlock, ChainError> {
+        self.build_from(parent, params, &mut Listed(candidates.into_iter()))
+    }
+
+    /// The same, asking for candidates until the block is full or they are spent.
+    #[doc(hidden)]
+    pub fn build_from(
+        &self,
+        parent: B256,
+        params: BuildParams,
+        candidates: &mut dyn Candidates,
+    ) -> Result<BuiltBlock, ChainError> {
         if self.spec().is_merged() {
             return Err(ChainError::Merged);
         }
-        Ok(self.assemble(parent, params, &mut candidates.into_iter(), Purpose::Mining)?)
+        Ok(self.assemble(parent, params, candidates, Purpose::Mining)?)
     }
 
     /// Builds on the head as if a block had room for the whole pool. The result cannot be inserted.
@@ -111,7 +139,7 @@ impl Chain {
     /// The same on any stored block.
     pub fn pending_on(&self, parent: B256, candidates: impl IntoIterator<Item = Tx>) -> Result<BuiltBlock, ChainError> {
         let params = BuildParams { timestamp: unix_time(), ..Default::default() };
-        Ok(self.assemble(parent, params, &mut candidates.into_iter(), Purpose::Pending)?)
+        Ok(self.assemble(parent, params, &mut Listed(candidates.into_iter()), Purpose::Pending)?)
     }
 
     /// Stores a block that this chain built, without executing it again. The seal is the caller's to check.
@@ -134,7 +162,7 @@ impl Chain {
         &self,
         parent_hash: B256,
         params: BuildParams,
-        candidates: &mut dyn Iterator<Item = Tx>,
+        candidates: &mut dyn Candidates,
         purpose: Purpose,
     ) -> Result<BuiltBlock, InsertError> {
         let (snapshot, staged) = (self.store.snapshot()?, Staged::default());
@@ -145,16 +173,17 @@ impl Chain {
         let ommers = if with_ommers { self.find_ommers(&mut branch, header.number)? } else { Vec::new() };
 
         let mut executor = Executor::start(self.spec(), &header, Overlay::new(&self.store, branch, parent.state))?;
-        let mut room = MAX_BLOCK_SIZE - HEADER_ROOM;
+        let mut room = MAX_BODY_SIZE;
         if purpose == Purpose::Pending {
             (executor.gas_left, room) = (MAX_PENDING_GAS.max(header.gas_limit), usize::MAX);
         }
         let (mut transactions, mut transaction_bytes) = (Vec::new(), 0);
         while executor.gas_left >= TRANSFER_GAS
-            && let Some(tx) = candidates.next()
+            && let Some(tx) = candidates.next(header.gas_limit, header.gas_limit.saturating_sub(executor.gas_left))
         {
             let size = tx.inner().length();
             if transaction_bytes + size > room || tx.is_eip4844() {
+                candidates.refuse(&tx);
                 continue;
             }
             match executor.execute(&tx) {
@@ -162,7 +191,7 @@ impl Chain {
                     transaction_bytes += size;
                     transactions.push(tx);
                 }
-                Err(InsertError::Invalid(_)) => {}
+                Err(InsertError::Invalid(_)) => candidates.refuse(&tx),
                 Err(error) => return Err(error),
             }
         }

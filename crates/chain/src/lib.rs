@@ -29,6 +29,8 @@ mod validate;
 
 pub use archive::ImportProgress;
 pub use build::{BuildParams, BuiltBlock};
+#[doc(hidden)]
+pub use build::{Candidates, MAX_BODY_SIZE};
 pub use chain::{Chain, ChainEvent, ChainOptions};
 pub use error::{BlockError, ChainError, InsertError};
 pub use insert::Inserted;
@@ -38,6 +40,8 @@ pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
 pub use text::read_text;
+#[doc(hidden)]
+pub use transaction::USUAL_TIP;
 pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};
 
 /// A block as it travels.

@@ -1,6 +1,6 @@
 //! What can be said of a transaction without any state: its sender, its dependencies and whether it is well formed.
 
-use crate::{Chain, chain::unix_time};
+use crate::{Chain, ChainSpec, chain::unix_time};
 use alloy_consensus::{Transaction, TxEnvelope, TxType, transaction::SignerRecoverable};
 use alloy_eips::{eip2718::Encodable2718, eip7825::MAX_TX_GAS_LIMIT_OSAKA};
 use alloy_primitives::{Address, B256, U256, map::B256Set};
@@ -15,6 +15,8 @@ use std::sync::LazyLock;
 
 /// The most bytes that a transaction in the pool may have.
 pub const MAX_TRANSACTION_SIZE: usize = 128 * 1024;
+/// The tip that wallets are told to pay: one gwei, the least that Geth's proof-of-work miner takes.
+pub const USUAL_TIP: u128 = 1_000_000_000;
 /// The senders that the process remembers. Seven eighths of a power of two fill its hash tables exactly.
 const MAX_SENDERS: u32 = 7 << 14;
 const SHARDS: usize = 16;
@@ -108,9 +110,22 @@ impl Chain {
 
     /// Makes the pool's checks that need no state, under the next block's rules. The signature is not among them.
     pub fn check_transaction(&self, tx: &TxEnvelope) -> Result<(), TxError> {
-        let (spec, head) = (self.spec(), self.head());
-        let number = head.header.number + 1;
-        let rules = spec.spec_id_at(number, unix_time().max(spec.earliest_timestamp(&head.header)));
+        let (spec, head) = (self.spec(), &self.head().header);
+        spec.check_transaction(tx, head.number + 1, unix_time().max(spec.earliest_timestamp(head)), head.gas_limit)
+    }
+}
+
+impl ChainSpec {
+    /// The same as [`Chain::check_transaction`], for a block of this height, time and gas limit.
+    #[doc(hidden)]
+    pub fn check_transaction(
+        &self,
+        tx: &TxEnvelope,
+        number: u64,
+        timestamp: u64,
+        gas_limit: u64,
+    ) -> Result<(), TxError> {
+        let rules = self.spec_id_at(number, timestamp);
         let (since, fork) = match tx.tx_type() {
             TxType::Legacy => (SpecId::FRONTIER, "Frontier"),
             TxType::Eip2930 => (SpecId::BERLIN, "Berlin"),
@@ -126,13 +141,13 @@ impl Chain {
             TxError::InitCodeSize { size: input.len() },
         )?;
         refuse_if(rules >= SpecId::OSAKA && gas > MAX_TX_GAS_LIMIT_OSAKA, TxError::GasCap { gas })?;
-        refuse_if(gas > head.header.gas_limit, TxError::BlockGasLimit)?;
+        refuse_if(gas > gas_limit, TxError::BlockGasLimit)?;
         refuse_if(tx.priority_fee_or_price() > tx.max_fee_per_gas(), TxError::TipAboveFeeCap)?;
         let fee = tx.max_fee_per_gas().checked_mul(gas.into());
         refuse_if(fee.and_then(|fee| tx.value().checked_add(U256::from(fee))).is_none(), TxError::CostOverflow)?;
         if let Some(have) = tx.chain_id() {
-            refuse_if(have != spec.chain_id(), TxError::ChainId { have, want: spec.chain_id() })?;
-            refuse_if(!spec.config().is_eip155_active_at_block(number), TxError::EarlyProtection)?;
+            refuse_if(have != self.chain_id(), TxError::ChainId { have, want: self.chain_id() })?;
+            refuse_if(!self.config().is_eip155_active_at_block(number), TxError::EarlyProtection)?;
         }
         refuse_if(tx.nonce() == u64::MAX, TxError::NonceMax)?;
 
@@ -152,7 +167,7 @@ impl Chain {
         refuse_if(gas < intrinsic, TxError::IntrinsicGas { gas, needed: intrinsic })?;
         refuse_if(rules >= SpecId::PRAGUE && gas < floor, TxError::FloorGas { gas, needed: floor })?;
         refuse_if(authorizations == Some(0), TxError::EmptyAuthorizations)?;
-        let count = if spec.nimble().is_some() { declared_dependencies(tx).len() } else { 0 };
+        let count = if self.nimble().is_some() { declared_dependencies(tx).len() } else { 0 };
         refuse_if(count > MAX_DEPENDENCIES, TxError::TooManyDependencies { count })
     }
 }

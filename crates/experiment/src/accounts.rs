@@ -54,7 +54,7 @@ impl Accounts {
             nonce: order.nonce,
             gas_limit: order.gas,
             max_fee_per_gas: FEE_CAP,
-            max_priority_fee_per_gas: 1,
+            max_priority_fee_per_gas: nimble_chain::USUAL_TIP,
             to: order.to.map_or(CONTRACT, |to| self.0[to as usize].1).into(),
             value: U256::from(order.value),
             access_list: Vec::from_iter(order.dependency.map(declare)).into(),

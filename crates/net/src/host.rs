@@ -101,6 +101,11 @@ pub trait Host: Send + Sync + 'static {
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address>;
     /// Hands an event to the node. Waits while the node's queue is full.
     fn deliver(&self, event: NetEvent) -> BoxFuture<'_, ()>;
+    /// Hands over the ages that a peer reports for its holders, in order with its gossip.
+    #[doc(hidden)]
+    fn deliver_ages(&self, _session: SessionId, _ages: Vec<(B256, u32)>) -> BoxFuture<'_, ()> {
+        Box::pin(async {})
+    }
     /// Ends when the import under way, if any, has moved the head. Its blocks can be read before that.
     fn settled(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {})

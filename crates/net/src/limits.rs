@@ -13,7 +13,7 @@ pub(crate) const MAX_GREETING_BYTES: usize = 4 * KIB;
 pub(crate) const MAX_GOSSIP_TRANSACTIONS: usize = 16_384;
 /// Transactions and ommers in the blocks of one message.
 pub(crate) const MAX_BODY_ITEMS: usize = 131_072;
-/// Hashes in one announcement or request that we read.
+/// Hashes in one announcement, request or report of ages that we read.
 pub(crate) const MAX_HASHES: usize = 65_536;
 
 /// Where we split outgoing transactions, so that the receiver starts work early.

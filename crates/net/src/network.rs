@@ -9,7 +9,7 @@ use crate::{
     shared::Shared,
     wire::p2p::Reason,
 };
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256};
 use std::{
     fmt, io,
     net::{Ipv4Addr, SocketAddr},
@@ -56,6 +56,13 @@ impl Network {
             Gossip::Transactions(txs) if !peer.info.nimble => gossip::send_hashes(&peer, &txs),
             message => gossip::send(&[peer], &message),
         }
+    }
+
+    /// Reports the ages of holders to a nimble/1 peer, in order with other gossip.
+    #[doc(hidden)]
+    pub fn send_ages(&self, session: SessionId, ages: &[(B256, u32)]) {
+        let Some(peer) = self.net.table.lock().session(session).cloned() else { return };
+        gossip::send_ages(&peer, ages);
     }
 
     /// Says something to every peer but `except`. Peers without nimble/1 get only transactions.

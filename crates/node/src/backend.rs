@@ -2,7 +2,6 @@
 
 use crate::{
     client_name,
-    convert::{describe, signed},
     engine::Engine,
     importer::Task,
     mailbox::{ITEMS_PER_JOB, STOPPED},
@@ -15,6 +14,7 @@ use alloy_primitives::{Address, B64, B256, keccak256};
 use futures::future::BoxFuture;
 use nimble_api::{Balances, EventFilter, EventPage, Health, Stage, Status};
 use nimble_chain::{BuiltBlock, Chain, Tx};
+use nimble_ledger::{describe, signed};
 use nimble_net::{Network, NodeUrl};
 use nimble_protocol::{Protocol, Time, Transaction};
 use nimble_rpc::{Answer, Backend, Milestone, MinerCommand, MinerState, NodeDescription, PeerDescription, PoolContent};
@@ -147,7 +147,7 @@ impl Backend for Handle {
             {
                 return Ok(block.clone());
             }
-            let choose = |engine: &mut Engine| engine.candidates(MAX_PENDING_TRANSACTIONS, 0);
+            let choose = |engine: &mut Engine| engine.candidates(MAX_PENDING_TRANSACTIONS);
             let ((parent, ready), chain) = (self.shared.mailbox.ask(choose).await?, self.chain().clone());
             let block = blocking(move || chain.pending_on(parent, all_signed(&ready)))
                 .await?

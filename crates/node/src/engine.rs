@@ -1,7 +1,6 @@
 //! The owner of the protocol. It does nothing slow, because a slow loop breaks D.
 
 use crate::{
-    convert::signed,
     journal::{Batch, Recorder},
     mailbox::{Component, Inbox},
     mirror::is_settled,
@@ -11,8 +10,9 @@ use crate::{
 };
 use alloy_primitives::B256;
 use crossbeam_channel::{Receiver, Sender};
+use nimble_ledger::signed;
 use nimble_net::Network;
-use nimble_protocol::{Block, EventKind, Header, Output, Protocol, Status, Time, Transaction};
+use nimble_protocol::{Block, EventKind, Header, Output, PeerId, Protocol, Status, Time, Transaction};
 use schnellru::{ByLength, LruMap};
 use std::{
     collections::BTreeMap,
@@ -155,9 +155,18 @@ impl Engine {
         (self.protocol.head(), self.protocol.committed())
     }
 
-    /// The head, and what a block on it should hold. The chain's own head may still be a block behind.
-    pub(crate) fn candidates(&mut self, limit: usize, min_tip: u128) -> (B256, Vec<Arc<Transaction>>) {
-        self.with(|protocol, now| (protocol.head().hash, protocol.candidates(now, limit, min_tip)))
+    /// The head, and what the pending block on it holds. The chain's own head may still be a block behind.
+    pub(crate) fn candidates(&mut self, limit: usize) -> (B256, Vec<Arc<Transaction>>) {
+        self.with(|protocol, now| (protocol.head().hash, protocol.candidates(now, limit, 0)))
+    }
+
+    pub(crate) fn connect(&mut self, peer: PeerId, nimble: bool) {
+        if nimble {
+            // Even an empty report is sent, as it counts against what other peers claim.
+            let ages = self.with(Protocol::ages);
+            self.relay.send_ages(peer, ages);
+        }
+        self.with(|protocol, now| protocol.handle_connect(now, peer, nimble));
     }
 
     /// The status of a transaction that is in the pool or was dropped from it.

@@ -1,7 +1,6 @@
 //! The node, as the network sees it.
 
 use crate::{
-    convert::{describe, describe_any, signed},
     engine::Engine,
     importer::Task,
     mailbox::{ITEMS_PER_JOB, STOPPED},
@@ -13,8 +12,9 @@ use alloy_eips::eip2718::Encodable2718;
 use alloy_primitives::{Address, B256, U256};
 use futures::future::BoxFuture;
 use nimble_chain::MAX_TRANSACTION_SIZE;
+use nimble_ledger::{describe, describe_any, signed};
 use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
-use nimble_protocol::{Message, PeerId, Transaction};
+use nimble_protocol::{Age, Message, PeerId, Transaction};
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -111,9 +111,9 @@ impl Host for Shared {
         let peer = |session: SessionId| PeerId(session.0);
         let mailbox = &self.mailbox;
         match event {
-            NetEvent::Connected { session, nimble } => Box::pin(mailbox.deliver(move |engine| {
-                engine.with(|protocol, now| protocol.handle_connect(now, peer(session), nimble));
-            })),
+            NetEvent::Connected { session, nimble } => {
+                Box::pin(mailbox.deliver(move |engine| engine.connect(peer(session), nimble)))
+            }
             NetEvent::Disconnected(session) => Box::pin(mailbox.deliver(move |engine| {
                 engine.with(|protocol, now| protocol.handle_disconnect(now, peer(session)));
             })),
@@ -139,6 +139,20 @@ impl Host for Shared {
                 }
             }),
         }
+    }
+
+    fn deliver_ages(&self, session: SessionId, ages: Vec<(B256, u32)>) -> BoxFuture<'_, ()> {
+        let ages: Vec<(B256, Age)> = ages.into_iter().map(|(hash, age)| (hash, Age(age))).collect();
+        let (done, taken) = oneshot::channel::<()>();
+        Box::pin(async move {
+            let job = move |engine: &mut Engine| {
+                engine.with(|protocol, now| protocol.handle_ages(now, PeerId(session.0), &ages));
+                drop(done);
+            };
+            self.mailbox.deliver(job).await;
+            // A report is far larger than other jobs, so a peer may have only one waiting.
+            let _ = taken.await;
+        })
     }
 
     fn settled(&self) -> BoxFuture<'_, ()> {

@@ -1,7 +1,6 @@
 //! The thread that changes the chain: it stores blocks, its peers' and its own, and moves the head.
 
 use crate::{
-    convert,
     mailbox::{Component, STOPPED},
     miner::Miner,
     shared::Shared,
@@ -179,7 +178,7 @@ impl Importer {
         }
         let hashes: Vec<B256> = new().flat_map(|new| &new.block.transactions).map(|tx| *tx.tx_hash()).collect();
         let mut pooled = self.pooled(&hashes)?.into_iter();
-        let describe = |new: &Inserted| convert::block(chain, &new.block, &new.changes, &mut pooled);
+        let describe = |new: &Inserted| nimble_ledger::block(chain, &new.block, &new.changes, &mut pooled);
         let blocks = new().map(describe).collect();
         let (_moved, gate) = bounded(0);
         let (head, committed) = shared.mailbox.call(move |engine| engine.handle_blocks(blocks, gate)).ok_or(STOPPED)?;

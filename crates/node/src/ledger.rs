@@ -1,20 +1,26 @@
 //! The stored chain, as the protocol reads it.
 
-use crate::{convert, mailbox::Component, shared::Shared};
+use crate::{mailbox::Component, shared::Shared};
 use alloy_primitives::{Address, B256};
-use nimble_protocol::{AccountState, Block, Header, Ledger};
+use nimble_protocol::{AccountState, Block, Header, Ledger, Terms, Transaction, Validity};
 use std::sync::Arc;
 
 pub(crate) struct ChainLedger(pub(crate) Arc<Shared>);
 
-impl Ledger for ChainLedger {
-    fn account(&self, block: B256, address: Address) -> AccountState {
-        let summary = self.0.chain.account_summary(block, address);
-        if summary.is_none() {
-            // The pool now has a wrong idea of this account, so nothing more is promised until a restart.
+impl ChainLedger {
+    /// After a failed read the pool has a wrong idea of the chain, so nothing more is promised until a restart.
+    fn noting_failure<T>(&self, block: B256, answer: Option<T>) -> Option<T> {
+        if answer.is_none() {
             self.0.mailbox.set_fault(Component::State, Some(format!("the state at block {block} cannot be read")));
         }
-        convert::account(summary.unwrap_or_default())
+        answer
+    }
+}
+
+impl Ledger for ChainLedger {
+    fn account(&self, block: B256, address: Address) -> AccountState {
+        let summary = self.noting_failure(block, self.0.chain.account_summary(block, address));
+        nimble_ledger::account(address, summary.unwrap_or_default())
     }
 
     fn includes(&self, block: B256, transaction: B256) -> bool {
@@ -23,17 +29,26 @@ impl Ledger for ChainLedger {
 
     fn header(&self, hash: B256) -> Option<Header> {
         let chain = &self.0.chain;
-        Some(convert::header(chain, hash, &chain.header(hash)?, chain.total_difficulty(hash)?))
+        Some(nimble_ledger::header(chain, hash, &chain.header(hash)?, chain.total_difficulty(hash)?))
     }
 
     fn block(&self, hash: B256) -> Option<Arc<Block>> {
         let chain = &self.0.chain;
         let (changes, block) = (chain.account_changes(hash).ok()?, chain.block(hash)?);
         let pooled = block.transactions.iter().map(|tx| self.0.pool.get(*tx.tx_hash()));
-        Some(convert::block(chain, &block, &changes, pooled))
+        Some(nimble_ledger::block(chain, &block, &changes, pooled))
     }
 
     fn promised_at(&self, transaction: B256) -> Option<u64> {
         self.0.log.last_status(&self.0.chain, transaction).ok()??.promised_at
+    }
+
+    fn terms(&self, block: B256) -> Terms {
+        self.noting_failure(block, nimble_ledger::terms(&self.0.chain, block)).unwrap_or_default()
+    }
+
+    fn validity(&self, committed: &Terms, head: &Terms, transaction: &Transaction) -> Validity {
+        let validity = nimble_ledger::validity(&self.0.chain, committed, head, transaction);
+        self.noting_failure(committed.block, validity).unwrap_or(Validity::Passing)
     }
 }

@@ -13,7 +13,6 @@
 
 mod backend;
 mod config;
-mod convert;
 mod engine;
 mod host;
 mod importer;
@@ -24,6 +23,7 @@ mod mailbox;
 mod miner;
 mod mirror;
 mod node;
+mod pacing;
 mod priority;
 mod recovery;
 mod relay;

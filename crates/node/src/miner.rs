@@ -1,15 +1,18 @@
 //! Building blocks, and deciding when one is found. It runs on the importer's thread, so it always sees the head.
 
 use crate::{
-    MinerConfig, convert,
+    MinerConfig,
     importer::Importer,
     mailbox::STOPPED,
+    pacing::Pacing,
     sealer::Sealer,
     shared::{Shared, unix_time},
 };
 use alloy_primitives::{B64, B256};
 use nimble_api::Seal;
 use nimble_chain::{BuildParams, BuiltBlock, ChainSpec};
+use nimble_ledger::Pull;
+use nimble_protocol::Protocol;
 use nimble_rpc::MinerCommand;
 use nimble_seal::{ethash::seal_hash, poisson};
 use parking_lot::Mutex;
@@ -23,7 +26,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-const LEAST_GAS: u64 = 21_000;
 const MAX_EXTRA_DATA: usize = 32;
 
 /// How often Ethash work is renewed to take in new transactions, and how often a block with a fake seal is made.
@@ -82,12 +84,14 @@ pub(crate) struct Miner {
     work_basis: Option<(B256, u64)>,
     /// The local search, while there is one.
     sealer: Option<Sealer>,
+    pacing: Pacing,
 }
 
 impl Miner {
     pub(crate) fn new(shared: &Shared) -> Self {
         let rng = shared.mining.config.lock().seed.map_or_else(StdRng::from_os_rng, StdRng::seed_from_u64);
-        let mut miner = Self { rng, next_turn: Instant::now(), work_basis: None, sealer: None };
+        let mut miner =
+            Self { rng, next_turn: Instant::now(), work_basis: None, sealer: None, pacing: Pacing::default() };
         miner.reconfigure(shared);
         miner
     }
@@ -124,8 +128,16 @@ impl Miner {
         }
         let head = shared.chain.head();
         let ethash = shared.chain.spec().seal() == Seal::Ethash;
-        // Ethash timestamps rise, so blocks found faster than one a second would soon be in peers' future.
-        if !shared.mining.config.lock().enabled || ethash && head.header.timestamp > unix_time().as_secs() {
+        if !shared.mining.config.lock().enabled {
+            return;
+        }
+        let (timestamp, parent) = (head.header.timestamp, head.header.parent_hash);
+        let hurried = || shared.chain.header(parent).is_some_and(|parent| parent.timestamp + 1 == timestamp);
+        if ethash
+            && timestamp > unix_time().as_secs()
+            && let Some(until) = self.pacing.until(head.hash, Instant::now(), hurried)
+        {
+            self.next_turn = if shared.mining.fake_pow { self.next_turn } else { self.next_turn.min(until) };
             return;
         }
         let result = if ethash && !shared.mining.fake_pow {
@@ -172,17 +184,21 @@ impl Miner {
 
 fn build(shared: &Shared) -> Result<BuiltBlock, String> {
     let config = shared.mining.config.lock().clone();
-    let room = usize::try_from(shared.chain.head().header.gas_limit / LEAST_GAS + 1).unwrap_or(usize::MAX);
     let min_tip = config.min_tip;
-    let (parent, candidates) = shared.mailbox.call(move |engine| engine.candidates(room, min_tip)).ok_or(STOPPED)?;
+    let select = move |protocol: &mut Protocol, now| (protocol.head().hash, protocol.select(now, min_tip));
+    let (parent, selection) = shared.mailbox.call(move |engine| engine.with(select)).ok_or(STOPPED)?;
+    // Only this thread hands blocks to the engine, so the head stays where it is.
+    let mut candidates = Pull::new(selection, |mut selection, gas_limit, gas_used| {
+        shared.mailbox.call(move |engine| {
+            let batch = engine.with(|protocol, _| protocol.pull(&mut selection, gas_limit, gas_used));
+            (selection, batch)
+        })
+    });
     let params = BuildParams {
         coinbase: config.etherbase.unwrap_or_default(),
         timestamp: unix_time().as_secs(),
         gas_limit_target: config.gas_limit,
         extra_data: config.extra_data,
     };
-    shared
-        .chain
-        .build(parent, params, candidates.iter().map(|tx| convert::signed(tx)))
-        .map_err(|error| error.to_string())
+    shared.chain.build_from(parent, params, &mut candidates).map_err(|error| error.to_string())
 }

@@ -1,9 +1,10 @@
 //! The protocol's messages on their way to the network.
 
-use crate::convert::signed;
+use alloy_primitives::B256;
 use nimble_chain::Tx;
+use nimble_ledger::signed;
 use nimble_net::{Gossip, Network, SessionId};
-use nimble_protocol::{Message, PeerId};
+use nimble_protocol::{Age, Message, PeerId};
 
 /// Who gets a message.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,6 +36,12 @@ impl Relay {
             Message::Ping(sequence) => self.send(Gossip::Ping(sequence)),
             Message::Pong(sequence) => self.send(Gossip::Pong(sequence)),
         }
+    }
+
+    pub(crate) fn send_ages(&mut self, peer: PeerId, ages: Vec<(B256, Age)>) {
+        self.flush();
+        let ages: Vec<(B256, u32)> = ages.into_iter().map(|(hash, age)| (hash, age.0)).collect();
+        self.network.send_ages(SessionId(peer.0), &ages);
     }
 
     pub(crate) fn flush(&mut self) {

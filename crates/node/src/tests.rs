@@ -1,6 +1,6 @@
 //! Rules of the threads that no peer or client can bring about at will.
 
-use crate::{Handle, Node, NodeConfig, convert};
+use crate::{Handle, Node, NodeConfig};
 use alloy_consensus::{SignableTransaction, TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, B256, Signature, U256};
 use nimble_api::{EventKind, Status};
@@ -192,7 +192,7 @@ async fn pending_has_a_block_that_the_engine_chose_before_the_head_has_moved() {
     let (handle, chain) = (node.handle(), node.handle().chain());
     let built = chain.build(chain.head().hash, Default::default(), [payment(0, 1)]).unwrap();
     let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
-    let block = convert::block(chain, &stored.block, &stored.changes, std::iter::empty());
+    let block = nimble_ledger::block(chain, &stored.block, &stored.changes, std::iter::empty());
     handle.shared.mailbox.call(|engine| engine.with(|protocol, now| protocol.handle_block(now, block))).unwrap();
     handle.submit(payment(1, 1)).await.unwrap();
     let sender = handle.pending_block().await.unwrap().state().account(Address::repeat_byte(1)).unwrap();

@@ -143,7 +143,7 @@ impl Protocol {
     fn dependencies_age(&self, entry: &Entry, account: &Account) -> Age {
         let mut cap = self.params.green();
         if self.applies(Rule::DependencyCap) {
-            let age_of = |entry: Option<&Entry>| entry.map_or(Age::ZERO, |entry| entry.age);
+            let age_of = |entry: Option<&Entry>| entry.map_or(Age::ZERO, Entry::bias);
             if entry.tx.nonce > account.committed.nonce {
                 let previous = self.pool.holder_among(account.slots.at(entry.tx.nonce - 1));
                 cap = cap.min(age_of(previous.map(|id| &self.pool[id])));
@@ -179,7 +179,7 @@ impl Protocol {
         let mut ids: Vec<Id> = self.pool.next_holder(entry.tx.slot()).into_iter().collect();
         ids.extend(self.pool.dependants(id));
         ids.extend(entry.tx.payee().into_iter().flat_map(|payee| self.needy_holders(payee)));
-        ids.retain(|other| self.pool[*other].age <= entry.age);
+        ids.retain(|other| self.pool[*other].age <= entry.bias());
         ids
     }
 

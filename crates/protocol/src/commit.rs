@@ -83,7 +83,7 @@ impl Protocol {
     }
 
     fn lose_ledger(&mut self) {
-        self.monitor.fault = Some("storage: a stored block cannot be read".to_owned());
+        self.monitor.ledger_lost = true;
     }
 
     /// The last common ancestor of `tip` and the committed block, and the headers above it, newest first.
@@ -130,10 +130,15 @@ impl Protocol {
             }
             hash = block.header.parent;
         }
+        if hash != fork.hash {
+            self.lose_ledger();
+        }
         self.tree.committed = fork;
+        self.fees.commits.clear();
         self.tree.nodes.clear();
         self.discarded = Discarded::default();
         self.follow_fees();
+        self.follow_terms();
         self.refill(records, self.now);
         self.settle();
     }
@@ -146,6 +151,7 @@ impl Protocol {
         self.raise_ages();
         self.tree.local.pop_front();
         self.tree.committed = block.header;
+        self.fees.commits.push_back(block.header.next_base_fee);
 
         let mut expected = AddressMap::default();
         self.each_transaction(&block, |protocol, tx, id| {
@@ -184,7 +190,7 @@ impl Protocol {
         status.confirmations = confirmations;
         self.outputs.push_back(Output::Event(EventKind::Committed, Box::new(status)));
         let entry = self.remove(id);
-        let unpromised = (!entry.promised()).then_some(entry.age);
+        let unpromised = (!entry.promised()).then_some(entry.bias());
         let dependants = self.pool.resolve_dependency(tx.hash);
         if let Some(age) = unpromised {
             dependants.iter().for_each(|dependant| self.inherit(dependant, age));

@@ -1,9 +1,10 @@
 //! Conflicts: finding them, freezing the holder, and telling a peer that missed one.
 
 use crate::{
-    EventKind, Message, Output, PeerId, Protocol, Refusal, Rule, Slot, Transaction,
+    Age, EventKind, Message, Output, PeerId, Protocol, Refusal, Rule, Slot, Transaction,
     pool::{Id, Origin},
     receive::MAX_CONTENDERS,
+    status::Reason,
 };
 use std::sync::Arc;
 
@@ -16,6 +17,12 @@ impl Protocol {
         let result = self.receive(tx.clone(), Origin::Peer(peer));
         if !self.params.promises() || !self.applies(Rule::AnswerRivals) {
             return;
+        }
+        // Copies that were on their way when the pair was flooded have all come by then.
+        if let Some(id) =
+            self.pool.id_of(tx.hash).filter(|id| self.pool[*id].relayed_at + self.params.delays(3) < self.now)
+        {
+            self.note_untold(peer, id);
         }
         // The peer holds `tx`, and may have missed the flood or be holding a rival that the flood did not name.
         let rival = match result {
@@ -53,6 +60,7 @@ impl Protocol {
             let _ = self.receive(tx.clone(), Origin::Peer(peer));
             if let Some(id) = self.pool.id_of(tx.hash) {
                 self.contest(id, rival);
+                self.note_told(peer, id);
             }
         }
     }
@@ -60,12 +68,24 @@ impl Protocol {
     /// Freezes the holder. The rival is kept if there is room, in case the slot comes free.
     pub(crate) fn receive_rival(&mut self, holder: Id, tx: Arc<Transaction>, origin: Origin) {
         let news = self.contest(holder, &tx);
+        self.make_way_for_reported(&tx);
         if self.pool.contenders(tx.slot()).count() < MAX_CONTENDERS {
             let id = self.enter(tx, origin);
             self.contest(id, &self.pool[holder].tx.clone());
             self.contest_claims(id);
             if news {
                 self.announce(EventKind::Conflict, id);
+            }
+        }
+    }
+
+    /// A hostile peer must not keep from a node that joins, by filling its slot, what most peers hold.
+    fn make_way_for_reported(&mut self, tx: &Transaction) {
+        if self.joining.as_ref().is_some_and(|joining| joining.majority_age(tx.hash) >= Age::HELD_EVERYWHERE) {
+            let others: Vec<Id> = self.pool.contenders(tx.slot()).collect();
+            let idle = others.iter().rfind(|id| !self.pool[**id].holds && self.pool[**id].mined.is_none());
+            if let Some(&id) = idle.filter(|_| others.len() >= MAX_CONTENDERS) {
+                self.drop_entry(id, Reason::Replaced(tx.hash));
             }
         }
     }
@@ -79,7 +99,7 @@ impl Protocol {
         entry.conflicts.push(rival.hash);
         let holds = entry.holds;
         if !entry.contested() {
-            self.pool.update(id, |entry| entry.evidence = Some(rival.clone()));
+            self.pool.update(id, |entry| (entry.evidence, entry.rival_seen) = (Some(rival.clone()), true));
             self.save(id);
             if holds {
                 self.catch_up();

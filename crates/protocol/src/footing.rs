@@ -1,8 +1,8 @@
 //! The lenient test: on what footing a transaction can hold its slot.
 
 use crate::{
-    Protocol, Rule,
-    pool::{Account, Entry, Footing},
+    Protocol, Rule, Validity,
+    pool::{Account, Entry, Footing, Outlook},
     status::Reason,
 };
 
@@ -60,12 +60,26 @@ impl Protocol {
         }
         if self.params.promises() {
             self.assess_rivals(entry, account, &mut verdict);
-            if tx.gas_limit > self.params.max_promise_gas() && self.applies(Rule::PromiseGas) {
-                verdict.limit(Footing::Ready, Reason::Gas(self.params.max_promise_gas()));
+            if entry.outlook == Outlook::Barred {
+                self.assess_barred(entry, &mut verdict);
+            }
+            if verdict.footing >= Footing::Firm && !self.has_room_to_age(entry) {
+                verdict.limit(Footing::Ready, Reason::PoolRoom);
             }
         }
         verdict.footing = verdict.footing.max(ready_if(entry.mined.is_some()));
         verdict
+    }
+
+    fn assess_barred(&self, entry: &Entry, verdict: &mut Verdict) {
+        let gas_limit = self.terms.head.gas_limit;
+        if entry.validity == Validity::Ended {
+            verdict.limit(Footing::Unready, Reason::Invalid);
+        } else if entry.tx.gas_limit > gas_limit && self.applies(Rule::GasLimit) {
+            verdict.limit(Footing::Unready, Reason::BlockGas(gas_limit));
+        } else if let Some(reason) = self.bar(&entry.tx, entry.validity) {
+            verdict.limit(Footing::Ready, reason);
+        }
     }
 
     fn assess_rivals(&self, entry: &Entry, account: &Account, verdict: &mut Verdict) {

@@ -21,6 +21,8 @@ impl Protocol {
         self.pool.clear_remains(usize::MAX);
         let hints = self.pool.hints(&block.transactions);
         self.catch_up();
+        self.admit();
+        let old_head = self.head();
         if self.applies(Rule::BlocksAsReceipt) && self.params.promises() {
             for (tx, hint) in block.transactions.iter().zip(&*hints) {
                 if self.pool.id_hinted(tx, *hint).is_none() {
@@ -38,6 +40,7 @@ impl Protocol {
         }
         // Settling can lower a bias, and so make a refused block acceptable.
         self.choose_head();
+        self.release_priced_out();
         self.settle();
         self.choose_head();
         if !self.applies(Rule::CommitOnHeaviest) {
@@ -45,9 +48,12 @@ impl Protocol {
             self.follow_fees();
         }
         self.tree.trim();
-        for address in std::mem::take(&mut self.review.crowded) {
-            self.mark_frontier(address);
-        }
+        self.follow_terms();
+        self.mark_crowded();
+        self.settle();
+        self.admit();
+        let extended = self.committed().hash == old_head.hash || self.tree.is_local(&old_head);
+        self.measure_room(!extended);
         self.finish();
     }
 
@@ -67,9 +73,9 @@ impl Protocol {
         for hash in missing.into_iter().rev() {
             let Some(ancestor) = self.ledger.block(hash) else { return };
             let hints = self.hints(&ancestor);
-            self.tree.insert(ancestor, hints);
+            self.tree.insert(ancestor, hints, self.terms.committed.usual_tip);
         }
-        self.tree.insert(block, hints);
+        self.tree.insert(block, hints, self.terms.committed.usual_tip);
     }
 
     /// Where a block's transactions are likely to be in the pool.
@@ -117,7 +123,7 @@ impl Protocol {
         let displaced = |(slot, user): (Slot, Option<B256>)| {
             self.pool.holder(slot).map(|id| &self.pool[id]).filter(|holder| Some(holder.tx.hash) != user)
         };
-        sent.chain(usurped).filter_map(displaced).map(|holder| self.params.rrs(holder.age)).max().unwrap_or(0)
+        sent.chain(usurped).filter_map(displaced).map(|holder| self.params.rrs(holder.bias())).max().unwrap_or(0)
     }
 
     fn switch_to(&mut self, tip: Header) {

@@ -1,6 +1,6 @@
 //! Whether the node can trust that it has heard what others heard.
 
-use crate::{Health, Message, Output, Params, PeerId, Protocol, Rule, Time};
+use crate::{Health, Message, Output, Params, PeerId, Protocol, Time};
 use std::{
     collections::{BTreeMap, VecDeque},
     time::Duration,
@@ -49,7 +49,10 @@ pub(crate) struct Monitor {
     /// Until when heartbeats show that the links to enough peers were up.
     pub(crate) vouched: Time,
     pub(crate) synced: bool,
+    /// A fault that the caller has set.
     pub(crate) fault: Option<String>,
+    /// A block that the protocol needed could not be read, so its pool may be wrong until a restart.
+    pub(crate) ledger_lost: bool,
     pub(crate) healthy_since: Option<Time>,
     scratch: Vec<Time>,
 }
@@ -69,6 +72,7 @@ impl Monitor {
             vouched: Time::default(),
             synced: true,
             fault: None,
+            ledger_lost: false,
             healthy_since: None,
             scratch: Vec::new(),
         };
@@ -123,7 +127,12 @@ impl Monitor {
         Some(*self.scratch.select_nth_unstable(index).1)
     }
 
-    fn has_quorum(&self, now: Time) -> bool {
+    /// How many `nimble/1` peers are connected.
+    pub(crate) fn links(&self) -> usize {
+        self.links.len()
+    }
+
+    pub(crate) fn has_quorum(&self, now: Time) -> bool {
         self.quorum_until.is_some_and(|until| now <= until)
     }
 
@@ -150,25 +159,23 @@ impl Protocol {
         reasons.extend(monitor.recent_hiccup(now).map(|h| format!("{} for {} ms", h.what, h.length.as_millis())));
         reasons.extend(self.is_pool_half_full().then(|| "the ready pool is half full".to_owned()));
         reasons.extend(monitor.fault.clone());
+        reasons.extend(monitor.ledger_lost.then(|| "storage: a stored block cannot be read".to_owned()));
         // A heartbeat that is overdue has already taken longer than the last one.
         let overdue = |link: &Link| link.unanswered.front().map(|(_, sent)| now - *sent);
         let worst = monitor.links.values().filter_map(|link| link.round_trip.max(overdue(link))).max();
         Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms: worst.map(|t| t.as_millis() as u64) }
     }
 
-    /// Mined holders count until they commit, since a node on another head still has them in its pool.
-    pub(crate) fn is_pool_half_full(&self) -> bool {
-        self.pool.held_weight * 2 >= self.params.pool_capacity() && self.applies(Rule::PoolHealth)
-    }
-
     pub(crate) fn judge_health(&mut self) {
         let monitor = &self.monitor;
         let healthy = monitor.synced
             && monitor.fault.is_none()
+            && !monitor.ledger_lost
             && monitor.has_quorum(self.now)
             && monitor.recent_hiccup(self.now).is_none()
             && !self.is_pool_half_full();
         self.monitor.healthy_since = healthy.then(|| monitor.healthy_since.unwrap_or(self.now));
+        self.judge_joining();
     }
 
     /// Starts heartbeats to a peer. The first follows the exchange of holders, so its answer vouches for that.
@@ -193,5 +200,52 @@ impl Protocol {
             monitor.count_quorum();
         }
         monitor.next_pulse = (now + monitor.delay / PULSES_PER_HEARTBEAT).min(monitor.next_heartbeat);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::*;
+    use alloy_primitives::{Address, B256, U256};
+    use std::sync::Arc;
+
+    struct Unreadable;
+
+    impl Ledger for Unreadable {
+        fn account(&self, _: B256, _: Address) -> AccountState {
+            AccountState::default()
+        }
+        fn includes(&self, _: B256, _: B256) -> bool {
+            false
+        }
+        fn header(&self, _: B256) -> Option<Header> {
+            None
+        }
+        fn block(&self, _: B256) -> Option<Arc<Block>> {
+            None
+        }
+        fn promised_at(&self, _: B256) -> Option<u64> {
+            None
+        }
+    }
+
+    #[test]
+    fn clearing_the_callers_fault_leaves_that_of_an_unreadable_block() {
+        let section = NimbleSection {
+            max_delay_ms: 100,
+            commit_depth: 4,
+            ageing_threshold: 10,
+            pool_capacity: 64,
+            max_promise_gas: 21_000,
+        };
+        let params = Params { min_peers: 0, ..Params::new(Some(section)) };
+        let mut protocol = Protocol::new(params, Box::new(Unreadable), Header::default(), Time(0));
+        assert!(protocol.health(Time(0)).healthy);
+        let [hash, parent] = [9, 8].map(B256::with_last_byte);
+        let header = Header { hash, parent, number: 9, total_difficulty: U256::from(9), next_base_fee: 0 };
+        protocol.handle_block(Time(0), Arc::new(Block { header, ..Block::default() }));
+        protocol.set_fault(Time(0), None);
+        assert_eq!(protocol.health(Time(0)).reasons, ["storage: a stored block cannot be read"]);
+        assert_eq!(protocol.monitor.healthy_since, None);
     }
 }

@@ -52,6 +52,41 @@ pub struct Block {
     pub changes: Vec<AccountChange>,
 }
 
+/// What the children of one block may hold. The default is a chain with no limits and no forks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Terms {
+    /// The block.
+    pub block: B256,
+    /// Its gas limit.
+    pub gas_limit: u64,
+    /// The bytes of a block's transactions.
+    pub bytes: u64,
+    /// The tip that wallets are told to pay.
+    pub usual_tip: u128,
+    /// The least base fee that empty blocks can always bring back.
+    pub least_cap: u128,
+    /// How many scheduled changes of the rules are still to come.
+    pub forks_ahead: usize,
+}
+
+impl Default for Terms {
+    fn default() -> Self {
+        Self { block: B256::ZERO, gas_limit: u64::MAX, bytes: u64::MAX, usual_tip: 0, least_cap: 0, forks_ahead: 0 }
+    }
+}
+
+/// Under which rules a block can hold a transaction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Validity {
+    /// Those of the committed block, and all later ones.
+    Lasting,
+    /// Only some of them.
+    Passing,
+    /// Neither the head's nor any later ones.
+    Ended,
+}
+
 /// The store behind the protocol. It must know every block that was handed over, and their ancestors.
 pub trait Ledger: Send {
     /// An account's state after `block`.
@@ -64,4 +99,14 @@ pub trait Ledger: Send {
     fn block(&self, hash: B256) -> Option<Arc<Block>>;
     /// When this node promised a transaction that has since committed. It is asked for only when a commit is undone.
     fn promised_at(&self, transaction: B256) -> Option<u64>;
+    /// The terms of a block's children.
+    #[doc(hidden)]
+    fn terms(&self, _block: B256) -> Terms {
+        Terms::default()
+    }
+    /// Under which rules a transaction is valid. It is asked only while forks are ahead, or of a sender with code.
+    #[doc(hidden)]
+    fn validity(&self, _committed: &Terms, _head: &Terms, _transaction: &Transaction) -> Validity {
+        Validity::Lasting
+    }
 }

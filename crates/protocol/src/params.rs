@@ -3,6 +3,8 @@ use std::time::Duration;
 
 const DEFAULT_COMMIT_DEPTH: u64 = 12;
 const DEFAULT_POOL_CAPACITY: u64 = 262_144;
+/// However small the pool, it keeps the evidence of one largest rival.
+const MIN_EVIDENCE: u64 = 128;
 
 /// How one node runs the protocol.
 #[derive(Clone, Debug)]
@@ -54,6 +56,31 @@ impl Params {
         self.nimble.map_or(u64::MAX, |section| section.max_promise_gas)
     }
 
+    /// The most gas of a transaction that leaves little of a block unused when it does not fit.
+    pub(crate) fn small_gas(&self) -> u64 {
+        self.max_promise_gas() / 16
+    }
+
+    /// The weight of the pool that holders which cannot be evicted leave to those that can.
+    pub(crate) fn kept_for_tips(&self) -> u64 {
+        self.pool_capacity().div_ceil(64)
+    }
+
+    /// The weight of the cheap holders that cannot be evicted, mined or not.
+    pub(crate) fn cheap_limit(&self) -> u64 {
+        self.pool_capacity().div_ceil(8)
+    }
+
+    /// The weight of the rivals that are kept as evidence by what cannot be evicted.
+    pub(crate) fn evidence_limit(&self) -> u64 {
+        self.pool_capacity().div_ceil(8).max(MIN_EVIDENCE)
+    }
+
+    /// L.
+    pub(crate) fn deadline(&self) -> u64 {
+        self.nimble.map_or(0, |section| section.deadline_blocks())
+    }
+
     /// `count` times D.
     pub(crate) fn delays(&self, count: u32) -> Duration {
         Duration::from_millis(self.nimble.map_or(0, |section| section.max_delay_ms).saturating_mul(count.into()))
@@ -88,6 +115,11 @@ impl Params {
             1 | 2 => Color::Yellow,
             _ => Color::Red,
         }
+    }
+
+    /// Whether some correct node may have promised a holder of this age.
+    pub(crate) fn is_yellow(&self, age: Age) -> bool {
+        self.color(age) != Color::Red
     }
 
     /// The required replacement suffix.

@@ -1,22 +1,27 @@
 //! The pool's data and its indexes. It applies no rules: it only keeps the sums true as entries change.
 
 mod account;
+mod check;
 mod entries;
 mod entry;
 mod fee_caps;
 mod ids;
 mod inflow;
+mod load;
 mod remains;
 mod slots;
+mod sums;
 mod warm;
 
 pub(crate) use account::{Account, Credit};
-pub(crate) use entry::{Dependency, Entry, Footing, Id, Matured, Origin};
+pub(crate) use entry::{Dependency, Entry, Footing, Id, Matured, Origin, Outlook, Place};
 pub(crate) use ids::Ids;
 pub(crate) use inflow::Inflow;
+pub(crate) use load::{Class, Load};
+pub(crate) use sums::{Expendable, Sums};
 pub(crate) use warm::WARMED;
 
-use crate::{Age, Slot, Time, Transaction};
+use crate::{Age, Slot, Transaction, Validity};
 use alloy_primitives::{
     Address, B256,
     map::{AddressMap, B256Map},
@@ -28,32 +33,10 @@ use inflow::Inflows;
 use remains::Remains;
 use std::{
     borrow::Cow,
-    collections::{BTreeMap, BTreeSet, VecDeque},
+    collections::VecDeque,
     ops::{Index, Range},
     sync::Arc,
 };
-
-/// Entries that can expire or be evicted, longest idle first.
-#[derive(Debug, Default)]
-pub(crate) struct Expendable {
-    pub(crate) ids: BTreeSet<(Time, Id)>,
-    pub(crate) weight: u64,
-}
-
-impl Expendable {
-    fn count(&mut self, key: (Time, Id), weight: u64, add: bool) {
-        if add {
-            self.ids.insert(key);
-        } else {
-            self.ids.remove(&key);
-        }
-        shift(&mut self.weight, weight, add);
-    }
-}
-
-fn shift(sum: &mut u64, by: u64, add: bool) {
-    *sum = if add { *sum + by } else { *sum - by };
-}
 
 /// Every transaction that is known and has not ended: queued, rival, holding, or mined but not committed.
 #[derive(Default)]
@@ -67,15 +50,7 @@ pub(crate) struct Pool {
     /// What `by_hash` and `inflows` still have of entries that left. Readers of both skip such ids.
     remains: VecDeque<Remains>,
     pub(crate) accounts: AddressMap<Box<Account>>,
-    /// What neither holds nor is mined, by where it came from.
-    pub(crate) queues: BTreeMap<Origin, Expendable>,
-    pub(crate) queued_weight: u64,
-    /// Holders outside the chain that have no age and cannot gain any.
-    pub(crate) shaky: Expendable,
-    /// The weight of all holders outside the chain.
-    pub(crate) ready_weight: u64,
-    /// The weight of all holders, mined or not.
-    pub(crate) held_weight: u64,
+    pub(crate) sums: Sums,
     maybe_unused: Vec<Address>,
     next_id: u64,
 }
@@ -304,6 +279,14 @@ impl Pool {
         }
     }
 
+    /// Changes what an entry can hope for, and with that how the sums count it.
+    pub(crate) fn set_outlook(&mut self, id: Id, validity: Validity, outlook: Outlook) {
+        self.sums.retally(id, &self.entries[id], &self.entries[id].tally(), &Tally::default());
+        let entry = &mut self.entries[id];
+        (entry.validity, entry.outlook) = (validity, outlook);
+        self.sums.retally(id, entry, &Tally::default(), &entry.tally());
+    }
+
     /// An entry, for changing fields that no sum counts.
     pub(crate) fn untallied(&mut self, id: Id) -> &mut Entry {
         &mut self.entries[id]
@@ -311,29 +294,12 @@ impl Pool {
 
     fn retally(&mut self, id: Id, old: Tally, new: Tally) {
         let entry = &self.entries[id];
-        let (tx, weight) = (&entry.tx, entry.tx.weight());
-        for (tally, add) in [(old, false), (new, true)] {
-            if let Some((since, weight)) = tally.queued.filter(|_| old.queued != new.queued) {
-                let queue = self.queues.entry(entry.origin).or_default();
-                queue.count((since, id), weight, add);
-                // The local queue stays, as nearly every submission passes through it.
-                if queue.ids.is_empty() && entry.origin != Origin::Local {
-                    self.queues.remove(&entry.origin);
-                }
-                shift(&mut self.queued_weight, weight, add);
-                if let Some(account) = self.accounts.get_mut(&tx.sender) {
-                    shift(&mut account.queued, 1, add);
-                }
-            }
-            if let Some(since) = tally.shaky.filter(|_| old.shaky != new.shaky) {
-                self.shaky.count((since, id), weight, add);
-            }
-            if tally.support.is_some() {
-                shift(&mut self.held_weight, weight, add);
-            }
-            if tally.pooled {
-                shift(&mut self.ready_weight, weight, add);
-            }
+        let tx = &entry.tx;
+        self.sums.retally(id, entry, &old, &new);
+        if old.queued.is_some() != new.queued.is_some()
+            && let Some(account) = self.accounts.get_mut(&tx.sender)
+        {
+            sums::shift(&mut account.queued, 1, new.queued.is_some());
         }
         if old.promised != new.promised
             && let Some(account) = self.accounts.get_mut(&tx.sender)

@@ -1,8 +1,8 @@
 //! The strict test, which a holder passes only if every correct node has been holding it all along.
 
 use crate::{
-    EventKind, Protocol, Rule, Slot, Time,
-    pool::{Account, Entry, Id},
+    EventKind, Protocol, Rule, Slot, Time, Validity,
+    pool::{Account, Entry, Id, Place},
     prefetch::prefetch,
     status::Reason,
     timers::Timers,
@@ -27,6 +27,11 @@ impl Agenda {
         }
     }
 
+    /// Looks again at every account whose next promise waits for more than its own clock.
+    pub(crate) fn wake_blocked(&mut self) {
+        self.woken.extend(&self.blocked);
+    }
+
     /// Looks at an account again if good news could bring its next promise forward.
     pub(crate) fn encourage(&mut self, address: Address) {
         if self.blocked.contains(&address) {
@@ -36,12 +41,14 @@ impl Agenda {
 }
 
 impl Protocol {
-    /// Since when a holder has met every condition but health, or the one that it fails.
+    /// Since when a holder has met every condition but room and health, or the one that it fails.
     pub(crate) fn promisable_since(&self, entry: &Entry) -> Result<Time, Reason> {
         let tx = &prefetch(entry).tx;
         let account = prefetch::<Account>(&self.pool.accounts[&tx.sender]);
         let Some(mut since) = entry.since.filter(|_| !entry.broken) else {
-            return Err(self.assess(entry).reason.unwrap_or(Reason::Contested));
+            // Room that has come since it was turned away counts from its next review.
+            let otherwise = if entry.contested() { Reason::Contested } else { Reason::PoolRoom };
+            return Err(self.assess(entry).reason.unwrap_or(otherwise));
         };
         let has_code = account.committed.has_code || account.head.has_code;
         if (has_code || self.is_claimed(tx.sender)) && self.applies(Rule::Delegation) {
@@ -54,7 +61,7 @@ impl Protocol {
             since = since.max(self.funded_since(entry, account).ok_or(Reason::Funds)?);
         }
         if self.applies(Rule::HeadFee) {
-            since = since.max(self.fees.covered_since(tx.fee_cap).ok_or(Reason::BaseFee(self.fees.head))?);
+            since = since.max(self.fees.covered_since(tx.fee_cap).ok_or(Reason::BaseFee(self.fees.most))?);
         }
         Ok(entry.matured.iter().fold(since, |since, matured| since.max(matured.since)))
     }
@@ -120,9 +127,11 @@ impl Protocol {
         }
     }
 
-    fn window_end(&self, id: Id) -> Option<Time> {
+    fn window_end(&mut self, id: Id) -> Option<Time> {
         let entry = self.pool.get(id).filter(|entry| entry.since.is_some() && !entry.promised())?;
-        self.promisable_since(entry).ok().map(|since| since + self.params.window())
+        let since = self.room_since(entry, self.promisable_since(entry).ok()?);
+        self.room.wanted |= since.is_none() || since > entry.since;
+        since.map(|since| since + self.params.window())
     }
 
     fn first_unpromised(&mut self, address: Address) -> Option<Id> {
@@ -161,7 +170,7 @@ impl Protocol {
         let (green, at) = (self.params.green(), self.epoch_ms + self.now.0 / 1000);
         self.pool.update(id, |entry| {
             (entry.promised_at, entry.age, entry.floor, entry.since) = (Some(at), green, green, None);
-            entry.matured = Vec::new();
+            (entry.matured, entry.place) = (Vec::new(), Place::In);
         });
         self.save(id);
         self.announce(EventKind::Promised, id);
@@ -201,6 +210,8 @@ impl Protocol {
 
     fn still_stands(&self, entry: &Entry) -> bool {
         let account = &self.pool.accounts[&entry.tx.sender];
-        self.check_order(entry, account).is_ok() && self.funded_since(entry, account).is_some()
+        entry.validity != Validity::Ended
+            && self.check_order(entry, account).is_ok()
+            && self.funded_since(entry, account).is_some()
     }
 }

@@ -5,13 +5,18 @@ use crate::{
     ageing::Ageing,
     commit::Discarded,
     evicted::Evicted,
+    evidence::UntoldPeers,
     fees::Fees,
     health::Monitor,
+    joining::Joining,
+    line::Due,
     pool::{Id, Pool},
     prefetch::prefetch,
     promise::Agenda,
     review::Review,
+    room::Room,
     tree::Tree,
+    validity::CurrentTerms,
 };
 use std::{collections::VecDeque, time::Duration};
 
@@ -28,6 +33,11 @@ pub struct Protocol {
     pub(crate) pool: Pool,
     pub(crate) tree: Tree,
     pub(crate) fees: Fees,
+    pub(crate) terms: CurrentTerms,
+    pub(crate) due: Due,
+    pub(crate) room: Room,
+    pub(crate) joining: Option<Joining>,
+    pub(crate) untold: UntoldPeers,
     pub(crate) review: Review,
     pub(crate) ageing: Ageing,
     pub(crate) agenda: Agenda,
@@ -42,6 +52,7 @@ pub struct Protocol {
 impl Protocol {
     /// Starts with an empty pool, at a committed block that is also the head.
     pub fn new(params: Params, ledger: Box<dyn Ledger>, committed: Header, now: Time) -> Self {
+        let terms = ledger.terms(committed.hash);
         let mut protocol = Self {
             monitor: Monitor::new(&params, now),
             params,
@@ -51,6 +62,11 @@ impl Protocol {
             pool: Pool::default(),
             tree: Tree::new(committed),
             fees: Fees::new(committed.next_base_fee),
+            terms: CurrentTerms { committed: terms, head: terms },
+            due: Due::new(),
+            room: Room::default(),
+            joining: None,
+            untold: UntoldPeers::new(),
             review: Review::default(),
             ageing: Ageing::default(),
             agenda: Agenda::default(),
@@ -61,6 +77,7 @@ impl Protocol {
             removed_rule: None,
         };
         protocol.judge_health();
+        protocol.measure_room(false);
         protocol
     }
 
@@ -96,6 +113,8 @@ impl Protocol {
         self.pulse();
         self.expire();
         self.settle();
+        self.admit();
+        self.answer_held_heartbeats();
         self.promise_due();
         self.finish();
     }
@@ -116,6 +135,8 @@ impl Protocol {
     pub fn handle_disconnect(&mut self, now: Time, peer: PeerId) {
         self.begin(now);
         self.monitor.forget_peer(peer);
+        self.untold.remove(&peer);
+        self.joining.iter_mut().for_each(|joining| joining.forget_peer(peer));
         self.finish();
     }
 
@@ -156,6 +177,12 @@ impl Protocol {
         self.removed_rule = Some(rule);
     }
 
+    /// Works out the pool's sums and indexes again, and names the first that is wrong or over its limit. For the simulator.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), String> {
+        self.pool.check().and_then(|()| self.check_limits())
+    }
+
     pub(crate) fn applies(&self, rule: Rule) -> bool {
         self.removed_rule != Some(rule)
     }
@@ -171,10 +198,12 @@ impl Protocol {
 
     pub(crate) fn finish(&mut self) {
         self.settle();
-        while self.evict_one() {
+        self.review_crowded_if_drained();
+        while self.evict_one() || self.drop_evidence() {
             self.settle();
         }
         self.relay_after_crowding();
+        self.judge_room();
         self.plan_promises();
         self.judge_health();
         self.output_records();

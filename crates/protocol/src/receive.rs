@@ -1,8 +1,8 @@
 //! Transactions coming in, and what is refused at the door.
 
 use crate::{
-    Message, Output, PeerId, Protocol, Rule, Time, Transaction,
-    pool::{Entry, Id, Origin},
+    Message, PeerId, Protocol, Rule, Time, Transaction,
+    pool::{Class, Entry, Id, Origin},
     status::Reason,
 };
 use alloy_primitives::{B256, U256};
@@ -71,7 +71,7 @@ impl Protocol {
     pub fn handle_message(&mut self, now: Time, peer: PeerId, message: Message) {
         self.begin(now);
         match message {
-            Message::Ping(sequence) => return self.outputs.push_back(Output::Send(peer, Message::Pong(sequence))),
+            Message::Ping(sequence) => return self.answer_heartbeat(peer, sequence),
             Message::Pong(sequence) => {
                 self.monitor.note_pong(peer, sequence, self.now);
                 return self.judge_health();
@@ -218,6 +218,7 @@ impl Protocol {
         if let Some(rival) = rival {
             self.contest(id, &rival);
         }
+        self.take_reported_age(id);
         id
     }
 
@@ -227,7 +228,11 @@ impl Protocol {
             self.load_account(claim.address);
         }
         self.review.mark(tx.slot());
-        self.pool.insert(id, Entry::new(tx.clone(), origin, self.now));
+        let mut entry = Entry::new(tx.clone(), origin, self.now);
+        entry.validity = self.validity(&tx);
+        entry.outlook = self.outlook(&tx, entry.validity);
+        entry.class = Class::of(&tx, self.terms.committed.usual_tip);
+        self.pool.insert(id, entry);
         for &hash in tx.dependencies.iter().filter(|_| self.params.promises()) {
             if self.pool.id_of(hash).is_some() || !self.ledger.includes(self.tree.committed.hash, hash) {
                 self.pool.declare(id, hash);

@@ -19,7 +19,7 @@ pub struct Record {
     pub age: Age,
     /// When its clock started, if it runs. A record is not saved again just because time passes.
     pub since: Option<Time>,
-    /// The rival that froze it.
+    /// The rival that froze it, or the transaction itself if there was no room to keep that.
     pub evidence: Option<Arc<Transaction>>,
     /// When it was promised, in Unix milliseconds.
     pub promised_at: Option<u64>,
@@ -43,6 +43,8 @@ impl Protocol {
     pub fn restore(&mut self, now: Time, records: Vec<Record>, stopped: Time) {
         self.begin(now);
         self.refill(records, stopped);
+        self.settle();
+        self.measure_room(false);
         self.finish();
     }
 
@@ -63,8 +65,9 @@ impl Protocol {
             let run = record.since.map_or(Age::ZERO, |since| self.params.clock(since, stopped));
             let green = self.params.green();
             self.pool.update(id, |entry| {
-                entry.conflicts.extend(record.evidence.iter().map(|rival| rival.hash));
-                entry.evidence = record.evidence;
+                entry.rival_seen = record.evidence.is_some();
+                entry.evidence = record.evidence.filter(|rival| rival.hash != tx.hash);
+                entry.conflicts.extend(entry.evidence.iter().map(|rival| rival.hash));
                 entry.promised_at = record.promised_at;
                 entry.broken = record.broken;
                 entry.holds = holds;
@@ -72,6 +75,8 @@ impl Protocol {
                 if entry.promised() {
                     (entry.age, entry.floor) = (green, green);
                 }
+                // The fees that it met are not recorded, so it is given the benefit of the doubt.
+                entry.covered_until = Some(entry.floor).filter(|age| *age >= Age::HELD_EVERYWHERE);
             });
             if let Some(account) = self.pool.accounts.get_mut(&tx.sender).filter(|_| holds) {
                 account.top = account.top.max(tx.nonce.saturating_add(1));
@@ -93,9 +98,9 @@ impl Protocol {
             key: id.0,
             transaction: entry.tx.clone(),
             holds: entry.holds,
-            age: entry.floor,
+            age: if entry.holds { entry.floor.max(entry.reported) } else { entry.floor },
             since: entry.since,
-            evidence: entry.evidence.clone(),
+            evidence: entry.evidence.clone().or_else(|| entry.contested().then(|| entry.tx.clone())),
             promised_at: entry.promised_at,
             broken: entry.broken,
         }

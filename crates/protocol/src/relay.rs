@@ -13,7 +13,7 @@ impl Protocol {
             return;
         }
         let rose = entry.footing > entry.relayed && (!entry.announced || self.applies(Rule::RelayAgain));
-        if rose && !entry.tx.unpoolable {
+        if rose && !entry.tx.unpoolable && !entry.lacks_evidence() {
             let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && !entry.announced);
             self.outputs.push_back(Output::Broadcast(Message::Transaction(entry.tx.clone()), except));
         }
@@ -48,6 +48,9 @@ impl Protocol {
                 && (nimble || entry.footing >= Footing::Ready)
             {
                 self.outputs.push_back(Output::Send(peer, Message::Transaction(entry.tx.clone())));
+            }
+            if nimble {
+                self.note_untold(peer, id);
             }
         }
     }

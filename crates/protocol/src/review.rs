@@ -2,8 +2,9 @@
 
 use crate::{
     Age, EventKind, Output, Protocol, Rule, Slot, Time,
-    pool::{Footing, Id, Pool},
+    pool::{Footing, Id, Place, Pool},
     receive::MAX_CONTENDERS,
+    status::Reason,
 };
 use alloy_primitives::{Address, U256, map::AddressSet};
 use smallvec::SmallVec;
@@ -18,10 +19,12 @@ pub(crate) struct Review {
     pub(crate) hopeful: AddressSet,
     /// The entries whose standing changed, with what they rely on before them.
     touched: Vec<Id>,
-    /// The accounts with a ready transaction that the full pool turned away.
+    /// The accounts with a transaction that the pool had no room to hold, or to age.
     pub(crate) crowded: BTreeSet<Address>,
-    /// Since when the pool has been half full, so that other nodes' may be full.
-    pub(crate) half_full_since: Option<Time>,
+    /// For each class, whether one of them found its part of the pool over half full, which it has been since.
+    pub(crate) turned_away: [bool; 2],
+    /// For each class, since when its part of the pool has been half full, so that other nodes' may be full.
+    pub(crate) half_full_since: [Option<Time>; 2],
 }
 
 impl Review {
@@ -144,7 +147,7 @@ impl Protocol {
             return Some(id);
         }
         let mut contenders: SmallVec<[Id; MAX_CONTENDERS]> = self.pool.contenders(slot).collect();
-        contenders.sort_by_key(|id| self.pool[*id].mined.is_none());
+        contenders.sort_by_key(|id| (self.pool[*id].reported < Age::HELD_EVERYWHERE, self.pool[*id].mined.is_none()));
         for id in contenders {
             let footing = self.assess_at(id, costs);
             if footing == Footing::Unready {
@@ -161,7 +164,11 @@ impl Protocol {
 
     fn assess_at(&mut self, id: Id, costs: U256) -> Footing {
         self.pool.untallied(id).costs_before = costs;
-        self.assess(&self.pool[id]).footing
+        let verdict = self.assess(&self.pool[id]);
+        if matches!(verdict.reason, Some(Reason::PoolRoom)) {
+            self.note_no_room(id);
+        }
+        verdict.footing
     }
 
     /// Lowers to `footing` a holder and all that rely on it. The review raises again those that rest on something
@@ -188,7 +195,8 @@ impl Protocol {
     }
 
     fn take_slot(&mut self, id: Id, footing: Footing) {
-        self.pool.update(id, |entry| (entry.holds, entry.footing) = (true, footing));
+        let unwitnessed = self.joining.is_some() || !self.monitor.has_quorum(self.now);
+        self.pool.update(id, |entry| (entry.holds, entry.footing, entry.unwitnessed) = (true, footing, unwitnessed));
         self.review.touch(id);
         self.mark_reliants(id, false);
         self.save(id);
@@ -211,17 +219,25 @@ impl Protocol {
         self.pool.update(id, |entry| {
             (entry.holds, entry.footing, entry.relayed) = (false, Footing::Unready, Footing::Unready);
             (entry.age, entry.floor, entry.since, entry.idle_since) = (Age::ZERO, Age::ZERO, None, now);
-            entry.flooded = false;
+            (entry.flooded, entry.was_firm, entry.place) = (false, false, Place::Out);
+            (entry.reported, entry.covered_until) = (Age::ZERO, None);
         });
         self.review.mark(self.pool[id].tx.slot());
         self.mark_reliants(id, true);
         self.save(id);
     }
 
+    /// The same for one with an age, which all that relies on it loses too.
+    pub(crate) fn take_slot_from(&mut self, id: Id) {
+        let reliants = self.reliants(id);
+        self.release(id);
+        self.shake(reliants);
+    }
+
     /// Acts on a holder's final footing.
     fn conclude(&mut self, id: Id) {
         let Some(entry) = self.pool.get(id).filter(|entry| entry.holds) else { return };
-        let aged = entry.age >= Age::HELD_EVERYWHERE && (entry.promised() || self.applies(Rule::KeepAged));
+        let aged = entry.bias() >= Age::HELD_EVERYWHERE && (entry.promised() || self.applies(Rule::KeepAged));
         if entry.footing == Footing::Unready && !aged && self.applies(Rule::ReleaseUnaged) {
             return self.release(id);
         }
@@ -230,6 +246,7 @@ impl Protocol {
         } else {
             self.stop_clock(id);
         }
+        self.follow_line(id);
         self.relay(id);
     }
 }

@@ -59,4 +59,28 @@ pub enum Rule {
     Health,
     /// Heartbeats show that the links were up until age AT − 1.
     Heartbeats,
+    /// A promise needs room in blocks for all that can be ahead of it.
+    Room,
+    /// A miner passes over a sender that does not fit, and goes on until the block is full.
+    PullUntilFull,
+    /// The best tips among payments go ahead of the line.
+    BestTips,
+    /// Miners keep blocks small while a holder that may be promised is priced out.
+    LowerFee,
+    /// A fee cap that the base fee cannot fall back to is not promised.
+    LeastCap,
+    /// An unpromised holder that has long been priced out gives up its slot.
+    ReleasePricedOut,
+    /// A clock runs only for what every fork to come allows, and what a fork has ended is dropped.
+    LaterForks,
+    /// A transaction that asks for more gas than a block has is not ready.
+    GasLimit,
+    /// A contested holder is mined whatever its tip.
+    MineContested,
+    /// Cheap holders get an eighth of the pool.
+    CheapQuota,
+    /// A node that joins takes its bias from most of its peers.
+    ReportedAges,
+    /// A peer that cannot be shown a conflict gets no answer to its heartbeats.
+    HoldHeartbeats,
 }

@@ -17,6 +17,18 @@ pub(crate) enum Reason {
     Funds,
     #[error("base fee: its fee cap is under {0} wei")]
     BaseFee(u128),
+    #[error("base fee: its fee cap is under the {0} wei that the base fee can always fall back to, so commit decides")]
+    LeastCap(u128),
+    #[error("room: blocks may have no room for it in time")]
+    Room,
+    #[error("room: the pool has no room for it to age")]
+    PoolRoom,
+    #[error("gas: it asks for more than the {0} that a block has")]
+    BlockGas(u64),
+    #[error("fork: it is not valid under the rules of the committed block and of every later fork")]
+    Fork,
+    #[error("fork: no block can hold it any more")]
+    Invalid,
     #[error("delegation: its sender has or is getting code, so commit decides")]
     Delegation,
     #[error("delegation: a sender with code has one transaction in flight")]
@@ -79,8 +91,8 @@ impl Protocol {
     pub fn usage(&self) -> Usage {
         Usage {
             entries: self.pool.len(),
-            ready_weight: self.pool.ready_weight,
-            queued_weight: self.pool.queued_weight,
+            ready_weight: self.pool.sums.ready_weight,
+            queued_weight: self.pool.sums.queued_weight,
             blocks: self.tree.nodes.len(),
         }
     }
@@ -116,14 +128,23 @@ impl Protocol {
             return (Stage::Waiting, Some(Reason::NoPromises));
         }
         let green = entry.age == self.params.green();
-        match self.promisable_since(entry) {
-            Err(reason @ Reason::Gas(_)) => (Stage::Waiting, Some(reason)),
+        let since = self.promisable_since(entry);
+        match since.and_then(|since| self.room_since(entry, since).map(|room| (since, room)).ok_or(Reason::Room)) {
+            Err(reason @ (Reason::Gas(_) | Reason::LeastCap(_) | Reason::Fork)) => (Stage::Waiting, Some(reason)),
             Err(reason) if green => (Stage::Waiting, Some(reason)),
+            Err(Reason::Room) => (Stage::Ageing, Some(Reason::Room)),
             Err(reason) => (Stage::Ageing, Some(reason).filter(|_| entry.footing < Footing::Clear)),
-            Ok(since) if green && since + self.params.window() > self.now => (Stage::Waiting, Some(Reason::Window)),
+            Ok((since, room)) if green && self.is_within_window(since, room) => (Stage::Waiting, Some(Reason::Window)),
             Ok(_) if green => (Stage::Waiting, Some(Reason::Health)),
             Ok(_) => (Stage::Ageing, None),
         }
+    }
+
+    /// Whether a condition other than health has held for less than a window. Room counts from when health returned.
+    fn is_within_window(&self, since: Time, room_since: Time) -> bool {
+        let since =
+            if self.monitor.healthy_since.is_some_and(|healthy| healthy < room_since) { room_since } else { since };
+        since + self.params.window() > self.now
     }
 
     pub(crate) fn final_status(&self, id: Id, stage: Stage, reason: Option<Reason>) -> Status {
@@ -140,7 +161,7 @@ impl Protocol {
             reason: reason.map(|reason| reason.to_string()),
             color: age.map(|age| self.params.color(age)),
             age: age.map(|age| age.0),
-            rrs: age.map_or(0, |age| self.params.rrs(age)),
+            rrs: age.map_or(0, |_| self.params.rrs(entry.bias())),
             promised_at: entry.promised_at,
             block_number: entry.mined,
             confirmations: entry.mined.map_or(0, |number| self.head().number.saturating_sub(number)),

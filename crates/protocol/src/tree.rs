@@ -1,6 +1,9 @@
 //! The blocks above the committed one.
 
-use crate::{Block, Header, Slot, pool::Id};
+use crate::{
+    Block, Header, Slot,
+    pool::{Class, Id},
+};
 use alloy_primitives::{
     B256,
     map::{HashMap, HashSet},
@@ -18,6 +21,10 @@ pub(crate) struct Node {
     pub(crate) seen: u64,
     /// The nonces that it uses up other than by their accounts' transactions.
     pub(crate) usurped: Vec<Slot>,
+    /// What would return to the line if it were orphaned: the gas that its paying transactions ask for.
+    pub(crate) paying_gas: u128,
+    /// The lowest fee cap among its transactions.
+    pub(crate) lowest_cap: u128,
 }
 
 pub(crate) struct Tree {
@@ -55,10 +62,14 @@ impl Tree {
         std::iter::successors(self.nodes.get(&tip), |node| self.nodes.get(&node.block.header.parent))
     }
 
-    pub(crate) fn insert(&mut self, block: Arc<Block>, hints: Arc<[Id]>) {
+    pub(crate) fn insert(&mut self, block: Arc<Block>, hints: Arc<[Id]>, usual_tip: u128) {
         self.arrivals += 1;
         let usurped = usurped_slots(&block);
-        self.nodes.insert(block.header.hash, Node { block, hints, seen: self.arrivals, usurped });
+        let paying = block.transactions.iter().filter(|tx| Class::of(tx, usual_tip) == Class::Paying);
+        let paying_gas = paying.map(|tx| u128::from(tx.gas_limit)).sum();
+        let lowest_cap = block.transactions.iter().map(|tx| tx.fee_cap).min().unwrap_or(u128::MAX);
+        let node = Node { block, hints, seen: self.arrivals, usurped, paying_gas, lowest_cap };
+        self.nodes.insert(node.block.header.hash, node);
     }
 
     /// Forgets the blocks that no longer descend from the committed one.

@@ -1,12 +1,15 @@
 //! A network under the checker's eye, with the verbs that a story needs.
 
+mod senders;
+
 use crate::{
-    Draft, Genesis, Graph, Happening, Invalid, Jitter, Network, Property, Report, Setup, Summary, Violation, account,
+    Conditions, Genesis, Graph, Happening, Invalid, Jitter, Network, Property, Report, Setup, Summary, Violation,
+    account,
     checker::Checker,
     trace::{Clock, Name, standing},
 };
 use alloy_primitives::{Address, B256};
-use nimble_protocol::{EventKind, Message, NimbleSection, Params, Refusal, Status, Time, Transaction};
+use nimble_protocol::{EventKind, NimbleSection, Params, Status, Time, Transaction};
 use std::{fmt, sync::Arc, time::Duration};
 
 /// D, in a [`Setup::small`] network.
@@ -68,7 +71,7 @@ pub struct Scenario {
     clock: Clock,
     next_sample: Time,
     reports: Vec<Report>,
-    faulty: Vec<usize>,
+    faulty: Vec<(usize, Fault)>,
     sent: Vec<B256>,
     next_miner: usize,
     /// The nodes made work without end, so time no longer passes.
@@ -79,8 +82,19 @@ pub struct Scenario {
 impl Scenario {
     /// Starts the network, and waits until its nodes have heard each other's heartbeats.
     pub fn new(setup: Setup) -> Self {
+        Self::under(setup, Conditions::default())
+    }
+
+    /// The same under other conditions. Whole nodes get the numbered accounts' keys, and their wei in gwei.
+    #[doc(hidden)]
+    pub fn under(mut setup: Setup, conditions: Conditions) -> Self {
+        if conditions.whole_nodes {
+            let Genesis { accounts, contracts, .. } = &mut setup.genesis;
+            (1..).zip(&mut *accounts).for_each(|(number, (address, _))| *address = conditions.account(number));
+            accounts.iter_mut().chain(contracts).for_each(|(_, wei)| *wei *= conditions.usual_tip());
+        }
         let delay = setup.params.nimble.map_or(DELAY, |section| Duration::from_millis(section.max_delay_ms));
-        let (network, clock) = (Network::new(setup), Clock { delay });
+        let (network, clock) = (Network::under(setup, conditions), Clock { delay });
         let checker = Checker::new(&network, clock);
         let (reports, faulty, sent) = Default::default();
         let mut scenario = Self {
@@ -168,6 +182,11 @@ impl Scenario {
         self.next_sample = Time(u64::MAX);
     }
 
+    /// Has every pool work out its sums and indexes again.
+    pub(crate) fn check_pools(&mut self) {
+        self.nodes().for_each(|node| self.check(|scenario| scenario.checker.check_pool(&scenario.network, node)));
+    }
+
     fn introduce(&mut self, tx: &Arc<Transaction>) {
         if self.checker.watch(self.network.now(), tx) {
             self.sent.push(tx.hash);
@@ -197,52 +216,11 @@ impl Scenario {
         }
     }
 
-    /// A client sends a node a transaction. Returns the refusal, if there is one.
-    pub fn send(&mut self, node: usize, tx: &Arc<Transaction>) -> Option<Refusal> {
-        self.introduce(tx);
-        self.log(format_args!("a client sends {} to node {node}", Name(tx.hash)));
-        let refusal = self.with(|network| network.submit(node, tx))?.err()?;
-        self.log(format_args!("  node {node}: refused: {refusal}"));
-        Some(refusal)
-    }
-
-    /// The same, for an honest sender with the funds: the transaction must commit.
-    pub fn send_honestly(&mut self, node: usize, tx: &Arc<Transaction>) -> Option<Refusal> {
-        self.introduce(tx);
-        self.checker.expect_commit(tx.hash);
-        self.send(node, tx)
-    }
-
-    /// An account's owner tries its next nonce at a node, with a payment of nothing that outbids any other. That
-    /// nonce must then get used, by this or by whatever holds it.
-    pub fn probe(&mut self, node: usize, owner: Address) -> Arc<Transaction> {
-        let nonce = self.network.chain().account(self.head(node), owner).nonce;
-        let tx = Draft::pay(owner, nonce, owner, 0).cap(2_000_000).tip(1_000_000).sign();
-        self.checker.expect_use(tx.slot());
-        self.send(node, &tx);
-        tx
-    }
-
-    /// A hostile peer relays a transaction to a node.
-    pub fn whisper(&mut self, node: usize, tx: &Arc<Transaction>) {
-        self.introduce(tx);
-        self.log(format_args!("a hostile peer shows {} to node {node}", Name(tx.hash)));
-        self.with(|network| network.whisper(node, Message::Transaction(tx.clone())));
-    }
-
-    /// A hostile peer tells a node that two transactions conflict.
-    pub fn whisper_pair(&mut self, node: usize, one: &Arc<Transaction>, other: &Arc<Transaction>) {
-        self.introduce(one);
-        self.introduce(other);
-        self.log(format_args!("a hostile peer shows the pair {}, {} to node {node}", Name(one.hash), Name(other.hash)));
-        self.with(|network| network.whisper(node, Message::Conflict(one.clone(), other.clone())));
-    }
-
     /// A node mines a block, if it runs. Returns its head.
     pub fn mine(&mut self, node: usize) -> B256 {
         if let Some(block) = self.network.mine(node, Address::ZERO) {
-            self.checker.note_miner(self.network.now(), block.header.hash, node);
             self.log(format_args!("node {node} mines {}", Name(&*block)));
+            self.check(|scenario| scenario.checker.note_miner(&scenario.network, block.header.hash, node));
         }
         self.observe();
         self.head(node)
@@ -290,7 +268,7 @@ impl Scenario {
     pub fn fail(&mut self, node: usize, fault: Fault) {
         self.log(format_args!("node {node} fails: {fault:?}"));
         self.checker.begin_fault(self.network.now(), node);
-        self.faulty.push(node);
+        self.faulty.push((node, fault));
         self.with(|network| match fault {
             Fault::Crash => network.crash(node),
             Fault::Amnesia => {
@@ -305,9 +283,9 @@ impl Scenario {
 
     /// Ends every fault.
     pub fn recover(&mut self) {
-        for node in std::mem::take(&mut self.faulty) {
+        for (node, fault) in std::mem::take(&mut self.faulty) {
             self.log(format_args!("node {node} recovers"));
-            self.checker.end_fault(self.network.now(), node);
+            self.checker.end_fault(self.network.now(), node, !matches!(fault, Fault::Pause | Fault::Silence));
             self.with(|network| {
                 network.restart(node);
                 network.resume(node);

@@ -1,6 +1,9 @@
 //! How a run is written out for people.
 
-use crate::{Effect, Happening, Network, Report, ledger::index_of};
+use crate::{
+    Effect, Happening, Network, Report,
+    ledger::{index_of, number_of},
+};
 use alloy_primitives::{Address, B256, hex};
 use nimble_protocol::{Block, Time, Transaction};
 use std::{
@@ -31,7 +34,8 @@ impl Display for Name<B256> {
 
 impl Display for Name<Address> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "account {}", self.0[16..].iter().fold(0, |number, byte| (number << 8) | u32::from(*byte)))
+        let last_bytes = self.0[16..].iter().fold(0, |number, byte| (number << 8) | u32::from(*byte));
+        write!(f, "account {}", number_of(self.0).unwrap_or(last_bytes))
     }
 }
 

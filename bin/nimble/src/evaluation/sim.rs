@@ -3,7 +3,10 @@
 use super::{Common, bar};
 use crate::process::say;
 use anyhow::{Result, bail};
-use nimble_sim::evaluation::{Scenario, Study, simulate};
+use nimble_sim::{
+    Search,
+    evaluation::{Scenario, Study, simulate},
+};
 
 const DEFAULT_RUNS: u64 = 5;
 
@@ -35,23 +38,30 @@ pub(crate) struct Args {
     /// Compare many scenarios, with the paper's timing on a small network
     #[arg(long, conflicts_with_all = ["baseline", "attack"])]
     study: Option<StudyName>,
-    /// Check the six properties on this many random attacks. With 1, print all that happens
+    /// Check the eight properties on this many random attacks. With 1, print all that happens
     #[arg(long, value_name = "RUNS", conflicts_with_all = ["study", "scenario", "out", "json"])]
     #[arg(value_parser = clap::value_parser!(u64).range(1..))]
     check: Option<u64>,
+    /// With --check: run whole nodes, with signed transactions, the real builder and the EVM
+    #[arg(long, requires = "check")]
+    whole_nodes: bool,
     #[command(flatten)]
     common: Common,
 }
 
-fn check(common: &Common, runs: u64) -> Result<()> {
+fn check(common: &Common, runs: u64, whole_nodes: bool) -> Result<()> {
+    let search = Search { whole_nodes, ..Search::default() };
     let summary = if runs == 1 {
         // A closed pipe is noticed at the summary.
-        nimble_sim::replay(common.seed, |line| drop(say(line)))
+        search.replay(common.seed, |line| drop(say(line)))
     } else {
         let bar = bar(runs);
-        nimble_sim::check_range(common.seeds(runs)?, || bar.inc(1))
+        search.check_range(common.seeds(runs)?, || bar.inc(1))
     };
-    Ok(say(summary?)?)
+    match summary {
+        Err(violation) if whole_nodes => bail!("{violation} --whole-nodes"),
+        summary => Ok(say(summary?)?),
+    }
 }
 
 /// Picks the study, and refuses the flags that it would ignore.
@@ -82,9 +92,9 @@ fn choose(name: StudyName, common: &Common) -> Result<Study> {
     }
 }
 
-pub(crate) fn run(Args { study, check: checks, common }: Args) -> Result<()> {
+pub(crate) fn run(Args { study, check: checks, whole_nodes, common }: Args) -> Result<()> {
     if let Some(runs) = checks {
-        return check(&common, runs);
+        return check(&common, runs, whole_nodes);
     }
     let study = study.map(|name| choose(name, &common)).transpose()?;
     let scenario = common.flags.scenario(study.map_or_else(Scenario::small, Study::scenario))?;

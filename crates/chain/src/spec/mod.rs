@@ -169,6 +169,22 @@ impl ChainSpec {
         times
     }
 
+    /// A height and a time under each fork that a child of `parent` need not have reached, in order.
+    #[doc(hidden)]
+    pub fn rule_changes(&self, parent: &Header) -> impl Iterator<Item = (u64, u64)> + '_ {
+        let child = (parent.number.saturating_add(1), parent.timestamp);
+        forks::activations(self.config())
+            .scan(child, |(number, time), fork| {
+                let (reached, start) = match fork {
+                    ForkFilterKey::Block(start) => (&mut *number, start),
+                    ForkFilterKey::Time(start) => (&mut *time, start),
+                };
+                let ahead = std::mem::replace(reached, start.max(*reached)) < start;
+                Some(ahead.then_some((*number, *time)))
+            })
+            .flatten()
+    }
+
     pub(crate) fn config(&self) -> &ChainConfig {
         &self.genesis.config
     }

@@ -1,4 +1,4 @@
-//! Transactions, conflicts and heartbeats, in both directions.
+//! Transactions, conflicts, heartbeats and ages, in both directions.
 
 use super::io::Queued;
 use crate::{
@@ -59,6 +59,12 @@ pub(crate) fn send(peers: &[Arc<Peer>], message: &Gossip) {
     }
 }
 
+pub(crate) fn send_ages(peer: &Peer, ages: &[(B256, u32)]) {
+    if peer.info.nimble {
+        peer.send(Lane::Gossip, wire::pack(nimble::PONG, &nimble::encode_ages(ages)));
+    }
+}
+
 /// Names transactions, for the peer to fetch those that it lacks.
 pub(crate) fn send_hashes(peer: &Peer, txs: &[Tx]) {
     for txs in txs.chunks(ANNOUNCED_HASHES) {
@@ -80,6 +86,12 @@ pub(super) async fn receive(
     mut queue: mpsc::UnboundedReceiver<Queued>,
 ) -> Result<(), Fault> {
     while let Some(queued) = queue.recv().await {
+        if queued.message.code == nimble::PONG
+            && let Some(ages) = nimble::decode_ages(&queued.message.payload)?
+        {
+            net.host.deliver_ages(peer.info.session, ages).await;
+            continue;
+        }
         let gossip = if queued.message.payload.len() > INLINE_BYTES
             && let Some(pool) = &*RECOVERY
         {

@@ -136,6 +136,7 @@ fn samples() -> Vec<(&'static str, Target, Vec<u8>)> {
         nimble(nimble::STATUS, nimble::encode_status(&fuzz::SECTION)),
         nimble(nimble::CONFLICT, nimble::encode_conflict(first, second)),
         nimble(nimble::PING, nimble::encode_heartbeat(u64::MAX)),
+        nimble(nimble::PONG, nimble::encode_ages(&[(B256::ZERO, 3), (B256::repeat_byte(1), 25)])),
     ]
 }
 

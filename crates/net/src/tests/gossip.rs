@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     Gossip, Link, MAX_MESSAGE_BYTES, NetConfig,
-    limits::OUTGOING_GOSSIP_BYTES,
+    limits::{MAX_HASHES, OUTGOING_GOSSIP_BYTES},
     outbox::{Lane, Outbox},
     wire::{self, eth, nimble, p2p::Reason},
 };
@@ -35,6 +35,19 @@ async fn gossip_keeps_its_order_and_repeats_are_not_suppressed() {
     sent.iter().for_each(|message| b.net.broadcast(message.clone(), None));
     b.expect_gossip(&sent).await;
     a.expect_gossip(&sent).await;
+}
+
+#[tokio::test]
+async fn ages_keep_their_place_in_gossip_and_look_like_a_stray_pong_to_older_nodes() {
+    let (a, b) = (Node::with(&[]).await, Node::with(&[]).await);
+    let session = a.connect(&b).await;
+    let ages: Vec<_> = (0..MAX_HASHES as u32).map(|n| (B256::left_padding_from(&n.to_be_bytes()), n % 26)).collect();
+    a.net.send(session, Gossip::Ping(1));
+    a.net.send_ages(session, &ages);
+    a.net.send(session, Gossip::Pong(u64::MAX));
+    b.expect_gossip(&[Gossip::Ping(1), Gossip::Pong(u64::MAX)]).await;
+    assert_eq!(nimble::decode_heartbeat(&nimble::encode_ages(&ages)).unwrap(), u64::MAX);
+    assert_eq!(b.host.state.lock().ages, [(2, ages)]);
 }
 
 #[tokio::test]

@@ -75,6 +75,8 @@ pub(super) struct State {
     pub(super) pool: HashMap<B256, Tx>,
     pub(super) redundant: Vec<B256>,
     pub(super) events: Vec<NetEvent>,
+    /// Each report of ages, after how many events it came.
+    pub(super) ages: Vec<(usize, Vec<(B256, u32)>)>,
     pub(super) forks: Vec<u64>,
     /// Fork choice refuses every other branch.
     pub(super) biased: bool,
@@ -168,6 +170,12 @@ impl Host for Mock {
 
     fn deliver(&self, event: NetEvent) -> BoxFuture<'_, ()> {
         Box::pin(async move { self.state.lock().events.push(event) })
+    }
+
+    fn deliver_ages(&self, _: SessionId, ages: Vec<(B256, u32)>) -> BoxFuture<'_, ()> {
+        let state = &mut *self.state.lock();
+        state.ages.push((state.events.len(), ages));
+        Box::pin(async {})
     }
 
     fn import_received(

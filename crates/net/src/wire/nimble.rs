@@ -1,8 +1,9 @@
 //! nimble/1. docs/network.md gives the format.
 
-use super::{Fields, list};
-use crate::fault::Fault;
+use super::{Fields, RawList, list};
+use crate::{fault::Fault, limits::MAX_HASHES};
 use alloy_consensus::TxEnvelope;
+use alloy_primitives::B256;
 use nimble_api::NimbleSection;
 
 pub(crate) const NAME: &str = "nimble";
@@ -12,6 +13,9 @@ pub(crate) const STATUS: u8 = 0x21;
 pub(crate) const CONFLICT: u8 = 0x22;
 pub(crate) const PING: u8 = 0x23;
 pub(crate) const PONG: u8 = 0x24;
+
+/// The number of a Pong that answers nothing and carries ages. A node that knows no ages ignores it.
+const AGES: u64 = u64::MAX;
 
 /// The status fields in wire order, under their names in the genesis file.
 fn status_fields(section: &NimbleSection) -> [(&'static str, u64); 5] {
@@ -50,4 +54,22 @@ pub(crate) fn encode_heartbeat(number: u64) -> Vec<u8> {
 
 pub(crate) fn decode_heartbeat(payload: &[u8]) -> Result<u64, Fault> {
     Fields::open(payload)?.take()
+}
+
+pub(crate) fn encode_ages(ages: &[(B256, u32)]) -> Vec<u8> {
+    let items: Vec<u8> = ages.iter().take(MAX_HASHES).flat_map(|(hash, age)| list(&[hash, age])).collect();
+    list(&[&AGES, &RawList(&items)])
+}
+
+/// The ages in a Pong, unless it is a plain one.
+pub(crate) fn decode_ages(payload: &[u8]) -> Result<Option<Vec<(B256, u32)>>, Fault> {
+    let mut fields = Fields::open(payload)?;
+    if fields.take::<u64>()? != AGES || fields.is_empty() {
+        return Ok(None);
+    }
+    let mut items = fields.nested()?;
+    let count = items.count()?;
+    Fault::check_size("ages", count, MAX_HASHES)?;
+    let pair = |_| items.nested().and_then(|mut pair| Ok((pair.take()?, pair.take()?)));
+    (0..count).map(pair).collect::<Result<_, _>>().map(Some)
 }

@@ -1,13 +1,13 @@
 //! Records and events as RLP. `docs/storage.md` gives the layout, which only a new schema version may change.
 
 use super::Recorded;
-use crate::convert::{describe_any, signed};
 use alloy_consensus::{TxEnvelope, transaction::Recovered};
 use alloy_eips::eip2718::{Decodable2718, Encodable2718};
 use alloy_primitives::{Address, B256, Bytes, TxKind, U256};
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use nimble_api::{Color, Event, EventKind, Stage, Status};
 use nimble_chain::{Chain, StorageError};
+use nimble_ledger::{describe_any, signed};
 use nimble_protocol::{Age, Record, Time, Transaction};
 use std::sync::Arc;
 

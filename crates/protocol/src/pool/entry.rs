@@ -1,5 +1,5 @@
-use super::Ids;
-use crate::{Age, Params, PeerId, Time, Transaction};
+use super::{Class, Ids, Load};
+use crate::{Age, Params, PeerId, Time, Transaction, Validity};
 use alloy_primitives::{B256, U256};
 use smallvec::SmallVec;
 use std::sync::Arc;
@@ -36,6 +36,32 @@ pub(crate) enum Footing {
     Clear,
 }
 
+/// Whether a transaction could be promised, if all else went well.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outlook {
+    NoPromises,
+    /// Its gas, its fee cap or a fork rules that out.
+    Barred,
+    /// It could. A large one can leave much of a block unused.
+    Open {
+        large: bool,
+    },
+}
+
+/// Where a holder stands with the miner's line.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Place {
+    #[default]
+    Out,
+    /// It will try for a place 2D after it asked.
+    Due,
+    /// It found none. It may not even fit an empty line.
+    Waiting {
+        fits: bool,
+    },
+    In,
+}
+
 /// The age of something that committed unpromised: the age it had then, or the time since, whichever is more.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Matured {
@@ -70,6 +96,7 @@ pub(crate) struct Entry {
     pub(crate) announced: bool,
     pub(crate) flooded: bool,
     pub(crate) broken: bool,
+    pub(crate) rival_seen: bool,
     /// Whether running sums of its payee's transfers count it.
     pub(super) summed: bool,
     /// The least of its own clock and its caps, as of the last catch-up.
@@ -79,8 +106,22 @@ pub(crate) struct Entry {
     pub(crate) promised_at: Option<u64>,
     /// The height of its block in the local chain.
     pub(crate) mined: Option<u64>,
-    /// The first rival seen.
+    /// The first rival seen, while there is room to keep it.
     pub(crate) evidence: Option<Arc<Transaction>>,
+    pub(crate) class: Class,
+    pub(crate) outlook: Outlook,
+    pub(crate) validity: Validity,
+    pub(crate) place: Place,
+    /// Whether its clock has run since it took its slot.
+    pub(crate) was_firm: bool,
+    /// Whether it took its slot while the node could not tell what others held.
+    pub(crate) unwitnessed: bool,
+    /// The age that most peers gave it when this node joined.
+    pub(crate) reported: Age,
+    /// Its age when the heads' fees last rose past its cap.
+    pub(crate) covered_until: Option<Age>,
+    /// Its order in the line.
+    pub(crate) rank: Time,
     /// The worst-case costs of its sender's earlier holders, added up from the account's `retired` on.
     pub(crate) costs_before: U256,
     /// The entries that declare it.
@@ -114,7 +155,13 @@ pub(crate) struct Support {
 pub(super) struct Tally {
     /// Since when, and at what weight. A small transaction must not keep a large rival for nothing.
     pub(super) queued: Option<(Time, u64)>,
-    pub(super) shaky: Option<Time>,
+    pub(super) shaky: Option<(Time, u64)>,
+    /// The weight of its rival, where neither of those counts it.
+    pub(super) evidence: u64,
+    pub(super) barred: bool,
+    pub(super) kept: bool,
+    pub(super) demands: bool,
+    pub(super) place: Place,
     pub(super) pooled: bool,
     pub(super) promised: bool,
     pub(super) support: Option<Support>,
@@ -146,6 +193,16 @@ impl Entry {
             promised_at: None,
             broken: false,
             summed: false,
+            rival_seen: false,
+            class: Class::default(),
+            outlook: Outlook::NoPromises,
+            validity: Validity::Lasting,
+            place: Place::Out,
+            was_firm: false,
+            unwitnessed: false,
+            reported: Age::ZERO,
+            covered_until: None,
+            rank: Time::default(),
         }
     }
 
@@ -165,7 +222,31 @@ impl Entry {
     }
 
     pub(crate) fn contested(&self) -> bool {
-        self.evidence.is_some()
+        self.rival_seen
+    }
+
+    /// Whether it is contested, and no longer has the rival to show for it.
+    pub(crate) fn lacks_evidence(&self) -> bool {
+        self.rival_seen && self.evidence.is_none()
+    }
+
+    /// The age by which it is defended and mined.
+    pub(crate) fn bias(&self) -> Age {
+        self.age.max(self.reported)
+    }
+
+    /// Whether it is a holder that cannot be evicted.
+    pub(crate) fn is_kept(&self) -> bool {
+        self.holds && (self.footing >= Footing::Firm || self.bias() >= Age::HELD_EVERYWHERE)
+    }
+
+    /// Its weight with that of its evidence.
+    pub(crate) fn full_weight(&self) -> u64 {
+        (self.tx.size + self.evidence.as_ref().map_or(0, |rival| rival.size)).div_ceil(1024).max(1) as u64
+    }
+
+    pub(crate) fn load(&self) -> Load {
+        Load::of(&self.tx, self.outlook == Outlook::Open { large: true })
     }
 
     /// The best footing that it can have once it is contested.
@@ -191,12 +272,17 @@ impl Entry {
     pub(super) fn tally(&self) -> Tally {
         let (mined, promised) = (self.mined.is_some(), self.promised());
         let pooled = self.holds && !mined;
-        let shaky = pooled && self.footing < Footing::Firm && self.age < Age::HELD_EVERYWHERE;
+        let (kept, queued) = (self.is_kept(), !self.holds && !mined);
+        let shaky = pooled && !kept;
+        let expendable = || (self.idle_since, self.full_weight());
         Tally {
-            queued: (!self.holds && !mined).then(|| {
-                (self.idle_since, self.tx.weight().max(self.evidence.as_ref().map_or(0, |rival| rival.weight())))
-            }),
-            shaky: shaky.then_some(self.idle_since),
+            queued: queued.then(expendable),
+            shaky: shaky.then(expendable),
+            evidence: self.evidence.as_ref().filter(|_| !queued && !shaky).map_or(0, |rival| rival.weight()),
+            barred: self.outlook == Outlook::Barred,
+            kept,
+            demands: (kept || self.was_firm) && matches!(self.outlook, Outlook::Open { .. }),
+            place: self.place,
             pooled,
             promised,
             support: self.support(),

@@ -17,6 +17,10 @@ impl Inflows {
         self.0.get(&address).into_iter().flat_map(|(ids, _)| ids.iter())
     }
 
+    pub(super) fn payees(&self) -> impl Iterator<Item = Address> + '_ {
+        self.0.keys().copied()
+    }
+
     pub(super) fn sums(&self, address: Address, entries: &Entries) -> Option<Cow<'_, Inflow>> {
         let (ids, sums) = self.0.get(&address).filter(|(ids, _)| ids.iter().any(|id| entries.get(id).is_some()))?;
         Some(sums.as_deref().map_or_else(|| Cow::Owned(Inflow::of(ids, entries)), Cow::Borrowed))
@@ -58,7 +62,7 @@ impl Inflows {
 ///
 /// The sums wrap, so that taking a transfer out always undoes putting it in. A wrapped sum is too small, which
 /// only withholds promises.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Inflow {
     by_footing: [U256; 4],
     /// Those that are ready but not in the local chain.
@@ -81,7 +85,7 @@ impl Inflow {
         self.by_footing[footing as usize..].iter().fold(U256::ZERO, |sum, part| sum.saturating_add(*part))
     }
 
-    fn count(&mut self, change: U256, support: Support) {
+    pub(super) fn count(&mut self, change: U256, support: Support) {
         let add = |sum: &mut U256| *sum = sum.wrapping_add(change);
         add(&mut self.by_footing[support.footing as usize]);
         if !support.mined && support.footing >= Footing::Ready {

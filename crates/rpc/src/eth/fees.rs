@@ -12,13 +12,10 @@ use alloy_consensus::{Header, Transaction};
 use alloy_eips::BlockNumberOrTag;
 use alloy_primitives::{B256, U64, U128};
 use alloy_rpc_types_eth::FeeHistory;
-use nimble_chain::{Chain, ChainSpec};
+use nimble_chain::{Chain, ChainSpec, USUAL_TIP};
 use parking_lot::Mutex;
 use serde_json::Value;
 use std::sync::Arc;
-
-/// The tip suggested while base fees are level: one gwei, the least that Geth's proof-of-work miner takes.
-const USUAL_TIP: u128 = 1_000_000_000;
 
 pub(super) fn register(module: &mut Module) {
     module.quick("eth_gasPrice", |context, ()| Ok(U128::from(context.fees.suggest(&context.chain).gas_price())));

@@ -2,7 +2,7 @@
 
 use super::{Checker, Property};
 use crate::{Network, trace::Name};
-use nimble_protocol::{Stage, Status};
+use nimble_protocol::{Stage, Status, Time};
 use std::time::Duration;
 
 const SAMPLES_PER_DELAY: usize = 2;
@@ -20,6 +20,7 @@ impl Checker {
     }
 
     pub(crate) fn sample(&mut self, network: &mut Network) {
+        self.note_cheap(network.now());
         for position in 0..self.watched.len() {
             if self.watched[position].settled.is_none() && !self.stopped() {
                 let answers = self.check_colors(network, position);
@@ -43,12 +44,14 @@ impl Checker {
         let name = Name(tx.hash);
         let kept = |status: &Status| status.status == Stage::Promised && status.rrs == self.depth;
         let forgot = |node: usize| {
-            self.watched[position].said[node].promised
+            self.watched[position].said[node].promised()
                 && answers[node].as_ref().is_some_and(|status| !status.as_ref().is_some_and(kept))
         };
         if let Some(node) = (0..answers.len()).find(|&node| forgot(node)) {
             self.fail(Property::PromiseKept, now, format!("node {node} no longer stands by its promise of {name}"));
         }
+
+        self.check_joiners(now, position, &answers);
 
         let correct_where = |answers: &[Answer], test: &dyn Fn(u32) -> bool| {
             (0..answers.len())
@@ -69,10 +72,26 @@ impl Checker {
             })
         });
         self.watched[position].was_green = true;
-        if let Some(fault) = fault.filter(|_| promised || !self.met_full_pool(position)) {
+        if let Some(fault) = fault.filter(|_| promised || !self.met_no_room(position)) {
             self.fail(Property::GreenIsYellow, now, format!("{name} is green at node {green} and {fault}"));
         }
         answers
+    }
+
+    /// A node that has come back, and has had time to hear its peers, defends what was promised while it was away.
+    fn check_joiners(&mut self, now: Time, position: usize, answers: &[Answer]) {
+        let watched = &self.watched[position];
+        let promised_at = watched.said.iter().filter_map(|said| said.promised_at).min();
+        let fails = |node: &usize| {
+            self.rejoined[*node]
+                .is_some_and(|at| promised_at.is_some_and(|then| then < at) && at + self.delay * 3 <= now)
+                && answers[*node].as_ref().is_some_and(|status| status.as_ref().is_none_or(|it| it.rrs < self.depth))
+                && !self.met_full_pool(position)
+        };
+        if let Some(node) = (0..answers.len()).find(fails) {
+            let facts = format!("node {node} has joined and does not defend the promised {}", Name(watched.tx.hash));
+            self.fail(Property::GreenIsYellow, now, facts);
+        }
     }
 
     /// Compares each node's RRS of D ago with every other node's, over the last 2D.
@@ -90,7 +109,7 @@ impl Checker {
             let rrs = history[SAMPLES_PER_DELAY][one]?;
             let far = history.iter().all(|sample| sample[other].is_some_and(|theirs| theirs.abs_diff(rrs) > 1));
             let correct = |node| self.is_correct(node, position, network.now());
-            (far && correct(one) && correct(other) && !self.met_full_pool(position)).then(|| {
+            (far && correct(one) && correct(other) && !self.met_no_room(position)).then(|| {
                 let (name, theirs) = (Name(self.watched[position].tx.hash), history[SAMPLES_PER_DELAY][other]);
                 format!("{name} had RRS {rrs} at node {one} and {} at node {other}", theirs.unwrap_or(0))
             })

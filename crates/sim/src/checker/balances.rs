@@ -20,7 +20,7 @@ impl Checker {
     pub(super) fn note_balance(&mut self, network: &Network, node: usize, address: Address) {
         let promised = (0..self.watched.len()).filter(|&position| {
             let (tx, said) = (&self.watched[position].tx, self.watched[position].said[node]);
-            said.promised && !said.committed && (tx.sender == address || tx.to == Some(address))
+            said.promised() && !said.committed && (tx.sender == address || tx.to == Some(address))
         });
         let (balance, committed) = (network.node(node).balances(address).promised, self.committed[node]);
         self.claims.push(Claim { at: network.now(), node, address, balance, committed, promised: promised.collect() });

@@ -1,6 +1,6 @@
 //! Which nodes are correct, for which transactions.
 
-use super::Checker;
+use super::{Checker, Watched};
 use crate::{Effect, Network};
 use nimble_protocol::{Time, Transaction};
 
@@ -22,9 +22,11 @@ impl Checker {
     pub(crate) fn begin_fault(&mut self, now: Time, node: usize) {
         self.summary.faults += 1;
         self.faults[node].push(now..STILL);
+        self.rejoined[node] = None;
     }
 
-    pub(crate) fn end_fault(&mut self, now: Time, node: usize) {
+    pub(crate) fn end_fault(&mut self, now: Time, node: usize, reconnects: bool) {
+        self.rejoined[node] = reconnects.then_some(now);
         for fault in &mut self.faults[node] {
             fault.end = fault.end.min(now + self.delay * RECOVERY);
         }
@@ -39,7 +41,8 @@ impl Checker {
 
     pub(super) fn note_pool(&mut self, network: &Network, node: usize) {
         let capacity = network.setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
-        let full = network.node(node).usage().ready_weight + self.largest.div_ceil(1024) as u64 > capacity;
+        let weight = network.node(node).usage().ready_weight + self.largest.div_ceil(1024) as u64;
+        let full = weight > capacity - capacity.div_ceil(64);
         if std::mem::replace(&mut self.full[node], full) || full {
             self.last_full[node] = Some(network.now());
         }
@@ -49,6 +52,26 @@ impl Checker {
     /// another node may hold, so their ages cannot agree.
     pub(super) fn met_full_pool(&self, position: usize) -> bool {
         (0..self.full.len()).any(|node| self.was_full(node, position))
+    }
+
+    /// Notes whether the cheap transactions that some node may hold are more than their part of a pool.
+    pub(super) fn note_cheap(&mut self, now: Time) {
+        let live = |watched: &&Watched| watched.settled.is_none_or(|settled| now < settled + self.delay);
+        let cheap = self.watched.iter().filter(live).filter(|watched| self.is_cheap(&watched.tx));
+        if cheap.map(|watched| watched.tx.size.div_ceil(1024) as u64).sum::<u64>() > self.cheap_limit {
+            self.last_cheap_full = Some(now);
+        }
+    }
+
+    fn is_cheap(&self, tx: &Transaction) -> bool {
+        tx.tip.min(tx.fee_cap) < self.usual_tip
+    }
+
+    /// Whether a full pool, or a full part of one, may have kept a transaction from ageing at some node.
+    pub(super) fn met_no_room(&self, position: usize) -> bool {
+        self.met_full_pool(position)
+            || self.last_cheap_full.is_some_and(|last| !self.began_after(position, last))
+                && self.behind(position).into_iter().any(|other| self.is_cheap(&self.watched[other].tx))
     }
 
     fn was_full(&self, node: usize, position: usize) -> bool {
@@ -67,10 +90,15 @@ impl Checker {
 
     /// When a transaction's time began: when it appeared, or the oldest unsettled transaction behind it.
     fn origin(&self, position: usize) -> Time {
-        let appeared = self.watched[position].appeared;
+        self.behind(position).into_iter().map(|other| self.watched[other].appeared).fold(STILL, Time::min)
+    }
+
+    /// A transaction, those unsettled at its appearance that can decide how it ages, and so on from each of those.
+    fn behind(&self, position: usize) -> Vec<usize> {
         let mut behind = vec![position];
         let mut next = 0;
         while let Some(&current) = behind.get(next) {
+            let appeared = self.watched[current].appeared;
             for (other, watched) in self.watched.iter().enumerate() {
                 let live = watched.settled.is_none_or(|settled| settled + self.delay > appeared);
                 if live && bears_on(&watched.tx, &self.watched[current].tx) && !behind.contains(&other) {
@@ -79,6 +107,6 @@ impl Checker {
             }
             next += 1;
         }
-        behind.into_iter().map(|position| self.watched[position].appeared).fold(appeared, Time::min)
+        behind
     }
 }

@@ -1,9 +1,10 @@
-//! Asserts the six properties. It sees what a user could see: events, statuses, balances and blocks. It calls none
+//! Asserts the eight properties. It sees what a user could see: events, statuses, balances and blocks. It calls none
 //! of the protocol's rules, and works out colours and dependencies for itself.
 
 mod ages;
 mod balances;
 mod correct;
+mod deadlines;
 mod promises;
 mod verdict;
 
@@ -17,8 +18,14 @@ use std::{cell::Cell, collections::VecDeque, ops::Range, sync::Arc, time::Durati
 /// What one node has said of one transaction.
 #[derive(Clone, Copy, Default)]
 struct Said {
-    promised: bool,
+    promised_at: Option<Time>,
     committed: bool,
+}
+
+impl Said {
+    fn promised(&self) -> bool {
+        self.promised_at.is_some()
+    }
 }
 
 /// A transaction that some node was shown.
@@ -40,7 +47,7 @@ struct Watched {
 
 impl Watched {
     fn promised(&self) -> bool {
-        self.said.iter().any(|said| said.promised)
+        self.said.iter().any(Said::promised)
     }
 }
 
@@ -49,10 +56,14 @@ pub(crate) struct Checker {
     delay: Duration,
     depth: u64,
     threshold: u32,
+    /// L.
+    deadline: i64,
     watched: Vec<Watched>,
     positions: B256Map<usize>,
     /// When each node was down, paused or cut off.
     faults: Vec<Vec<Range<Time>>>,
+    /// When each node last came back from having no connections, if it has had no fault since.
+    rejoined: Vec<Option<Time>>,
     /// Which node mined a block, and when. A forged block has no entry.
     miners: B256Map<(usize, Time)>,
     published: B256Map<()>,
@@ -63,11 +74,18 @@ pub(crate) struct Checker {
     /// Whether each node's ready pool is full, and when it last was.
     full: Vec<bool>,
     last_full: Vec<Option<Time>>,
+    usual_tip: u128,
+    /// The part of a pool in which cheap transactions age, and when there last were more.
+    cheap_limit: u64,
+    last_cheap_full: Option<Time>,
     /// The size of the largest transaction so far.
     largest: usize,
     claims: Vec<balances::Claim>,
     /// Slots that an honest owner tried to use, so something must.
     wanted: Vec<Slot>,
+    deadlines: Vec<deadlines::Deadline>,
+    /// What a node must promise, and by when.
+    due_promises: Vec<(usize, usize, Time)>,
     summary: Summary,
     violation: Option<Violation>,
 }
@@ -81,9 +99,11 @@ impl Checker {
             delay: clock.delay,
             depth: params.commit_depth,
             threshold: params.nimble.map_or(u32::MAX, |section| section.ageing_threshold),
+            deadline: params.nimble.map_or(i64::MAX, |section| section.deadline_blocks() as i64),
             watched: Vec::new(),
             positions: B256Map::default(),
             faults: vec![Vec::new(); nodes],
+            rejoined: vec![None; nodes],
             miners: B256Map::default(),
             published: B256Map::default(),
             committed: vec![genesis.hash; nodes],
@@ -91,9 +111,14 @@ impl Checker {
             settled_at: Time(0),
             full: vec![false; nodes],
             last_full: vec![None; nodes],
+            usual_tip: network.conditions().usual_tip(),
+            cheap_limit: params.nimble.map_or(u64::MAX, |section| section.pool_capacity.div_ceil(8)),
+            last_cheap_full: None,
             largest: 0,
             claims: Vec::new(),
             wanted: Vec::new(),
+            deadlines: Vec::new(),
+            due_promises: Vec::new(),
             summary: Summary { runs: 1, ..Summary::default() },
             violation: None,
         }
@@ -128,8 +153,13 @@ impl Checker {
                 said: vec![Said::default(); self.faults.len()],
                 rrs: VecDeque::new(),
             });
+            self.note_cheap(now);
         }
         new
+    }
+
+    pub(crate) fn has_seen(&self, sender: Address) -> bool {
+        self.watched.iter().any(|watched| watched.tx.sender == sender)
     }
 
     pub(crate) fn expect_commit(&mut self, hash: B256) {
@@ -140,8 +170,11 @@ impl Checker {
         self.wanted.push(slot);
     }
 
-    pub(crate) fn note_miner(&mut self, now: Time, block: B256, node: usize) {
-        self.miners.insert(block, (node, now));
+    /// Has a node's pool work out its sums and indexes again.
+    pub(crate) fn check_pool(&mut self, network: &Network, node: usize) {
+        if let Err(fault) = network.node(node).check() {
+            self.fail(Property::Sanity, network.now(), format!("at node {node}, {fault}"));
+        }
     }
 
     /// Takes all the reports of one step, after which the nodes' answers agree with them.
@@ -157,6 +190,9 @@ impl Checker {
                     self.summary.refusals +=
                         u64::from(block.header.number > network.chain().block(*head).header.number);
                     self.check_commit(network, node, &block.header, *committed);
+                    if block.header.number as usize % self.faults.len() == node {
+                        self.check_pool(network, node);
+                    }
                     accounts.extend(block.changes.iter().map(|change| (node, change.address)));
                 }
                 Happening::Event(kind, status) => {
@@ -186,6 +222,7 @@ impl Checker {
             self.fail(property, network.now(), facts);
         }
         self.check_balances(network);
+        self.check_due_promises(network.now());
         self.summary.transactions = self.watched.len() as u64;
         self.summary.promised = self.watched.iter().filter(|watched| watched.promised()).count() as u64;
         self.summary.contested = self.watched.iter().filter(|watched| watched.contested).count() as u64;

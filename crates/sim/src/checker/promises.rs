@@ -50,7 +50,7 @@ impl Checker {
         let Watched { tx, said, .. } = &self.watched[position];
         let at = |number| chain.ancestor(tip.hash, number).header.hash;
         let taken = (1..=tip.number).find(|&number| chain.account(at(number), tx.sender).nonce > tx.nonce);
-        let correct = |&(node, mined): &(usize, Time)| said[node].promised || self.is_correct(node, position, mined);
+        let correct = |&(node, mined): &(usize, Time)| said[node].promised() || self.is_correct(node, position, mined);
         taken.is_some_and(|taken| {
             !(taken..=taken + self.depth).any(|number| self.miners.get(&at(number)).is_some_and(correct))
         })
@@ -66,13 +66,13 @@ impl Checker {
         match kind {
             EventKind::Promised => {
                 let ordered =
-                    tx.dependencies.iter().all(|hash| said(hash).promised || chain.includes(committed, *hash))
+                    tx.dependencies.iter().all(|hash| said(hash).promised() || chain.includes(committed, *hash))
                         && (chain.account(committed, tx.sender).nonce >= tx.nonce
-                            || previous().any(|other| other.said[node].promised));
+                            || previous().any(|other| other.said[node].promised()));
                 if !ordered {
                     self.fail(Property::CausalOrder, now, format!("node {node} promised {name} before a dependency"));
                 }
-                self.watched[position].said[node].promised = true;
+                self.note_promise(network, node, position);
             }
             EventKind::Committed => {
                 let in_chain = |other: &&Watched| chain.includes(committed, other.tx.hash);

@@ -2,10 +2,11 @@
 
 use std::{fmt, ops::AddAssign};
 
-/// What must always hold. The first six are the protocol's properties, in their order.
+/// What must always hold. The first six are the protocol's properties, in their order. Properties 7 and 8 give 1 and 6
+/// a time, so they are reported as those, with their own numbers in the facts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Property {
-    /// What one node promises, every node commits.
+    /// What one node promises, every node commits, and by the deadline.
     PromiseKept,
     /// Green anywhere is at least yellow everywhere, and no rival ages.
     GreenIsYellow,
@@ -15,9 +16,9 @@ pub enum Property {
     CloseRrs,
     /// A promised balance is covered.
     BalanceCovered,
-    /// Honest transactions commit, and no account is locked.
+    /// Honest transactions commit, no account is locked, and nothing cheap jams a network.
     Liveness,
-    /// Nodes never panic or make endless work, and commit only at depth C.
+    /// Nodes never panic or make endless work, keep their pools' sums and limits, and commit only at depth C.
     Sanity,
 }
 

@@ -1,5 +1,7 @@
 //! Transactions of the model. They have no signatures, and an [`Effect`] stands in for call data.
 
+use super::signer;
+use alloy_consensus::{TxEnvelope, transaction::Recovered};
 use alloy_primitives::{Address, Keccak256, U256};
 use nimble_protocol::{Slot, Transaction};
 use std::sync::Arc;
@@ -33,14 +35,31 @@ pub enum Effect {
 
 impl Effect {
     pub(crate) fn of(tx: &Transaction) -> Option<Self> {
-        tx.payload.as_ref()?.downcast_ref().copied()
+        match tx.payload.as_ref()?.downcast_ref::<Recovered<TxEnvelope>>() {
+            Some(signed) => signer::effect_of(signed),
+            None => Quirks::of(tx).effect,
+        }
+    }
+}
+
+/// What a transaction of the model has in place of call data.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Quirks {
+    pub(super) effect: Option<Effect>,
+    /// No block from the fork on can hold it.
+    pub(super) outlawed: bool,
+}
+
+impl Quirks {
+    pub(super) fn of(tx: &Transaction) -> Self {
+        tx.payload.as_ref().and_then(|payload| payload.downcast_ref().copied()).unwrap_or_default()
     }
 }
 
 /// A transaction being written.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Draft(Transaction);
+pub struct Draft(pub(super) Transaction);
 
 impl Draft {
     /// A plain transfer with a generous fee cap.
@@ -65,7 +84,20 @@ impl Draft {
 
     /// Sets the effect.
     pub fn effect(mut self, effect: Effect) -> Self {
-        self.0.payload = Some(Arc::new(effect));
+        self.0.payload = Some(Arc::new(Quirks { effect: Some(effect), ..Quirks::of(&self.0) }));
+        self
+    }
+
+    /// Makes it invalid from the fork on.
+    #[doc(hidden)]
+    pub fn outlawed(mut self) -> Self {
+        self.0.payload = Some(Arc::new(Quirks { outlawed: true, ..Quirks::of(&self.0) }));
+        self
+    }
+
+    /// Multiplies its fee cap and its tip.
+    pub(crate) fn priced_in(mut self, unit: u128) -> Self {
+        (self.0.fee_cap, self.0.tip) = (self.0.fee_cap * unit, self.0.tip * unit);
         self
     }
 
@@ -125,6 +157,9 @@ impl Draft {
         }
         if let Some(effect) = Effect::of(&tx) {
             hasher.update(format!("{effect:?}"));
+        }
+        if Quirks::of(&tx).outlawed {
+            hasher.update("outlawed");
         }
         tx.hash = hasher.finalize();
         Arc::new(tx)

@@ -1,8 +1,8 @@
 //! Builds one block: validity, fees, authorizations and effects.
 
 use super::{
-    Chain, Effect, Receipt, TRANSFER_GAS,
-    draft::{AUTHORIZATION_GAS, CODE_GAS},
+    Chain, Effect, Filling, Receipt, TRANSFER_GAS,
+    draft::{AUTHORIZATION_GAS, CODE_GAS, Quirks},
 };
 use alloy_primitives::{Address, B256, U256};
 use nimble_protocol::{AccountChange, AccountState, Block, Header, Transaction};
@@ -44,6 +44,8 @@ pub(super) struct Builder<'a> {
     chain: &'a Chain,
     parent: Header,
     coinbase: Address,
+    /// Whether the block comes after the fork.
+    forked: bool,
     gas_used: u64,
     accounts: BTreeMap<Address, AccountChange>,
     transactions: Vec<Arc<Transaction>>,
@@ -51,8 +53,29 @@ pub(super) struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub(super) fn new(chain: &'a Chain, parent: Header, coinbase: Address) -> Self {
-        Self { chain, parent, coinbase, gas_used: 0, accounts: BTreeMap::new(), transactions: vec![], receipts: vec![] }
+    pub(super) fn new(chain: &'a Chain, parent: Header, coinbase: Address, timestamp: u64) -> Self {
+        let forked = chain.conditions.fork_at.is_none_or(|at| at <= timestamp);
+        let (accounts, transactions, receipts) = Default::default();
+        Self { chain, parent, coinbase, forked, gas_used: 0, accounts, transactions, receipts }
+    }
+
+    /// Takes what is valid in turn. Of a list, it says why each other one is not, unless the fork is why.
+    pub(super) fn fill(&mut self, filling: Filling<'_>) -> Vec<Invalid> {
+        let forked = self.forked;
+        let allowed = |tx: &Transaction| !(forked && Quirks::of(tx).outlawed);
+        let (protocol, mut selection) = match filling {
+            Filling::Listed(txs) => {
+                return txs.iter().filter(|tx| allowed(tx)).filter_map(|tx| self.push(tx).err()).collect();
+            }
+            Filling::Pool(protocol, selection) => (protocol, selection),
+        };
+        loop {
+            let batch = protocol.pull(&mut selection, self.chain.gas_limit, self.gas_used);
+            if batch.is_empty() {
+                return Vec::new();
+            }
+            batch.iter().filter(|tx| !allowed(tx) || self.push(tx).is_err()).for_each(|tx| selection.skip(tx.sender));
+        }
     }
 
     fn account(&mut self, address: Address) -> &mut AccountState {
@@ -88,7 +111,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Executes a transaction, or changes nothing if it is invalid here.
-    pub(super) fn push(&mut self, tx: &Arc<Transaction>) -> Result<(), Invalid> {
+    fn push(&mut self, tx: &Arc<Transaction>) -> Result<(), Invalid> {
         self.validate(tx)?;
         let effect = Effect::of(tx);
         let base_fee = self.parent.next_base_fee;

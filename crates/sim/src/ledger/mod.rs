@@ -2,16 +2,23 @@
 
 mod draft;
 mod execute;
+mod real;
+mod signer;
+mod view;
 
 pub use draft::{Draft, Effect, TRANSFER_GAS, account};
 pub use execute::Invalid;
+pub(crate) use signer::number_of;
+pub use view::Conditions;
 
 use alloy_primitives::{
     Address, B256, U256, keccak256,
     map::{AddressMap, B256Map},
 };
 use execute::Builder;
-use nimble_protocol::{AccountState, Block, Header, Transaction};
+use nimble_chain::BuildParams;
+use nimble_protocol::{AccountState, Block, Header, NimbleSection, Protocol, Selection, Transaction};
+use real::Real;
 use std::sync::Arc;
 
 /// How a chain starts.
@@ -38,10 +45,20 @@ pub struct Receipt {
     pub fee: U256,
 }
 
+/// What goes into a block.
+pub(crate) enum Filling<'a> {
+    /// Those of these that are valid in turn.
+    Listed(&'a [Arc<Transaction>]),
+    /// What a correct miner pulls from its pool.
+    Pool(&'a Protocol, Box<Selection>),
+}
+
 struct Stored {
     block: Arc<Block>,
     receipts: Vec<Receipt>,
     height: u64,
+    timestamp: u64,
+    gas_limit: u64,
     parent: usize,
     /// A farther ancestor, spaced so that any ancestor is a logarithmic number of steps away.
     jump: usize,
@@ -54,8 +71,11 @@ pub struct Chain {
     versions: AddressMap<Vec<(usize, AccountState)>>,
     /// Each transaction's blocks, and its position in them.
     inclusions: B256Map<Vec<(usize, usize)>>,
+    /// The gas limit of later blocks. The real builder moves towards it.
     pub(crate) gas_limit: u64,
     reward: u128,
+    pub(crate) conditions: Conditions,
+    real: Option<Real>,
 }
 
 /// A block's hash ends in its index, so finding it needs no table.
@@ -74,8 +94,10 @@ pub(crate) fn index_of(hash: B256) -> usize {
 }
 
 impl Chain {
-    pub(crate) fn new(genesis: &Genesis) -> Self {
+    pub(crate) fn new(genesis: &Genesis, section: Option<NimbleSection>, conditions: Conditions) -> Self {
+        let real = conditions.whole_nodes.then(|| Real::new(genesis, section, conditions.fork_at));
         let header = Header { hash: hash_of(0), next_base_fee: genesis.base_fee, ..Header::default() };
+        let header = real.as_ref().map_or(header, Real::genesis);
         let block = Arc::new(Block { header, ..Block::default() });
         let mut versions = AddressMap::default();
         for (list, has_code) in [(&genesis.accounts, false), (&genesis.contracts, true)] {
@@ -84,11 +106,21 @@ impl Chain {
             }
         }
         Self {
-            blocks: vec![Stored { block, receipts: vec![], height: 0, parent: 0, jump: 0 }],
+            blocks: vec![Stored {
+                block,
+                receipts: vec![],
+                height: 0,
+                timestamp: 0,
+                gas_limit: genesis.gas_limit,
+                parent: 0,
+                jump: 0,
+            }],
             versions,
             inclusions: B256Map::default(),
             gas_limit: genesis.gas_limit,
             reward: genesis.reward,
+            conditions,
+            real,
         }
     }
 
@@ -149,17 +181,24 @@ impl Chain {
         index == 0 || self.descend(tip, self.blocks[index].height) == index
     }
 
-    /// Builds a block of those `transactions` that are valid in turn, and says why each other one is not.
+    /// Builds a block, dated no earlier than its parent. The model also says why listed transactions were left out.
     pub(crate) fn build(
         &mut self,
         parent: B256,
         coinbase: Address,
-        transactions: &[Arc<Transaction>],
+        timestamp: u64,
+        filling: Filling<'_>,
     ) -> (Arc<Block>, Vec<Invalid>) {
-        let index = self.blocks.len();
-        let mut builder = Builder::new(self, self.block(parent).header, coinbase);
-        let skipped = transactions.iter().filter_map(|tx| builder.push(tx).err()).collect();
-        let (block, receipts) = builder.seal(hash_of(index));
+        let (index, timestamp) = (self.blocks.len(), timestamp.max(self.blocks[index_of(parent)].timestamp));
+        let ((block, receipts), skipped, gas_limit) = if let Some(real) = &mut self.real {
+            let params =
+                BuildParams { coinbase, timestamp, gas_limit_target: Some(self.gas_limit), ..BuildParams::default() };
+            (real.build(parent, params, filling), Vec::new(), real.terms(hash_of(index)).gas_limit)
+        } else {
+            let mut builder = Builder::new(self, self.block(parent).header, coinbase, timestamp);
+            let skipped = builder.fill(filling);
+            (builder.seal(hash_of(index)), skipped, self.gas_limit)
+        };
         for change in &block.changes {
             self.versions.entry(change.address).or_default().push((index, change.after));
         }
@@ -170,8 +209,8 @@ impl Chain {
         let near = &self.blocks[self.blocks[parent].jump];
         let even = self.blocks[parent].height - near.height == near.height - self.blocks[near.jump].height;
         let jump = if even { near.jump } else { parent };
-        let block = Arc::new(block);
-        self.blocks.push(Stored { height: block.header.number, block: block.clone(), receipts, parent, jump });
+        let (height, block) = (block.header.number, Arc::new(block));
+        self.blocks.push(Stored { height, timestamp, gas_limit, block: block.clone(), receipts, parent, jump });
         (block, skipped)
     }
 }

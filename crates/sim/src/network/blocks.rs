@@ -1,21 +1,24 @@
 //! Mining, and how blocks spread.
 
 use super::{Happening, Network, Packet};
-use crate::ledger::Invalid;
+use crate::ledger::{Filling, Invalid};
 use alloy_primitives::{Address, B256};
 use nimble_protocol::{Block, PeerId, Transaction};
 use std::sync::Arc;
 
-/// Miners look at this many blocks' worth of transfers, since some may not fit.
-const LOOKAHEAD: u64 = 4;
-
 impl Network {
+    /// What a block would be dated now. A tenth of a second counts as one, so that a fork can fall at any moment of a run.
+    pub(crate) fn timestamp(&self) -> u64 {
+        self.now.0 / 100_000
+    }
+
     /// A node mines a block on its head, as a correct miner does, and floods it. `None` unless the node runs.
     pub fn mine(&mut self, node: usize, coinbase: Address) -> Option<Arc<Block>> {
-        let limit = (self.chain().gas_limit / crate::TRANSFER_GAS * LOOKAHEAD) as usize;
-        let (head, candidates) =
-            self.act(node, |protocol, now| (protocol.head(), protocol.candidates(now, limit, 0)))?;
-        let (block, _) = self.forge(head.hash, coinbase, &candidates);
+        let conditions = self.conditions();
+        let min_tip = if conditions.min_tip { conditions.usual_tip() } else { 0 };
+        let selection = self.act(node, |protocol, now| protocol.select(now, min_tip))?;
+        let (head, filling) = (self.node(node).head().hash, Filling::Pool(self.node(node), Box::new(selection)));
+        let (block, _) = self.chain.write().build(head, coinbase, self.timestamp(), filling);
         self.publish(node, block.header.hash);
         Some(block)
     }
@@ -28,7 +31,8 @@ impl Network {
         coinbase: Address,
         transactions: &[Arc<Transaction>],
     ) -> (Arc<Block>, Vec<Invalid>) {
-        self.chain.write().build(parent, coinbase, transactions)
+        let timestamp = if self.conditions().backdating { 0 } else { self.timestamp() };
+        self.chain.write().build(parent, coinbase, timestamp, Filling::Listed(transactions))
     }
 
     /// Hands a node a block and its ancestors, at once. It floods them.
@@ -74,6 +78,8 @@ impl Network {
             let blocks: Vec<_> = self.chain().blocks().map(|block| block.header.hash).filter(lacked).collect();
             blocks.into_iter().for_each(|hash| self.send(link, &Packet::Block(hash)));
             self.send(link, &Packet::CaughtUp);
+            let ages = self.nodes[index].protocol.ages(self.now);
+            self.send(link, &Packet::Ages(ages.into()));
             if behind {
                 self.nodes[index].awaited.push(peer);
                 self.nodes[index].protocol.set_synced(self.now, false);

@@ -1,6 +1,7 @@
 //! Many nodes in virtual time. This engine judges nothing: it moves messages and blocks, and reports what nodes do.
 
 mod blocks;
+mod door;
 mod faults;
 mod graph;
 mod node;
@@ -10,10 +11,10 @@ mod shards;
 pub use graph::{Edge, Graph, Jitter};
 pub(crate) use shards::Shards;
 
-use crate::ledger::{Chain, Genesis};
+use crate::ledger::{Chain, Conditions, Genesis};
 use alloy_primitives::B256;
 use nimble_protocol::{
-    Block, EventKind, Header, Message, Output, Params, PeerId, Protocol, Refusal, Rule, Status, Time, Transaction,
+    Age, Block, EventKind, Header, Message, Output, Params, PeerId, Protocol, Refusal, Rule, Status, Time, Transaction,
 };
 use node::{Disk, Node, State};
 use parking_lot::RwLock;
@@ -93,6 +94,7 @@ pub struct Traffic {
 #[derive(Clone)]
 enum Packet {
     Message(Message),
+    Ages(Arc<[(B256, Age)]>),
     Block(B256),
     Open,
     /// The peer has sent every block that it had when the connection opened.
@@ -142,17 +144,25 @@ pub struct Network {
     reports: VecDeque<Report>,
     traffic: Traffic,
     shard: Shard,
+    /// Whether any transaction can fail the checks. Large runs save the time.
+    checks_at_door: bool,
 }
 
 impl Network {
     /// Starts every node at the genesis, and opens every link.
     pub fn new(setup: Setup) -> Self {
-        let chain = Arc::new(RwLock::new(Chain::new(&setup.genesis)));
+        Self::under(setup, Conditions::default())
+    }
+
+    pub(crate) fn under(setup: Setup, conditions: Conditions) -> Self {
+        let chain = Arc::new(RwLock::new(Chain::new(&setup.genesis, setup.params.nimble, conditions)));
         Self::start(setup, chain, Shard::default())
     }
 
     fn start(setup: Setup, chain: Arc<RwLock<Chain>>, shard: Shard) -> Self {
         let genesis = chain.read().genesis();
+        let conditions = chain.read().conditions;
+        let checks_at_door = conditions.whole_nodes || conditions.fork_at.is_some();
         let start = |node| {
             let disk = Disk::default();
             let protocol = disk.boot(&setup, &chain, genesis, Time(0));
@@ -177,7 +187,8 @@ impl Network {
         }
         let rng = ChaCha8Rng::seed_from_u64(setup.seed);
         let (queue, reports, traffic) = (Queue::new(), VecDeque::new(), Traffic::default());
-        let mut network = Self { setup, now: Time(0), chain, nodes, links, queue, rng, reports, traffic, shard };
+        let mut network =
+            Self { setup, now: Time(0), chain, nodes, links, queue, rng, reports, traffic, shard, checks_at_door };
         network.reconnect();
         (0..network.nodes.len()).for_each(|node| network.drain(node));
         network
@@ -186,6 +197,10 @@ impl Network {
     /// How it was set up.
     pub fn setup(&self) -> &Setup {
         &self.setup
+    }
+
+    pub(crate) fn conditions(&self) -> Conditions {
+        self.chain().conditions
     }
 
     /// The virtual time.
@@ -253,9 +268,9 @@ impl Network {
         Some(result)
     }
 
-    /// A client sends a node a transaction. There is no answer unless the node runs.
+    /// A client sends a node a transaction. There is no answer unless the node runs and takes it in at all.
     pub fn submit(&mut self, node: usize, tx: &Arc<Transaction>) -> Option<Result<(), Refusal>> {
-        self.act(node, |protocol, now| protocol.submit(now, tx.clone()))
+        self.admits(node, tx).then(|| self.act(node, |protocol, now| protocol.submit(now, tx.clone())))?
     }
 
     /// A transaction's status at a node, if the node runs and has it.
@@ -266,6 +281,11 @@ impl Network {
     /// A hostile peer sends a node a message, which arrives at once.
     pub fn whisper(&mut self, node: usize, message: Message) {
         self.deliver(node, Some(HOSTILE), Packet::Message(message));
+    }
+
+    /// A hostile peer reports ages to a node, which arrive at once.
+    pub(crate) fn whisper_ages(&mut self, node: usize, ages: &[(B256, Age)]) {
+        self.deliver(node, Some(HOSTILE), Packet::Ages(ages.into()));
     }
 
     /// Sets the longest delay from one node to a peer of it.
@@ -299,7 +319,8 @@ impl Network {
             (State::Down | State::Elsewhere, _) => return,
             (State::Paused, packet) => return node.inbox.push((from, packet)),
             (_, Packet::Block(hash)) => return self.receive_block(index, from, hash),
-            (_, Packet::Message(message)) => node.protocol.handle_message(now, peer, message),
+            (_, Packet::Message(message)) => self.receive_message(index, peer, message),
+            (_, Packet::Ages(ages)) => node.protocol.handle_ages(now, peer, &ages),
             (_, Packet::Open) => self.greet(index, peer),
             (_, Packet::CaughtUp) => self.stop_awaiting(index, peer),
             (_, Packet::Close) => {
@@ -325,7 +346,8 @@ impl Network {
             _ => {}
         }
         let link = &mut self.links[index];
-        let lane = &mut link.busy[usize::from(self.setup.overtaking && !matches!(packet, Packet::Message(_)))];
+        let lane = &mut link.busy
+            [usize::from(self.setup.overtaking && !matches!(packet, Packet::Message(_) | Packet::Ages(_)))];
         *lane = Time(lane.0.max(self.now.0 + self.setup.jitter.draw(link.delay, &mut self.rng)));
         let (at, epoch) = (*lane, link.epoch);
         self.dispatch(at, index, epoch, packet);

@@ -3,7 +3,9 @@
 use super::{Packet, Setup};
 use crate::ledger::{Chain, index_of};
 use alloy_primitives::{Address, B256, map::B256Map};
-use nimble_protocol::{AccountState, Block, Header, Ledger, PeerId, Protocol, Record, Time};
+use nimble_protocol::{
+    AccountState, Block, Header, Ledger, PeerId, Protocol, Record, Terms, Time, Transaction, Validity,
+};
 use parking_lot::{Mutex, RwLock};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -73,11 +75,11 @@ struct Store {
 
 impl Ledger for Store {
     fn account(&self, block: B256, address: Address) -> AccountState {
-        self.chain.read().account(block, address)
+        self.chain.read().read_account(block, address)
     }
 
     fn includes(&self, block: B256, transaction: B256) -> bool {
-        self.chain.read().includes(block, transaction)
+        self.chain.read().read_inclusion(block, transaction)
     }
 
     fn header(&self, hash: B256) -> Option<Header> {
@@ -91,5 +93,13 @@ impl Ledger for Store {
 
     fn promised_at(&self, transaction: B256) -> Option<u64> {
         self.promises.lock().get(&transaction).copied()
+    }
+
+    fn terms(&self, block: B256) -> Terms {
+        self.chain.read().terms(block)
+    }
+
+    fn validity(&self, committed: &Terms, head: &Terms, transaction: &Transaction) -> Validity {
+        self.chain.read().validity(committed, head, transaction)
     }
 }

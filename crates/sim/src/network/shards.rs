@@ -115,7 +115,7 @@ impl Shards {
     }
 
     fn divide(setup: Setup, honest_below: Address, count: usize, quickest: Duration) -> Self {
-        let chain = Arc::new(RwLock::new(Chain::new(&setup.genesis)));
+        let chain = Arc::new(RwLock::new(Chain::new(&setup.genesis, setup.params.nimble, Default::default())));
         let part = |index| {
             let outboxes = (0..count).map(|_| Vec::new()).collect();
             Network::start(setup.clone(), chain.clone(), Shard { index, outboxes, honest_below, ..Shard::default() })

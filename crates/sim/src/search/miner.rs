@@ -2,7 +2,7 @@
 //! protocol assumes: it does not get C blocks on top of one of its own, but for a few bold runs that test just that.
 
 use super::play::Play;
-use crate::{Draft, Effect, account};
+use crate::{Draft, Effect};
 use alloy_primitives::{B256, map::B256Map};
 use nimble_protocol::Transaction;
 use rand::Rng;
@@ -93,9 +93,10 @@ impl Play {
     }
 
     fn ballast(&self, parent: B256) -> Arc<Transaction> {
-        let chain = self.sim.network().chain();
-        let nonce = chain.account(parent, account(BURNER)).nonce;
-        Draft::call(account(BURNER), nonce, account(BURNER), Effect::Burn).gas(chain.gas_limit).sign()
+        let burner = self.sim.account(BURNER);
+        let nonce = self.sim.network().chain().account(parent, burner).nonce;
+        let gas_limit = self.sim.network().chain().gas_limit;
+        self.sim.sign(self.sim.priced(Draft::call(burner, nonce, burner, Effect::Burn)).gas(gas_limit))
     }
 
     /// Mines full blocks.

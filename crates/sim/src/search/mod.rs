@@ -1,5 +1,6 @@
 //! The random search: each seed makes up a network, and a story in which all the attacks are mixed.
 
+mod jams;
 mod miner;
 mod play;
 mod senders;
@@ -13,31 +14,57 @@ use std::{fmt, ops::Range, panic};
 
 /// Runs one seed.
 pub fn check(seed: u64) -> Result<Summary, Violation> {
-    run(seed, || Play::new(seed, None))
+    Search::default().check(seed)
 }
 
 /// Runs one seed with a rule taken out of every node.
 pub fn check_without(rule: Rule, seed: u64) -> Result<Summary, Violation> {
-    run(seed, || Play::new(seed, Some(rule)))
+    Search { removed_rule: Some(rule), ..Search::default() }.check(seed)
 }
 
 /// Runs one seed, and hands `sink` everything that happens, a line at a time. Times are in units of D.
 pub fn replay(seed: u64, sink: impl FnMut(fmt::Arguments<'_>) + 'static) -> Result<Summary, Violation> {
-    run(seed, || Play::new(seed, None).traced(sink))
+    Search::default().replay(seed, sink)
 }
 
 /// Runs seeds on all cores, calling `progress` after each. The error is that of the lowest seed that fails.
 pub fn check_range(seeds: Range<u64>, progress: impl Fn() + Sync) -> Result<Summary, Violation> {
-    /// Small enough that a failure ends the search soon.
-    const BATCH: u64 = 1024;
-    let mut total = Summary::default();
-    for first in seeds.clone().step_by(BATCH as usize) {
-        let batch = (first..seeds.end.min(first.saturating_add(BATCH))).into_par_iter();
-        for result in batch.map(check).inspect(|_| progress()).collect::<Vec<_>>() {
-            total += result?;
-        }
+    Search::default().check_range(seeds, progress)
+}
+
+/// What the seeds are played on. The default is the model, with every rule.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Search {
+    /// Whether transactions are signed, and blocks built, validated and executed by the node's own code.
+    pub whole_nodes: bool,
+    /// A rule that every node goes without.
+    pub removed_rule: Option<Rule>,
+}
+
+impl Search {
+    /// See [`check`].
+    pub fn check(self, seed: u64) -> Result<Summary, Violation> {
+        run(seed, || Play::new(seed, self))
     }
-    Ok(total)
+
+    /// See [`replay`].
+    pub fn replay(self, seed: u64, sink: impl FnMut(fmt::Arguments<'_>) + 'static) -> Result<Summary, Violation> {
+        run(seed, || Play::new(seed, self).traced(sink))
+    }
+
+    /// See [`check_range`].
+    pub fn check_range(self, seeds: Range<u64>, progress: impl Fn() + Sync) -> Result<Summary, Violation> {
+        /// Small enough that a failure ends the search soon.
+        const BATCH: u64 = 1024;
+        let mut total = Summary::default();
+        for first in seeds.clone().step_by(BATCH as usize) {
+            let batch = (first..seeds.end.min(first.saturating_add(BATCH))).into_par_iter();
+            for result in batch.map(|seed| self.check(seed)).inspect(|_| progress()).collect::<Vec<_>>() {
+                total += result?;
+            }
+        }
+        Ok(total)
+    }
 }
 
 fn run(seed: u64, play: impl FnOnce() -> Play) -> Result<Summary, Violation> {

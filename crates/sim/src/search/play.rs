@@ -1,8 +1,7 @@
 //! One run: a spell of random moves while correct nodes mine, and then peace, in which every debt must be paid.
 
-use super::{miner::HostileMiner, senders::Senders, world};
+use super::{Search, jams::Jams, miner::HostileMiner, senders::Senders, world};
 use crate::{Fault, Scenario, Summary, Violation};
-use nimble_protocol::Rule;
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 use std::fmt;
@@ -30,33 +29,68 @@ const MOVES: [(Move, u32); 17] = [
     (Play::toggle_fault, 3),
 ];
 
+/// The moves against properties 7 and 8, which half of the runs add.
+const JAMS: [(Move, u32); 9] = [
+    (Play::flood_cheaply, 5),
+    (Play::overload, 2),
+    (Play::price_at_the_fee, 3),
+    (Play::keep_busy, 2),
+    (Play::outlaw, 2),
+    (Play::lower_gas_limit, 1),
+    (Play::contest_heavily, 1),
+    (Play::lie_about_ages, 2),
+    (Play::outbid, 4),
+];
+
+/// The only moves of the runs in which payments must be promised on time.
+const CHEAP: [(Move, u32); 4] =
+    [(Play::flood_cheaply, 6), (Play::pay_for_a_promise, 4), (Play::outbid, 1), (Play::mine_quickly, 1)];
+
 pub(super) struct Play {
     pub(super) sim: Scenario,
     pub(super) rng: ChaCha8Rng,
     pub(super) senders: Senders,
     pub(super) miner: HostileMiner,
+    pub(super) jams: Jams,
+    /// The usual tip, in which all sums are counted.
+    pub(super) unit: u128,
     pub(super) frail: Option<usize>,
     failing: bool,
     pub(super) depth: u64,
-    threshold: f64,
+    pub(super) threshold: f64,
     /// B, in units of D.
     block_time: f64,
     next_block: f64,
 }
 
 impl Play {
-    pub(super) fn new(seed: u64, removed_rule: Option<Rule>) -> Self {
+    pub(super) fn new(seed: u64, Search { whole_nodes, removed_rule }: Search) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let (setup, frail) = world::draw(&mut rng, removed_rule);
+        let (mut setup, frail) = world::draw(&mut rng, removed_rule);
+        let conditions = world::draw_conditions(&mut rng, whole_nodes, &mut setup);
         let depth = setup.params.commit_depth;
         let threshold = setup.params.nimble.map_or(0, |section| section.ageing_threshold).into();
-        let mut sim = Scenario::new(setup);
+        let mut sim = Scenario::under(setup, conditions);
         if rng.random_ratio(1, 4) {
             sim.stop_sampling();
         }
-        let (senders, miner) = (Senders::new(&mut rng), HostileMiner::new(&mut rng));
+        let (senders, miner) = (Senders::new(&mut rng, conditions), HostileMiner::new(&mut rng));
         let block_time = if rng.random() { rng.random_range(1.5..6.0) } else { rng.random_range(6.0..30.0) };
-        Self { sim, rng, senders, miner, frail, failing: false, depth, threshold, block_time, next_block: block_time }
+        let (jams, unit) = (Jams::default(), conditions.usual_tip());
+        Self {
+            sim,
+            rng,
+            senders,
+            miner,
+            jams,
+            unit,
+            frail,
+            failing: false,
+            depth,
+            threshold,
+            block_time,
+            next_block: block_time,
+        }
     }
 
     pub(super) fn traced(mut self, sink: impl FnMut(fmt::Arguments<'_>) + 'static) -> Self {
@@ -64,18 +98,18 @@ impl Play {
         let setup = self.sim.network().setup().clone();
         self.sim.log(format_args!("{:?}", setup.params));
         self.sim.log(format_args!("{:?}, jitter {:?}, overtaking {}", setup.graph, setup.jitter, setup.overtaking));
+        let conditions = self.sim.network().conditions();
+        self.sim.log(format_args!("{conditions:?}, base fee {}", setup.genesis.base_fee));
         self
     }
 
     pub(super) fn run(mut self) -> Result<Summary, Violation> {
-        // Each run leaves some moves out, so that the rest meet each other more often.
-        let mut moves = MOVES.to_vec();
-        moves.iter_mut().for_each(|(_, weight)| *weight *= self.pick(&[0, 0, 1, 1, 4]));
-        moves.push((Play::spend, 4));
-        for _ in 0..self.rng.random_range(10..50) {
+        let (moves, most) = self.draw_moves();
+        for _ in 0..self.rng.random_range(10..most) {
             if let Ok(&(action, _)) = moves.choose_weighted(&mut self.rng, |(_, weight)| *weight) {
                 action(&mut self);
             }
+            self.sim.check_pools();
             self.pause();
             if self.sim.stopped() {
                 return self.sim.verdict();
@@ -84,6 +118,19 @@ impl Play {
         self.pass(self.threshold + 1.0);
         self.make_peace();
         self.sim.verdict()
+    }
+
+    /// The moves of this run with their weights, and a bound on how many are made.
+    fn draw_moves(&mut self) -> (Vec<(Move, u32)>, u32) {
+        let (mut moves, most) = match self.rng.random_range(0..16) {
+            0 => return (CHEAP.to_vec(), 20),
+            1..=7 => ([&MOVES[..], &JAMS].concat(), 35),
+            _ => (MOVES.to_vec(), 50),
+        };
+        // Each run leaves some moves out, so that the rest meet each other more often.
+        moves.iter_mut().for_each(|(_, weight)| *weight *= self.pick(&[0, 0, 1, 1, 4]));
+        moves.push((Play::spend, 4));
+        (moves, most)
     }
 
     /// Waits between moves: often too little for a message to arrive, and sometimes until about the promise.

@@ -1,7 +1,7 @@
 //! The moves of senders, honest and hostile.
 
-use super::play::Play;
-use crate::{CONTRACT, Draft, Effect, TRANSFER_GAS, WEALTH, account};
+use super::{jams::JAMMERS, play::Play};
+use crate::{CONTRACT, Conditions, Draft, Effect, TRANSFER_GAS, WEALTH};
 use alloy_primitives::{Address, U256};
 use nimble_protocol::{Slot, Stage, Transaction};
 use rand::Rng;
@@ -23,20 +23,22 @@ pub(super) struct Senders {
     /// All that the attackers have signed, sent or not.
     pub(super) signed: Vec<Arc<Transaction>>,
     /// Honest payments and the nodes that they were sent to.
-    honest: Vec<(usize, Arc<Transaction>)>,
+    pub(super) honest: Vec<(usize, Arc<Transaction>)>,
     probes: Vec<(usize, Arc<Transaction>)>,
     /// In how many of 16 transactions the fee cap is near the base fee, a dependency is declared, and so on.
     tight_caps: u32,
     dependencies: u32,
     oddities: u32,
+    untipped: u32,
 }
 
 impl Senders {
-    pub(super) fn new(rng: &mut impl Rng) -> Self {
+    pub(super) fn new(rng: &mut impl Rng, conditions: Conditions) -> Self {
         let hostile = [&RICH[..rng.random_range(1..=3)], &POOR[..rng.random_range(1..=3)]].concat();
-        let [tight_caps, dependencies, oddities] = [8, 8, 3].map(|most| most * rng.random_range(0..=2) / 2);
-        let hostile = hostile.into_iter().map(account).collect();
-        Self { hostile, signed: vec![], honest: vec![], probes: vec![], tight_caps, dependencies, oddities }
+        let [tight_caps, dependencies, oddities, untipped] =
+            [8, 8, 3, 6].map(|most| most * rng.random_range(0..=2) / 2);
+        let hostile = hostile.into_iter().map(|number| conditions.account(number)).collect();
+        Self { hostile, signed: vec![], honest: vec![], probes: vec![], tight_caps, dependencies, oddities, untipped }
     }
 }
 
@@ -52,27 +54,34 @@ impl Play {
         signed.get(signed.len().saturating_sub(1 + back)).cloned()
     }
 
-    fn next_slot(&mut self, address: Address) -> Slot {
+    pub(super) fn next_slot(&mut self, address: Address) -> Slot {
         let node = self.any_node();
         Slot { address, nonce: self.sim.network().node(node).pending_nonce(address) }
     }
 
     fn sign(&mut self, draft: Draft) -> Arc<Transaction> {
-        let tx = draft.tip(self.rng.random_range(1..1000)).sign();
+        let tip = if self.rng.random_ratio(self.senders.untipped, 16) { 0 } else { self.rng.random_range(1..1000) };
+        let tx = self.sim.sign(draft.tip(tip * self.unit));
         self.senders.signed.push(tx.clone());
         tx
     }
 
     /// A payment in a slot, with whatever twists this run uses.
     pub(super) fn draft(&mut self, slot: Slot, value: Option<u128>) -> Arc<Transaction> {
-        let value = value.unwrap_or_else(|| self.pick(&[0, 1, COIN / 3, COIN, COIN, COIN, 2 * COIN, 60 * COIN]));
-        let mut draft = Draft::pay(slot.address, slot.nonce, self.attacker(), value);
+        let value =
+            value.unwrap_or_else(|| self.pick(&[0, 1, COIN / 3, COIN, COIN, COIN, 2 * COIN, 60 * COIN]) * self.unit);
+        // The second is a precompile on whole nodes.
+        let odd_payee = self
+            .rng
+            .random_ratio(self.senders.oddities, 32)
+            .then(|| self.pick(&[CONTRACT, Address::with_last_byte(1)]));
+        let payee = odd_payee.unwrap_or_else(|| self.attacker());
+        let mut draft = self.sim.priced(Draft::pay(slot.address, slot.nonce, payee, value));
         if self.rng.random_ratio(self.senders.tight_caps, 16) {
             let node = self.any_node();
             let node = self.sim.network().node(node);
             let fee = self.pick(&[node.head().next_base_fee, node.committed().next_base_fee]);
-            // A base fee never falls below 7, and the properties assume that it falls back under a cap.
-            draft = draft.cap((fee * self.rng.random_range(85..125) / 100).max(8));
+            draft = draft.cap(fee * self.rng.random_range(85..125) / 100);
         }
         while self.rng.random_ratio(self.senders.dependencies, 16) {
             let Some(dependency) = self.recent() else { break };
@@ -153,10 +162,15 @@ impl Play {
 
     /// A sponsor's transaction with an authorization for a slot.
     pub(super) fn carrier(&mut self, victim: Slot) -> Arc<Transaction> {
-        let Slot { address, nonce } = self.next_slot(account(SPONSOR));
+        let Slot { address, nonce } = self.next_slot(self.sim.account(SPONSOR));
         let thief = self.attacker();
-        let effect = self.pick(&[Effect::Pay(thief, WEALTH), Effect::Create, Effect::Undelegate, Effect::Burn]);
-        self.sign(Draft::call(address, nonce, victim.address, effect).authorize(victim.address, victim.nonce))
+        let effect =
+            self.pick(&[Effect::Pay(thief, WEALTH * self.unit), Effect::Create, Effect::Undelegate, Effect::Burn]);
+        self.sign(
+            self.sim
+                .priced(Draft::call(address, nonce, victim.address, effect))
+                .authorize(victim.address, victim.nonce),
+        )
     }
 
     pub(super) fn usurp(&mut self) {
@@ -169,26 +183,29 @@ impl Play {
 
     /// Has the contract pay an attacker, or drains an attacker or spends its nonce, if it has code.
     pub(super) fn run_code(&mut self) {
-        let Slot { address, nonce } = self.next_slot(account(SPONSOR));
+        let Slot { address, nonce } = self.next_slot(self.sim.account(SPONSOR));
         let (target, payee) = (self.attacker(), self.attacker());
-        let calls =
-            [(CONTRACT, Effect::Pay(payee, COIN)), (target, Effect::Pay(payee, WEALTH)), (target, Effect::Create)];
+        let calls = [
+            (CONTRACT, Effect::Pay(payee, COIN * self.unit)),
+            (target, Effect::Pay(payee, WEALTH * self.unit)),
+            (target, Effect::Create),
+        ];
         let (to, effect) = self.pick(&calls);
-        let tx = self.sign(Draft::call(address, nonce, to, effect));
+        let tx = self.sign(self.sim.priced(Draft::call(address, nonce, to, effect)));
         self.release(&tx);
     }
 
     /// Many transactions at one node or all: ready ones, ones behind a gap, or dependants of a recent one.
     pub(super) fn flood(&mut self) {
-        let Slot { address, nonce } = self.next_slot(account(FLOODER));
+        let Slot { address, nonce } = self.next_slot(self.sim.account(FLOODER));
         let capacity = self.sim.network().setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
         let first = nonce + u64::from(self.rng.random_ratio(1, 3));
         let dependency = self.recent().filter(|_| self.rng.random());
         let node = self.any_node();
         let nodes = if self.rng.random() { node..node + 1 } else { self.sim.nodes() };
         for nonce in first..first + self.rng.random_range(4..capacity.min(20) * 2) {
-            let draft = Draft::pay(address, nonce, address, 0).tip(5000);
-            let tx = dependency.iter().fold(draft, |draft, dependency| draft.after(dependency.hash)).sign();
+            let draft = self.sim.priced(Draft::pay(address, nonce, address, 0).tip(5000));
+            let tx = self.sim.sign(dependency.iter().fold(draft, |draft, dependency| draft.after(dependency.hash)));
             nodes.clone().for_each(|node| self.sim.whisper(node, &tx));
             // What only some nodes will hold may come no faster than an eighth of the pool in 2D.
             if dependency.is_some() {
@@ -199,23 +216,24 @@ impl Play {
 
     /// A payment from committed funds. It may depend on a payment that its node has promised.
     pub(super) fn pay_honestly(&mut self) {
-        let (node, sender, payee) = (self.any_node(), account(self.pick(&HONEST)), self.attacker());
+        let (node, number, payee) = (self.any_node(), self.pick(&HONEST), self.attacker());
+        let sender = self.sim.account(number);
         let nonce = self.senders.honest.iter().filter(|(_, tx)| tx.sender == sender).count() as u64;
         let promised = self.sim.network().node(node).dependencies(payee);
-        let draft =
-            promised.last().into_iter().fold(Draft::pay(sender, nonce, payee, COIN), |draft, hash| draft.after(*hash));
-        let tx = draft.sign();
+        let draft = self.sim.priced(Draft::pay(sender, nonce, payee, COIN * self.unit));
+        let tx = self.sim.sign(promised.last().into_iter().fold(draft, |draft, hash| draft.after(*hash)));
         self.sim.send_honestly(node, &tx);
         self.senders.honest.push((node, tx));
     }
 
     /// Every attacker that can pay a fee now tries to use its account in earnest.
     pub(super) fn probe_accounts(&mut self) {
-        for owner in [self.senders.hostile.clone(), vec![account(SPONSOR), account(FLOODER)]].concat() {
+        let others = [SPONSOR, FLOODER].into_iter().chain(JAMMERS).map(|number| self.sim.account(number));
+        for owner in [self.senders.hostile.clone(), others.collect()].concat() {
             let node = self.any_node();
             let state = self.sim.network().chain().account(self.sim.head(node), owner);
-            let unused = state.nonce == 0 && self.senders.signed.iter().all(|tx| tx.sender != owner);
-            if state.balance >= U256::from(COIN / 100) && !unused {
+            let unused = state.nonce == 0 && !self.sim.has_sent(owner);
+            if state.balance >= U256::from(COIN / 100 * self.unit) && !unused {
                 let probe = self.sim.probe(node, owner);
                 self.senders.probes.push((node, probe));
             }

@@ -1,6 +1,6 @@
 //! The network of one seed.
 
-use crate::{DELAY, Graph, Jitter, Setup};
+use crate::{Conditions, DELAY, Graph, Jitter, Setup};
 use nimble_protocol::Rule;
 use rand::{Rng, seq::IndexedRandom};
 use std::time::Duration;
@@ -45,4 +45,13 @@ pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Op
     // What overtakes the block that it needs waits in the queue, which is assumed to have room for D of traffic.
     setup.overtaking = !small_queue && !small_pool;
     (setup, frail)
+}
+
+/// Draws the fee market and the fork schedule.
+pub(super) fn draw_conditions(rng: &mut impl Rng, whole_nodes: bool, setup: &mut Setup) -> Conditions {
+    let fork_at = rng.random_ratio(1, 4).then(|| rng.random_range(5..80));
+    let conditions = Conditions { whole_nodes, fork_at, min_tip: rng.random_ratio(1, 4), backdating: rng.random() };
+    let usual = setup.genesis.base_fee * conditions.usual_tip();
+    setup.genesis.base_fee = *[0, 7, 7, usual, usual, usual].choose(rng).unwrap_or(&usual);
+    conditions
 }

@@ -29,7 +29,6 @@ noticed_by_the_search! {
 
     without_pool_health: PoolHealth at 570,
     without_promise_gas: PromiseGas at 39,
-    without_remember_evicted: RememberEvicted at 96912,
     without_flood_conflicts: FloodConflicts at 2,
     without_answer_rivals: AnswerRivals at 95,
     without_claims: Claims at 13,
@@ -138,7 +137,7 @@ fn without_remember_evicted_one_pair_starts_a_storm_in_full_pools() {
     setup.params.queue_capacity = 0;
     attack_needs(Rule::RememberEvicted, Property::Sanity, setup, |sim| {
         // These two take all the room for holders that cannot age.
-        (0..2).for_each(|nonce| _ = sim.send(SHOP, &pay(FLOODER, nonce, BOB, 1).gas(300_000).sign()));
+        (0..2).for_each(|nonce| _ = sim.send(SHOP, &pay(FLOODER, nonce, BOB, 1).gas(300_000).tip(900).sign()));
         sim.wait(2.0);
         let (payment, rival) = double_spend();
         sim.nodes().for_each(|node| sim.whisper(node, if node % 2 == 0 { &payment } else { &rival }));
@@ -162,12 +161,12 @@ fn double_spend_across_a_cut(sim: &mut Scenario) {
 
 #[test]
 fn without_health_a_node_promises_while_cut_off() {
-    attack_needs(Rule::Health, Property::PromiseKept, setup(), double_spend_across_a_cut);
+    attack_needs(Rule::Health, Property::GreenIsYellow, setup(), double_spend_across_a_cut);
 }
 
 #[test]
 fn without_exchange_a_node_that_was_cut_off_never_hears_of_the_rival() {
-    attack_needs(Rule::Exchange, Property::PromiseKept, setup(), double_spend_across_a_cut);
+    attack_needs(Rule::Exchange, Property::GreenIsYellow, setup(), double_spend_across_a_cut);
 }
 
 #[test]

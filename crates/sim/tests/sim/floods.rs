@@ -2,7 +2,7 @@
 
 use crate::stage::*;
 use nimble_protocol::{EventKind, Stage};
-use nimble_sim::{DELAY, Scenario, WEALTH, account};
+use nimble_sim::{DELAY, Fault, Scenario, WEALTH, account};
 
 const POOL: u64 = 32;
 const QUEUE: u64 = 3;
@@ -75,7 +75,7 @@ fn s13_a_flood_of_side_blocks_is_not_kept() {
 #[test]
 fn s21_miners_pools_full_of_dependants_that_the_shop_does_not_hold_still_take_its_payment() {
     let mut sim = Scenario::new(with_pool_capacity(setup(), POOL));
-    let [ours, theirs] = [1, 2].map(|wei| pay(FLOODER, 0, BOB, wei).sign());
+    let [ours, theirs] = [1, 2].map(|wei| pay(FLOODER, 0, BOB, wei).tip(1000).sign());
     sim.nodes().for_each(|node| sim.whisper(node, if node == SHOP { &ours } else { &theirs }));
     for nonce in 0..POOL {
         sim.whisper(3, &pay(SPONSOR, nonce, BOB, 1).after(theirs.hash).tip(900).sign());
@@ -98,8 +98,9 @@ fn s21_miners_pools_full_of_dependants_that_the_shop_does_not_hold_still_take_it
 
 /// Fills every pool but for one place, which goes to the payment at the shop and to more of the flood elsewhere.
 fn crowd_out(sim: &mut Scenario, payment: &Tx) {
+    // One place is kept for the best tip.
     for nonce in 0..POOL {
-        if nonce == POOL - 1 {
+        if nonce == POOL - 2 {
             sim.send(SHOP, payment);
         }
         sim.nodes().for_each(|node| sim.whisper(node, &pay(FLOODER, nonce, BOB, 1).sign()));
@@ -181,5 +182,39 @@ fn a_node_with_no_room_for_a_contested_payment_still_tells_its_holder_of_the_riv
     sim.wait(PROMISE);
     assert_eq!(sim.events(EventKind::Conflict, &payment).len(), 1);
     assert_never_promised(&sim, &payment);
+    finish(sim);
+}
+
+/// Has 40 holders freeze at age 3 or so, each for a rival of 127 KiB. The pool keeps 128 KiB of evidence.
+fn contest_heavily(sim: &mut Scenario) -> Vec<Tx> {
+    let holders: Vec<Tx> = (40..80).map(|sender| pay(sender, 0, MERCHANT, 1).sign()).collect();
+    holders.iter().for_each(|holder| _ = sim.send(SHOP, holder));
+    sim.wait(4.0);
+    (40..80).for_each(|sender| sim.whisper(1, &pay(sender, 0, sender, 0).size(127 * 1024).sign()));
+    sim.wait(PROMISE);
+    holders
+}
+
+#[test]
+fn s34_large_rivals_of_small_holders_stay_within_the_limits() {
+    let mut sim = Scenario::new(setup());
+    let holders = contest_heavily(&mut sim);
+    sim.nodes().for_each(|node| assert_eq!(sim.network().node(node).check(), Ok(())));
+    holders.iter().for_each(|holder| assert_everywhere(&mut sim, holder, Stage::Contested));
+    finish(sim);
+}
+
+#[test]
+fn s34_a_peer_that_cannot_be_shown_a_conflict_promises_nothing_until_it_ends() {
+    let mut sim = Scenario::new(setup());
+    sim.fail(3, Fault::Cut);
+    let holders = contest_heavily(&mut sim);
+    sim.recover();
+    sim.wait(2.0 * PROMISE);
+    holders.iter().for_each(|holder| assert_never_promised(&sim, holder));
+    sim.mine_blocks(C + 3);
+    sim.wait(PROMISE);
+    sim.send_for_promise(3, &pay(ALICE, 0, MERCHANT, COIN).sign());
+    sim.wait(PROMISE);
     finish(sim);
 }

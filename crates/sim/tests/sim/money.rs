@@ -106,7 +106,7 @@ fn s10_a_base_fee_above_the_cap_stops_new_promises_and_delays_old_ones() {
 
 #[test]
 fn s16_tied_heads_with_the_cap_between_their_base_fees_break_no_promise() {
-    for cap in [900, 1050] {
+    for cap in [900, 1050, 1125] {
         let mut sim = Scenario::new(setup());
         let genesis = sim.head(SHOP);
         let (cheap, dear) = (sim.forge(genesis, &[]), sim.forge(genesis, &[&ballast(0)]));
@@ -114,16 +114,16 @@ fn s16_tied_heads_with_the_cap_between_their_base_fees_break_no_promise() {
         let payment = pay(MALLORY, 0, MERCHANT, COIN).cap(cap).sign();
         sim.send(SHOP, &payment);
         sim.wait(2.0 * PROMISE);
-        // Only a cap that covers the committed base fee of 1000 is held by the nodes on the dear head.
-        let promises = sim.events(EventKind::Promised, &payment).len();
-        assert_eq!(promises, usize::from(cap > 1000));
+        // A cap must cover the committed base fee of 1000 to be held by the nodes on the dear head, and that head's own
+        // to be promised.
+        assert_eq!(sim.events(EventKind::Promised, &payment).len(), if cap == 1125 { NODES } else { 0 });
 
         let theft = sim.forge(dear, &[&double_spend().1]);
         sim.publish(3, theft);
         sim.wait(1.0);
         sim.mine(3);
         sim.settle();
-        assert_everywhere(&mut sim, &payment, if promises > 0 { Stage::Committed } else { Stage::Discarded });
+        assert_everywhere(&mut sim, &payment, if cap > 1000 { Stage::Committed } else { Stage::Discarded });
         finish(sim);
     }
 }
@@ -160,5 +160,19 @@ fn s19_contested_dust_sent_to_the_payer_leaves_its_rrs_at_c() {
     sim.wait(PROMISE);
     assert_everywhere(&mut sim, &dust, Stage::Contested);
     assert_eq!(rrs(&mut sim, &payment), [C; NODES]);
+    finish(sim);
+}
+
+#[test]
+fn s33_ether_sent_to_an_account_that_has_or_is_getting_code_is_no_promised_balance() {
+    let mut sim = Scenario::new(setup());
+    sim.send(SHOP, &pay(SPONSOR, 0, SPONSOR, 0).authorize(account(BOB), 0).sign());
+    let payments = [(ALICE, CONTRACT), (MALLORY, account(BOB))];
+    let payments = payments.map(|(payer, payee)| Draft::pay(account(payer), 0, payee, COIN).sign());
+    payments.iter().for_each(|payment| _ = sim.send(SHOP, payment));
+    sim.wait(PROMISE);
+    payments.iter().for_each(|payment| assert_everywhere(&mut sim, payment, Stage::Promised));
+    assert_eq!(promised_balance(&sim, BOB), U256::ZERO);
+    assert_eq!(sim.network().node(SHOP).balances(CONTRACT).promised, U256::from(WEALTH));
     finish(sim);
 }

@@ -1,6 +1,6 @@
 //! The random search.
 
-use nimble_sim::{check_range, replay};
+use nimble_sim::{Search, check_range, replay};
 use std::{cell::RefCell, rc::Rc};
 
 #[test]
@@ -10,6 +10,14 @@ fn random_attacks_break_no_property() {
     assert!(summary.promised > summary.runs && summary.contested > summary.runs, "{summary}");
     assert!(summary.refusals > 0 && summary.faults > 0, "{summary}");
     assert!(summary.outside() * 20 < summary.runs, "{summary}");
+}
+
+#[test]
+fn random_attacks_on_whole_nodes_break_no_property() {
+    let search = Search { whole_nodes: true, ..Search::default() };
+    let summary = search.check_range(0..40, || ()).unwrap_or_else(|violation| panic!("{violation}"));
+    assert!(summary.promised > summary.runs && summary.contested > summary.runs, "{summary}");
+    assert!(summary.outside() * 10 < summary.runs, "{summary}");
 }
 
 #[test]

@@ -9,6 +9,8 @@ pub(crate) type Tx = Arc<Transaction>;
 
 pub(crate) const NODES: usize = 4;
 pub(crate) const C: u64 = 4;
+/// The deadline, in blocks.
+pub(crate) const L: u64 = 2 * C;
 /// 2(C + 1), in units of D.
 pub(crate) const AT: f64 = 10.0;
 /// Long enough for every node to promise what one was just sent.
@@ -76,6 +78,11 @@ pub(crate) fn rrs(sim: &mut Scenario, tx: &Tx) -> Vec<u64> {
 
 pub(crate) fn reason(sim: &mut Scenario, node: usize, tx: &Tx) -> String {
     sim.status(node, tx).and_then(|status| status.reason).unwrap_or_default()
+}
+
+/// Whether it is in the shop's chain.
+pub(crate) fn is_mined(sim: &Scenario, tx: &Tx) -> bool {
+    sim.network().chain().includes(sim.head(SHOP), tx.hash)
 }
 
 #[track_caller]

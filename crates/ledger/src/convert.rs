@@ -2,13 +2,13 @@
 
 use alloy_consensus::{Header, Transaction as _};
 use alloy_eips::eip2718::Encodable2718;
-use alloy_primitives::{B256, U256};
+use alloy_primitives::{Address, B256, U256};
 use nimble_chain::{AccountChange, AccountSummary, Chain, StoredBlock, Tx, declared_dependencies};
 use nimble_protocol::{self as protocol, AccountState, Slot, Transaction};
 use std::sync::Arc;
 
 /// Describes a transaction. `poolable` says whether it passed the pool's stateless checks.
-pub(crate) fn describe(chain: &Chain, tx: Tx, poolable: bool) -> Arc<Transaction> {
+pub fn describe(chain: &Chain, tx: Tx, poolable: bool) -> Arc<Transaction> {
     let chain_id = U256::from(chain.spec().chain_id());
     let usable = tx.authorization_list().unwrap_or_default().iter();
     let usable = usable.filter(|auth| (auth.chain_id.is_zero() || auth.chain_id == chain_id) && auth.nonce < u64::MAX);
@@ -32,21 +32,29 @@ pub(crate) fn describe(chain: &Chain, tx: Tx, poolable: bool) -> Arc<Transaction
 }
 
 /// Describes a transaction that counts whether or not the pool would take it.
-pub(crate) fn describe_any(chain: &Chain, tx: Tx) -> Arc<Transaction> {
+pub fn describe_any(chain: &Chain, tx: Tx) -> Arc<Transaction> {
     let poolable = chain.check_transaction(&tx).is_ok();
     describe(chain, tx, poolable)
 }
 
 /// The transaction that was described.
-pub(crate) fn signed(tx: &Transaction) -> Tx {
-    tx.payload.clone().and_then(|payload| payload.downcast().ok()).expect("the node describes every transaction")
+pub fn signed(tx: &Transaction) -> Tx {
+    tx.payload.clone().and_then(|payload| payload.downcast().ok()).expect("every transaction is described here")
 }
 
-pub(crate) fn account(summary: AccountSummary) -> AccountState {
-    AccountState { nonce: summary.nonce, balance: summary.balance, has_code: summary.has_code }
+/// Describes an account. A precompile counts as code, since a plain transfer has no gas to run it.
+pub fn account(address: Address, summary: AccountSummary) -> AccountState {
+    let has_code = summary.has_code || is_precompile(address);
+    AccountState { nonce: summary.nonce, balance: summary.balance, has_code }
 }
 
-pub(crate) fn header(chain: &Chain, hash: B256, header: &Header, total_difficulty: U256) -> protocol::Header {
+/// Under any fork up to Osaka.
+fn is_precompile(address: Address) -> bool {
+    address[..18] == [0; 18] && matches!(u16::from_be_bytes([address[18], address[19]]), 0x01..=0x11 | 0x100)
+}
+
+/// Describes a block's place in the tree.
+pub fn header(chain: &Chain, hash: B256, header: &Header, total_difficulty: U256) -> protocol::Header {
     // Merged blocks have no difficulty, so there the longer chain is the heavier.
     let length = U256::from(if chain.spec().is_merged() { header.number } else { 0 });
     protocol::Header {
@@ -59,7 +67,7 @@ pub(crate) fn header(chain: &Chain, hash: B256, header: &Header, total_difficult
 }
 
 /// Describes a block. `pooled` gives, for each transaction in turn, the description that it has already.
-pub(crate) fn block(
+pub fn block(
     chain: &Chain,
     block: &StoredBlock,
     changes: &[AccountChange],
@@ -68,8 +76,8 @@ pub(crate) fn block(
     let transaction = |tx: &Tx| pooled.next().flatten().unwrap_or_else(|| describe_any(chain, tx.clone()));
     let change = |change: &AccountChange| protocol::AccountChange {
         address: change.address,
-        before: account(change.before),
-        after: account(change.after),
+        before: account(change.address, change.before),
+        after: account(change.address, change.after),
     };
     Arc::new(protocol::Block {
         header: header(chain, block.hash, &block.header, block.total_difficulty),
