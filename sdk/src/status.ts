@@ -13,7 +13,10 @@ export interface Status {
   value: bigint;
   /** Only `promised` and `committed` are safe to act on. */
   status: "queued" | "ageing" | "waiting" | "contested" | "promised" | "committed" | "discarded" | "dropped" | "broken";
-  /** Why it stands there, where that needs saying. */
+  /**
+   * Why it stands there, where that needs saying. What keeps it from a promise comes first, before a colon: `conflict`,
+   * `dependency`, `funds`, `base fee`, `room`, `fork`, `delegation`, `gas`, `health` or `window`.
+   */
   reason: string | null;
   /** Null, like `age`, unless it holds its slot. */
   color: "red" | "yellow" | "green" | null;

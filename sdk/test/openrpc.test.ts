@@ -99,7 +99,9 @@ test("real calls of every method fit their schemas", async (t) => {
   assert.equal(await call("nimble_getPromiseStatus", zeroHash), null);
   hasOnlyTheFieldsOf("Status", await call("nimble_waitForPromise", hash, PATIENCE_MS));
   hasOnlyTheFieldsOf("Balances", await call("nimble_getBalance", shop));
-  hasOnlyTheFieldsOf("Config", await call("nimble_config"));
+  const config = (await call("nimble_config")) as { deadlineBlocks: number };
+  hasOnlyTheFieldsOf("Config", config);
+  assert.equal(config.deadlineBlocks, 2 * COMMIT_DEPTH);
   hasOnlyTheFieldsOf("Health", await call("nimble_health"));
   assert.deepEqual(await call("nimble_getDependencies", shop), [hash]);
   await call("devnet_mine");

@@ -1,5 +1,5 @@
 use alloy_primitives::{Address, B256, U256};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use std::fmt;
 
 /// Where a transaction stands at one node.
@@ -220,7 +220,7 @@ pub enum Seal {
 }
 
 /// The answer of `nimble_config`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub struct Config {
     /// The promise parameters, or `None` on a network without promises.
     #[serde(flatten)]
@@ -228,4 +228,29 @@ pub struct Config {
     /// The seal.
     #[serde(flatten)]
     pub seal: Seal,
+}
+
+impl Config {
+    /// L, which the JSON has as `deadlineBlocks`, or `None` on a network without promises.
+    pub fn deadline_blocks(&self) -> Option<u64> {
+        self.nimble.as_ref().map(NimbleSection::deadline_blocks)
+    }
+}
+
+// L follows from the section, so it is written out and never read back.
+impl Serialize for Config {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Answer {
+            #[serde(flatten)]
+            nimble: Option<NimbleSection>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            deadline_blocks: Option<u64>,
+            #[serde(flatten)]
+            seal: Seal,
+        }
+        let Self { nimble, seal } = *self;
+        Answer { nimble, deadline_blocks: self.deadline_blocks(), seal }.serialize(serializer)
+    }
 }

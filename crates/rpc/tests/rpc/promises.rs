@@ -3,7 +3,7 @@
 use crate::support::*;
 use alloy_primitives::B256;
 use futures::future::join_all;
-use nimble_api::{EventFilter, EventKind, NimbleApiClient, Stage};
+use nimble_api::{Config, EventFilter, EventKind, NimbleApiClient, Seal, Stage};
 use serde_json::{Value, json};
 
 const HASH: B256 = B256::repeat_byte(1);
@@ -21,6 +21,19 @@ async fn a_wait_ends_at_its_milestone_or_its_timeout() {
     assert_eq!(client.wait_for_commit(HASH, Some(1)).await.unwrap().unwrap().status, Stage::Promised);
     assert_eq!(node.error("nimble_waitForCommit", json!([HASH, 3_600_001])).await["code"], -32005);
     assert_eq!(client.config().await.unwrap().nimble.unwrap().commit_depth, 12);
+}
+
+#[tokio::test]
+async fn the_config_gives_the_deadline_and_is_read_without_it_too() {
+    let node = Node::start().await;
+    let mut answer = node.ok("nimble_config", json!([])).await;
+    let config: Config = serde_json::from_value(answer.clone()).unwrap();
+    assert_eq!(answer.as_object_mut().unwrap().remove("deadlineBlocks"), Some(json!(24)));
+    assert_eq!(serde_json::from_value::<Config>(answer).unwrap(), config);
+    assert_eq!(config.deadline_blocks(), Some(24));
+
+    let no_promises = Config { nimble: None, seal: Seal::Ethash };
+    assert_eq!((no_promises.deadline_blocks(), json!(no_promises)), (None, json!({ "seal": "ethash" })));
 }
 
 #[tokio::test]
