@@ -3,6 +3,7 @@
 mod config_file;
 mod flags;
 mod metrics;
+mod min_peers;
 mod nodekey;
 
 pub(crate) use flags::Args;
@@ -30,9 +31,8 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         false => None,
     };
     let config = configure(args)?;
-    let ipc = config.rpc.ipc.clone();
-    let node = Node::start(config).await?;
-    introduce(&node, ipc.as_deref());
+    let node = Node::start(config.clone()).await?;
+    introduce(&node, &config);
     let serve_metrics = async {
         match exporter {
             Some(exporter) => exporter.serve(node.handle().clone()).await,
@@ -66,7 +66,6 @@ fn configure(args: Args) -> Result<NodeConfig> {
     config.chain.fake_pow = args.fakepow;
     config.chain.ethash_dir = Some(args.dagdir.unwrap_or_else(|| datadir.join("ethash")));
     config.network_id = args.networkid;
-    config.min_peers = args.min_peers;
 
     let net = &mut config.net;
     net.listen = (args.p2p_addr, args.port).into();
@@ -75,6 +74,7 @@ fn configure(args: Args) -> Result<NodeConfig> {
     net.bootnodes = args.bootnodes.0;
     net.discovery = !args.nodiscover;
     net.netrestrict = args.netrestrict.0;
+    config.min_peers = args.min_peers.unwrap_or_else(|| min_peers::default(net));
 
     let miner = &mut config.miner;
     miner.enabled = args.mine;
@@ -119,13 +119,23 @@ fn ipc_path(given: Option<PathBuf>, datadir: &Path) -> Option<PathBuf> {
     }
 }
 
-fn introduce(node: &Node, ipc: Option<&Path>) {
+fn introduce(node: &Node, config: &NodeConfig) {
     let (chain, network) = (node.handle().chain(), node.handle().network());
     let (spec, head) = (chain.spec(), chain.head());
     info!(chain = spec.chain_id(), head = head.header.number, hash = %head.hash, "opened the chain");
     match spec.nimble() {
         Some(rules) => {
-            info!(D_ms = rules.max_delay_ms, C = rules.commit_depth, AT = rules.ageing_threshold, "promises are on")
+            let minpeers = config.min_peers;
+            info!(
+                D_ms = rules.max_delay_ms,
+                C = rules.commit_depth,
+                AT = rules.ageing_threshold,
+                minpeers,
+                "promises are on"
+            );
+            min_peers::weakness(minpeers, &config.net)
+                .iter()
+                .for_each(|why| warn!("--nimble.minpeers {minpeers} is weak: {why}"));
         }
         None => info!("promises are off: the genesis has no nimble section"),
     }
@@ -136,5 +146,5 @@ fn introduce(node: &Node, ipc: Option<&Path>) {
     network.local_enr().iter().for_each(|record| info!("discoverable as {record}"));
     node.http_addr().iter().for_each(|addr| info!("serving http://{addr}"));
     node.ws_addr().iter().for_each(|addr| info!("serving ws://{addr}"));
-    ipc.iter().for_each(|path| info!("serving IPC at {}", path.display()));
+    config.rpc.ipc.iter().for_each(|path| info!("serving IPC at {}", path.display()));
 }

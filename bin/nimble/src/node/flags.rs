@@ -57,9 +57,10 @@ pub(crate) struct Args {
     /// Do not verify Ethash seals, and mine a block a second without work
     #[arg(long)]
     pub(super) fakepow: bool,
-    /// How many nimble/1 peers must answer heartbeats for this node to promise
-    #[arg(long = "nimble.minpeers", default_value_t = 1, value_name = "COUNT")]
-    pub(super) min_peers: usize,
+    /// How many nimble/1 peers must answer heartbeats for this node to promise [default: half of the static peers,
+    /// rounded up, and at least 1]
+    #[arg(long = "nimble.minpeers", value_name = "COUNT")]
+    pub(super) min_peers: Option<usize>,
 
     /// Serve JSON-RPC over HTTP
     #[arg(long, help_heading = "RPC")]

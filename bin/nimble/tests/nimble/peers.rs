@@ -6,6 +6,7 @@ use crate::{
 };
 use nimble_api::Stage;
 use nimble_devnet::account_keys;
+use nimble_net::{Link, node_id};
 use serde_json::{Value, json};
 use std::io::Write;
 
@@ -57,5 +58,28 @@ async fn strangers_are_turned_away_and_the_node_goes_on() {
     stranger.word_after("maxDelayMs").await;
     assert_eq!(network.peers().len(), 1);
     nodes[0].promise(nodes[1].send(&payment(&account_keys()[0], 0, "shop", 1)).await).await;
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_node_needs_half_of_its_static_peers_unless_it_is_told_otherwise() {
+    let (devnet, _) = devnet(plan(3)).await;
+    let urls: Vec<_> = devnet.nodes().iter().map(|node| node.handle().network().local_url().to_string()).collect();
+    let own = key("listed");
+    for node in &devnet.nodes()[1..] {
+        node.handle().network().set_link(node_id(&own), Link::Cut);
+    }
+    let dir = tempfile::tempdir().unwrap();
+    init(dir.path(), &plan(3));
+    let flags = format!("--nodekeyhex {} --p2p.static {}", own.display_secret(), urls.join(","));
+
+    let (mut process, node) = Running::node(dir.path(), "", &flags).await;
+    node.unhealthy("too few peers: 1 of 2").await;
+    assert!(!process.output().contains("is weak"));
+    process.stop("TERM").await;
+
+    let (process, node) = Running::node(dir.path(), "", &format!("{flags} --nimble.minpeers 1")).await;
+    node.promise(node.send(&payment(&account_keys()[0], 0, "shop", 1)).await).await;
+    assert!(process.output().contains("--nimble.minpeers 1 is weak"));
     devnet.shutdown().await;
 }
