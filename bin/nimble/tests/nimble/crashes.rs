@@ -3,6 +3,7 @@
 use crate::{
     harness::*,
     process::{Running, init},
+    traffic::cheap,
 };
 use alloy_consensus::TxEip1559;
 use alloy_primitives::{B256, U64, U256};
@@ -118,7 +119,8 @@ async fn s12_a_full_disk_stops_promises_and_loses_none() {
             gas_limit: 2_000_000,
             ..draft(nonce, address("shop"), U256::ZERO)
         };
-        node.send(&sign(bulky, &account_keys()[1])).await;
+        // With a tip they would take all the room in blocks.
+        node.send(&sign(cheap(bulky), &account_keys()[1])).await;
     }
     node.unhealthy("storage").await;
     let late = node.send(&payment(&account_keys()[2], 0, "shop", 1)).await;

@@ -81,6 +81,14 @@ impl Running {
         .await
     }
 
+    /// Its resident memory that no file backs.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn heap_mib(&self) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let kib = status.split_once("RssAnon:").unwrap().1.split_whitespace().next().unwrap();
+        kib.parse::<u64>().unwrap() / 1024
+    }
+
     pub(crate) fn signal(&self, name: &str) {
         let kill = format!("kill -{name} {}", self.child.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
