@@ -6,7 +6,7 @@
 use crate::{
     AccountChange, Age, Block, EventKind, Header, Output, Protocol, Record, Rule, Slot, Stage, Transaction,
     ageing::Subject,
-    pool::{Credit, Footing, Id, Matured},
+    pool::{Class, Credit, Footing, Id, Matured},
     status::Reason,
 };
 use alloy_primitives::{
@@ -151,6 +151,7 @@ impl Protocol {
         self.raise_ages();
         self.tree.local.pop_front();
         self.tree.committed = block.header;
+        self.echo_for_a_while();
         self.fees.commits.push_back(block.header.next_base_fee);
 
         let mut expected = AddressMap::default();
@@ -192,6 +193,9 @@ impl Protocol {
         let entry = self.remove(id);
         let unpromised = (!entry.promised()).then_some(entry.bias());
         let dependants = self.pool.resolve_dependency(tx.hash);
+        if entry.class == Class::Cheap {
+            dependants.iter().for_each(|dependant| self.review.mark(self.pool[dependant].tx.slot()));
+        }
         if let Some(age) = unpromised {
             dependants.iter().for_each(|dependant| self.inherit(dependant, age));
             // It may have been its sender's next promise.

@@ -1,7 +1,7 @@
 //! The lenient test: on what footing a transaction can hold its slot.
 
 use crate::{
-    Protocol, Rule, Validity,
+    Age, Protocol, Rule, Validity,
     pool::{Account, Entry, Footing, Outlook},
     status::Reason,
 };
@@ -86,8 +86,8 @@ impl Protocol {
         if entry.contested() && !entry.promised() {
             verdict.limit(entry.contested_footing(), Reason::Contested);
         }
-        // Whichever of a transaction and a carrier came second waits for the other.
-        if !entry.holds {
+        // Whichever of a transaction and a carrier came second waits for the other, unless most peers hold it.
+        if !entry.holds && entry.reported < Age::HELD_EVERYWHERE {
             if let Some(carrier) = self.claimant(entry.tx.slot()).filter(|_| !account.carriers.is_empty()) {
                 verdict.limit(Footing::Unready, Reason::Held(self.pool[carrier].tx.hash));
             }

@@ -93,6 +93,15 @@ impl Protocol {
         if covers(need, account.head.balance, unmined) { Footing::Ready } else { Footing::Unready }
     }
 
+    /// Whether cheap transfers come in, and other firm money does not cover an entry.
+    pub(crate) fn needs_cheap_money(&self, entry: &Entry, account: &Account) -> bool {
+        let (need, balance) = (Self::need(entry, account), account.committed.balance);
+        !covers(need, balance, U256::ZERO)
+            && self
+                .inflow(entry.tx.sender, account)
+                .is_some_and(|inflow| !inflow.cheap.is_zero() && !covers(need, balance, inflow.firm_paying))
+    }
+
     /// The most that an account could spend, on the kindest view.
     pub(crate) fn best_balance(&self, address: Address, account: &Account) -> U256 {
         let inflow = self.inflow(address, account);

@@ -91,7 +91,7 @@ impl Protocol {
         self.review.touch(id);
         self.unsettle_reliants(id);
         self.save(id);
-        if let Some(holder) = self.pool.holder(slot).filter(|holder| *holder != id && age >= Age::HELD_EVERYWHERE) {
+        if let Some(holder) = self.incumbent(slot).filter(|holder| *holder != id && age >= Age::HELD_EVERYWHERE) {
             let rival = &self.pool[holder];
             if !rival.promised() && (rival.unwitnessed || rival.age < Age::HELD_EVERYWHERE) {
                 self.take_slot_from(holder);

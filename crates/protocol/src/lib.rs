@@ -16,6 +16,7 @@
 //! `docs/protocol.md` gives the rules and the reasons for them.
 
 mod ageing;
+mod class;
 mod commit;
 mod conflict;
 mod content;

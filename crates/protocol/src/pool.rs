@@ -21,7 +21,7 @@ pub(crate) use load::{Class, Load};
 pub(crate) use sums::{Expendable, Sums};
 pub(crate) use warm::WARMED;
 
-use crate::{Age, Slot, Transaction, Validity};
+use crate::{Age, Slot, Transaction};
 use alloy_primitives::{
     Address, B256,
     map::{AddressMap, B256Map},
@@ -279,12 +279,17 @@ impl Pool {
         }
     }
 
-    /// Changes what an entry can hope for, and with that how the sums count it.
-    pub(crate) fn set_outlook(&mut self, id: Id, validity: Validity, outlook: Outlook) {
-        self.sums.retally(id, &self.entries[id], &self.entries[id].tally(), &Tally::default());
+    /// Changes an entry's class or outlook, and with that how the sums count it.
+    pub(crate) fn reshape(&mut self, id: Id, change: impl FnOnce(&mut Entry)) {
         let entry = &mut self.entries[id];
-        (entry.validity, entry.outlook) = (validity, outlook);
-        self.sums.retally(id, entry, &Tally::default(), &entry.tally());
+        let before = entry.tally();
+        self.sums.retally(id, entry, &before, &Tally::default());
+        change(entry);
+        let after = entry.tally();
+        self.sums.retally(id, entry, &Tally::default(), &after);
+        if entry.summed && before.support != after.support {
+            self.recount(id, [before.support, after.support]);
+        }
     }
 
     /// An entry, for changing fields that no sum counts.

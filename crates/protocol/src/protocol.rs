@@ -38,6 +38,8 @@ pub struct Protocol {
     pub(crate) room: Room,
     pub(crate) joining: Option<Joining>,
     pub(crate) untold: UntoldPeers,
+    /// Until when a relay also goes to the peer that it came from.
+    pub(crate) echo_until: Time,
     pub(crate) review: Review,
     pub(crate) ageing: Ageing,
     pub(crate) agenda: Agenda,
@@ -67,6 +69,7 @@ impl Protocol {
             room: Room::default(),
             joining: None,
             untold: UntoldPeers::new(),
+            echo_until: now,
             review: Review::default(),
             ageing: Ageing::default(),
             agenda: Agenda::default(),

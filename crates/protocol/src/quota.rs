@@ -23,7 +23,7 @@ impl Protocol {
     }
 
     /// Whether the ready pool can take an entry. One whose clock would run may push out any whose clocks do not, and
-    /// another only those that tip less, and only if it relies on none: it would lose its slot with them, and they
+    /// another only those that tip less and that it cannot be relying on: it would lose its slot with them, and they
     /// would come back without end.
     pub(crate) fn has_room(&self, id: Id, footing: Footing) -> bool {
         let (entry, sums) = (&self.pool[id], &self.pool.sums);
@@ -39,9 +39,10 @@ impl Protocol {
         lacking = (sums.shaky.weight + weight).saturating_sub(self.shaky_capacity());
         let (tx, head) = (&entry.tx, &self.pool.accounts[&entry.tx.sender].head);
         let alone = tx.nonce == head.nonce && entry.open.is_empty() && tx.cost() <= head.balance;
-        let mut outbid = sums.shaky_by_tip.iter().take_while(|(tip, _)| alone && *tip < tx.tip);
+        let bid = (entry.class, if alone { tx.tip } else { 0 });
+        let mut outbid = sums.shaky_by_tip.iter().take_while(|(class, tip, _)| (*class, *tip) < bid);
         lacking == 0
-            || outbid.any(|(_, Reverse((_, other)))| {
+            || outbid.any(|(_, _, Reverse((_, other)))| {
                 lacking = lacking.saturating_sub(self.pool[*other].full_weight());
                 lacking == 0
             })
@@ -122,7 +123,7 @@ impl Protocol {
         let victim = if self.pool.sums.queued_weight > self.params.queue_limit() {
             self.pool.sums.queues.values().max_by_key(|queue| queue.weight).and_then(|queue| queue.ids.first())
         } else if self.pool.sums.shaky.weight > self.shaky_capacity() {
-            let by_tip = self.pool.sums.shaky_by_tip.first().map(|(_, Reverse(newest))| newest);
+            let by_tip = self.pool.sums.shaky_by_tip.first().map(|(_, _, Reverse(newest))| newest);
             by_tip.or(self.pool.sums.shaky.ids.last())
         } else {
             None
@@ -183,6 +184,9 @@ impl Protocol {
     }
 
     pub(crate) fn drop_entry(&mut self, id: Id, reason: Reason) {
+        if self.pool[id].was_firm || self.pool[id].holds && matches!(reason, Reason::Evicted) {
+            self.note_lost(id);
+        }
         let status = self.final_status(id, Stage::Dropped, Some(reason));
         self.outputs.push_back(Output::Dropped(Box::new(status)));
         self.uproot(id);

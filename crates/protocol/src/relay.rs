@@ -14,9 +14,14 @@ impl Protocol {
         }
         let rose = entry.footing > entry.relayed && (!entry.announced || self.applies(Rule::RelayAgain));
         if rose && !entry.tx.unpoolable && !entry.lacks_evidence() {
-            let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && !entry.announced);
+            if entry.announced || self.is_needy(entry, &self.pool.accounts[&entry.tx.sender]) {
+                self.echo_for_a_while();
+            }
+            let entry = &self.pool[id];
+            let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && self.echo_until <= self.now);
             self.outputs.push_back(Output::Broadcast(Message::Transaction(entry.tx.clone()), except));
         }
+        let entry = &self.pool[id];
         // The pair comes last, or a peer that dropped it in between would take the transaction as uncontested.
         if let Some(rival) = entry.evidence.clone().filter(|_| rose || !entry.flooded)
             && self.applies(Rule::FloodConflicts)
@@ -28,6 +33,12 @@ impl Protocol {
         if rose {
             (entry.announced, entry.relayed_at) = (true, self.now);
         }
+    }
+
+    /// Has relays go back to where they came from too. That peer may not have had the news that makes them firm here,
+    /// and so may have evicted them since.
+    pub(crate) fn echo_for_a_while(&mut self) {
+        self.echo_until = self.now + self.params.delays(2);
     }
 
     /// Relays the holders that arrived in blocks during a sync, so that peers can answer with their conflicts.

@@ -114,7 +114,8 @@ impl Protocol {
             match self.review_slot(slot, costs) {
                 Some(id) => {
                     costs = costs.wrapping_add(self.pool[id].tx.cost());
-                    frontier += u64::from(frontier == nonce && self.pool[id].footing == self.best_footing());
+                    let best = self.pool[id].footing == self.best_footing() && !self.is_cheap_for_now(&self.pool[id]);
+                    frontier += u64::from(frontier == nonce && best);
                     top = next;
                     if before == Some(standing(id, &self.pool)) {
                         frontier = if frontier == next { frontier.max(old_frontier) } else { frontier };
@@ -147,7 +148,12 @@ impl Protocol {
             return Some(id);
         }
         let mut contenders: SmallVec<[Id; MAX_CONTENDERS]> = self.pool.contenders(slot).collect();
-        contenders.sort_by_key(|id| (self.pool[*id].reported < Age::HELD_EVERYWHERE, self.pool[*id].mined.is_none()));
+        // What most peers hold keeps the slot from others, even while it is not ready here.
+        let reported = |id: &Id| self.pool[*id].reported >= Age::HELD_EVERYWHERE;
+        if contenders.iter().any(reported) {
+            contenders.retain(|id| reported(id));
+        }
+        contenders.sort_by_key(|id| self.pool[*id].mined.is_none());
         for id in contenders {
             let footing = self.assess_at(id, costs);
             if footing == Footing::Unready {
@@ -158,12 +164,14 @@ impl Protocol {
                 return Some(id);
             }
             self.review.crowded.insert(slot.address);
+            self.note_lost(id);
         }
         None
     }
 
     fn assess_at(&mut self, id: Id, costs: U256) -> Footing {
         self.pool.untallied(id).costs_before = costs;
+        self.classify(id);
         let verdict = self.assess(&self.pool[id]);
         if matches!(verdict.reason, Some(Reason::PoolRoom)) {
             self.note_no_room(id);

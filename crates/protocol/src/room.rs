@@ -11,7 +11,7 @@ pub(crate) use capacity::Capacity;
 use crate::{
     Protocol, Rule, Time,
     fees::steps,
-    pool::{Class, Entry},
+    pool::{Class, Entry, Id, Outlook},
 };
 use capacity::{BLOCK, Share};
 use history::{CLOSED, History};
@@ -23,6 +23,8 @@ pub(crate) struct Room {
     budget: Share,
     /// For each class, how much could be ahead of a newcomer.
     needs: [History; 2],
+    /// The height until which miners may have holders that this node has lost.
+    doubt_until: u64,
     /// Whether a promise waits for room.
     pub(crate) wanted: bool,
 }
@@ -70,9 +72,21 @@ impl Protocol {
         let fits = Class::BOTH.map(|class| sums.of(class).demand.within(capacity.line_limit(class)));
         let [cheap_fits, paying_fits] = fits;
         // Cheap holders count until they commit, so their limit holds on every branch.
+        let cheap_fits = cheap_fits && !self.is_cheap_half_full();
         let cheap = if cheap_fits { sums.of(Class::Cheap).demand } else { capacity.most_cheap() };
         let need = capacity.need(cheap + sums.of(Class::Paying).unmined);
-        [(cheap_fits && !self.is_cheap_half_full(), need), (paying_fits, need)]
+        let sure = self.head().number >= self.room.doubt_until;
+        [(cheap_fits && sure, need), (paying_fits && sure, need)]
+    }
+
+    /// Notes that the pool gives up a holder, or has no room for it. A rival may have frozen it, or what it relies on,
+    /// at an age that other nodes keep. They can then have more in their pools and lines than this node can count.
+    pub(crate) fn note_lost(&mut self, id: Id) {
+        let entry = &self.pool[id];
+        let open = matches!(entry.outlook, Outlook::Open { .. });
+        if open && entry.class == Class::Paying && self.applies(Rule::LostHolders) {
+            self.room.doubt_until = self.head().number.saturating_add(self.params.deadline());
+        }
     }
 
     /// Notes what the last input did to the line's length.
@@ -108,6 +122,6 @@ impl Protocol {
         let most = if history.latest() <= self.room.budget { CLOSED - 1 } else { self.room.budget };
         // Until this node was healthy, it may have reached no miner.
         let connected = self.monitor.healthy_since.filter(|_| self.applies(Rule::Health)).unwrap_or(since);
-        history.first_spell(since.max(connected), self.params.delays(2), most)
+        history.first_spell(since.max(connected).max(entry.classed_at), self.params.delays(2), most)
     }
 }

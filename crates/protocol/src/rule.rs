@@ -61,6 +61,8 @@ pub enum Rule {
     Heartbeats,
     /// A promise needs room in blocks for all that can be ahead of it.
     Room,
+    /// A node that has lost a paying holder has no room for L blocks.
+    LostHolders,
     /// A miner passes over a sender that does not fit, and goes on until the block is full.
     PullUntilFull,
     /// The best tips among payments go ahead of the line.
@@ -79,6 +81,8 @@ pub enum Rule {
     MineContested,
     /// Cheap holders get an eighth of the pool.
     CheapQuota,
+    /// What relies on a cheap holder counts as cheap.
+    CheapReliants,
     /// A node that joins takes its bias from most of its peers.
     ReportedAges,
     /// A peer that cannot be shown a conflict gets no answer to its heartbeats.

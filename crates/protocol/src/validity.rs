@@ -62,7 +62,7 @@ impl Protocol {
         let tx = self.pool[id].tx.clone();
         let validity = self.validity(&tx);
         let outlook = self.outlook(&tx, validity);
-        self.pool.set_outlook(id, validity, outlook);
+        self.pool.reshape(id, |entry| (entry.validity, entry.outlook) = (validity, outlook));
         self.review.mark(tx.slot());
         if validity == Validity::Ended && self.pool[id].mined.is_none() {
             if self.pool[id].promised() {

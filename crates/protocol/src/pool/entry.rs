@@ -120,6 +120,8 @@ pub(crate) struct Entry {
     pub(crate) reported: Age,
     /// Its age when the heads' fees last rose past its cap.
     pub(crate) covered_until: Option<Age>,
+    /// When its class last changed. Room counts from then.
+    pub(crate) classed_at: Time,
     /// Its order in the line.
     pub(crate) rank: Time,
     /// The worst-case costs of its sender's earlier holders, added up from the account's `retired` on.
@@ -145,6 +147,7 @@ pub(crate) struct Entry {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Support {
     pub(crate) footing: Footing,
+    pub(crate) class: Class,
     pub(crate) age: Age,
     pub(crate) mined: bool,
     pub(crate) promised: bool,
@@ -202,6 +205,7 @@ impl Entry {
             unwitnessed: false,
             reported: Age::ZERO,
             covered_until: None,
+            classed_at: Time::default(),
             rank: Time::default(),
         }
     }
@@ -261,7 +265,7 @@ impl Entry {
 
     pub(super) fn support(&self) -> Option<Support> {
         let (mined, promised) = (self.mined.is_some(), self.promised());
-        self.holds.then_some(Support { footing: self.footing, age: self.age, mined, promised })
+        self.holds.then_some(Support { footing: self.footing, class: self.class, age: self.age, mined, promised })
     }
 
     /// Whether a sum can depend on its age: that of its payee's transfers, or that of the shaky holders.
@@ -281,7 +285,9 @@ impl Entry {
             evidence: self.evidence.as_ref().filter(|_| !queued && !shaky).map_or(0, |rival| rival.weight()),
             barred: self.outlook == Outlook::Barred,
             kept,
-            demands: (kept || self.was_firm) && matches!(self.outlook, Outlook::Open { .. }),
+            // What a contested holder leaves merely ready here may be firm at a node where that one froze older.
+            demands: (kept || self.was_firm || self.holds && self.class == Class::Paying)
+                && matches!(self.outlook, Outlook::Open { .. }),
             place: self.place,
             pooled,
             promised,

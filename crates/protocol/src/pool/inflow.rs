@@ -1,4 +1,4 @@
-use super::{Footing, Id, Ids, entries::Entries, entry::Support};
+use super::{Class, Footing, Id, Ids, entries::Entries, entry::Support};
 use crate::Age;
 use alloy_primitives::{Address, U256, map::AddressMap};
 use std::borrow::Cow;
@@ -69,6 +69,8 @@ pub(crate) struct Inflow {
     pub(crate) unmined: U256,
     pub(crate) by_age: Vec<(Age, U256)>,
     pub(crate) promised: U256,
+    pub(crate) cheap: U256,
+    pub(crate) firm_paying: U256,
 }
 
 impl Inflow {
@@ -93,6 +95,11 @@ impl Inflow {
         }
         if support.promised {
             add(&mut self.promised);
+        }
+        if support.class == Class::Cheap {
+            add(&mut self.cheap);
+        } else if support.footing >= Footing::Firm {
+            add(&mut self.firm_paying);
         }
         match self.by_age.iter_mut().find(|(age, _)| *age == support.age) {
             Some((_, sum)) => add(sum),

@@ -4,9 +4,9 @@ use crate::Transaction;
 use std::ops::{Add, Sub};
 
 /// Transactions are given room in two classes, so that a flood of cheap ones takes only its own.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Class {
-    /// It tips less than wallets are told to.
+    /// It tips less than wallets are told to, or relies on one that does.
     Cheap,
     #[default]
     Paying,
@@ -15,7 +15,7 @@ pub(crate) enum Class {
 impl Class {
     pub(crate) const BOTH: [Self; 2] = [Self::Cheap, Self::Paying];
 
-    /// The declared tip decides, because the effective one differs from head to head.
+    /// The class by tip alone. The declared one decides, because the effective one differs from head to head.
     pub(crate) fn of(tx: &Transaction, usual_tip: u128) -> Self {
         if tx.tip.min(tx.fee_cap) < usual_tip { Self::Cheap } else { Self::Paying }
     }

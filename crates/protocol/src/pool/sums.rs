@@ -58,8 +58,8 @@ pub(crate) struct Sums {
     pub(crate) queued_weight: u64,
     /// Holders outside the chain that have no age and cannot gain any.
     pub(crate) shaky: Expendable,
-    /// The same on a network with promises, by tip. The first is evicted first.
-    pub(crate) shaky_by_tip: BTreeSet<(u128, Reverse<(Time, Id)>)>,
+    /// The same on a network with promises, by class and tip. The first is evicted first.
+    pub(crate) shaky_by_tip: BTreeSet<(Class, u128, Reverse<(Time, Id)>)>,
     /// The weight of all holders outside the chain.
     pub(crate) ready_weight: u64,
     /// The entries that cannot be evicted and keep a rival, by its weight.
@@ -96,7 +96,7 @@ impl Sums {
             if let Some((since, weight)) = tally.shaky.filter(|_| old.shaky != new.shaky) {
                 self.shaky.count((since, id), weight, add);
                 if entry.outlook != Outlook::NoPromises {
-                    toggle(&mut self.shaky_by_tip, (tx.tip, Reverse((since, id))), add);
+                    toggle(&mut self.shaky_by_tip, (entry.class, tx.tip, Reverse((since, id))), add);
                 }
             }
             if tally.pooled {

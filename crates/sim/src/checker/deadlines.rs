@@ -34,6 +34,11 @@ impl Checker {
         self.deadlines.push(Deadline { position: self.positions[&hash], since, head, sent_to: Some(node) });
     }
 
+    /// A best tip's count ends if it has waited for a block as long as a pool keeps it. That is hours on a real node.
+    pub(super) fn note_expiry(&mut self, position: usize) {
+        self.deadlines.retain(|deadline| deadline.position != position || deadline.sent_to.is_none());
+    }
+
     /// A payment with the usual tip was sent to a node, and all that is against it is cheap.
     pub(crate) fn expect_promise(&mut self, now: Time, node: usize, hash: B256) {
         self.due_promises.push((self.positions[&hash], node, now + self.delay * (self.threshold + PROMISE_SLACK)));

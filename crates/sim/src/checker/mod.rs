@@ -205,6 +205,9 @@ impl Checker {
                         promised.push(position);
                     }
                 }
+                Happening::Dropped(status) if status.reason.as_deref() == Some("expired") => {
+                    self.note_expiry(self.positions[&status.hash]);
+                }
                 Happening::Ready(_) | Happening::Dropped(_) => {}
             }
         }

@@ -204,19 +204,103 @@ fn without_commit_on_heaviest_money_is_committed_at_some_nodes_only() {
     });
 }
 
-/// The properties assume that the base fee falls back. This run ends before it does.
+/// Forty blocks that are just over half full, so that the base fee does not fall by itself.
+fn keep_fee_up(sim: &mut Scenario) {
+    for nonce in 0..40 {
+        let half_a_block = pay(FLOODER, nonce, BOB, 0).gas(setup().genesis.gas_limit / 2 + 1);
+        sim.send(3, &half_a_block.effect(nimble_sim::Effect::Burn).sign());
+        sim.mine(3);
+        sim.wait(1.0);
+    }
+}
+
+/// A payment ages with a cap that covers the committed base fee, and never the head's.
+fn age_under_the_heads_fee(sim: &mut Scenario) {
+    raise_fee(sim, 1);
+    sim.send(SHOP, &pay(MALLORY, 0, MERCHANT, COIN).cap(1100).sign());
+    sim.wait(PROMISE);
+}
+
 #[test]
-fn without_head_fee_a_promise_is_made_that_no_block_can_keep() {
+fn without_head_fee_a_promise_is_made_that_no_miner_lowers_the_fee_for() {
     attack_needs(Rule::HeadFee, Property::PromiseKept, setup(), |sim| {
-        raise_fee(sim, 1);
-        sim.send(SHOP, &pay(MALLORY, 0, MERCHANT, COIN).cap(1100).sign());
-        sim.wait(PROMISE);
-        for nonce in 0..40 {
-            let half_a_block = pay(FLOODER, nonce, BOB, 0).gas(setup().genesis.gas_limit / 2 + 1);
-            sim.send(3, &half_a_block.effect(nimble_sim::Effect::Burn).sign());
-            sim.mine(3);
-            sim.wait(1.0);
+        age_under_the_heads_fee(sim);
+        keep_fee_up(sim);
+    });
+}
+
+#[test]
+fn without_release_priced_out_a_fee_that_stays_up_locks_an_account() {
+    attack_needs(Rule::ReleasePricedOut, Property::Liveness, setup(), |sim| {
+        age_under_the_heads_fee(sim);
+        sim.probe(SHOP, account(MALLORY));
+        keep_fee_up(sim);
+    });
+}
+
+#[test]
+fn without_gas_limit_miners_lock_an_account_by_lowering_it() {
+    attack_needs(Rule::GasLimit, Property::Liveness, setup(), |sim| {
+        let gas_limit = setup().genesis.gas_limit;
+        sim.send(SHOP, &pay(MALLORY, 0, MERCHANT, COIN).gas(gas_limit).sign());
+        sim.with(|network| network.set_gas_limit(gas_limit - 1));
+        sim.mine_blocks(1);
+        sim.probe(SHOP, account(MALLORY));
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_cheap_reliants_one_cheap_place_lets_a_flood_fill_the_miners_pools() {
+    attack_needs(Rule::CheapReliants, Property::GreenIsYellow, with_pool_capacity(setup(), 64), |sim| {
+        let cheap = |sender, nonce| pay(sender, nonce, BOB, 0).tip(0).sign();
+        (0..7).for_each(|nonce| sim.whisper(SHOP, &cheap(SPONSOR, nonce)));
+        sim.wait(1.0);
+        // The last cheap place goes to the flooder, but not at the shop.
+        sim.nodes()
+            .for_each(|node| sim.whisper(node, &if node == SHOP { cheap(SPONSOR, 7) } else { cheap(FLOODER, 0) }));
+        for nonce in 1..64 {
+            sim.wait(0.25);
+            sim.whisper(3, &pay(FLOODER, nonce, BOB, 0).sign());
         }
+        sim.wait(2.0);
+        sim.send(SHOP, &double_spend().0);
+        sim.wait(PROMISE);
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_lost_holders_a_rival_that_comes_at_age_2_lets_a_flood_fill_the_miners_pools() {
+    attack_needs(Rule::LostHolders, Property::GreenIsYellow, with_pool_capacity(setup(), 32), |sim| {
+        let [first, rival] = [1, 2].map(|wei| pay(FLOODER, 0, BOB, wei).sign());
+        (1..NODES).for_each(|node| sim.whisper(node, &first));
+        sim.wait(2.5);
+        sim.nodes().for_each(|node| sim.whisper(node, &rival));
+        for nonce in 1..32 {
+            sim.wait(0.5);
+            sim.whisper(3, &pay(FLOODER, nonce, BOB, 0).sign());
+        }
+        sim.wait(2.0);
+        sim.send(SHOP, &double_spend().0);
+        sim.wait(PROMISE);
+        sim.settle();
+    });
+}
+
+#[test]
+fn without_hold_heartbeats_a_peer_promises_a_holder_whose_rival_was_forgotten() {
+    attack_needs(Rule::HoldHeartbeats, Property::PromiseKept, setup(), |sim| {
+        sim.fail(3, Fault::Cut);
+        contest_heavily(sim);
+        sim.recover();
+        sim.wait(2.0 * PROMISE);
+
+        let theft = sim.forge(sim.head(SHOP), &[&pay(50, 0, 50, 0).sign()]);
+        let branch = sim.extend(theft, 2);
+        sim.publish(SHOP, branch);
+        (0..C).for_each(|_| _ = sim.mine(SHOP));
+        sim.settle();
     });
 }
 
@@ -234,7 +318,7 @@ fn without_durable_bias_a_restart_forgets_a_promise() {
     assert_eq!(run(Fault::Amnesia), Err(Property::PromiseKept));
 }
 
-/// For the two rules that no property needs: returns a transaction's stage with the rule and without it.
+/// For the rules that no property needs: returns a transaction's stage with the rule and without it.
 fn stages_with_and_without(rule: Rule, story: impl Fn(&mut Scenario) -> Tx) -> [Stage; 2] {
     [None, Some(rule)].map(|removed_rule| {
         let mut sim = Scenario::new(Setup { removed_rule, ..setup() });
@@ -272,4 +356,18 @@ fn without_discard_dependants_nobody_is_told_that_a_dependant_is_lost() {
         dependant
     });
     assert_eq!(stages, [Stage::Discarded, Stage::Queued]);
+}
+
+#[test]
+fn without_pull_until_full_a_sender_that_does_not_fit_leaves_the_block_half_empty() {
+    let stages = stages_with_and_without(Rule::PullUntilFull, |sim| {
+        let payment = pay(ALICE, 0, MERCHANT, COIN).sign();
+        sim.send(SHOP, &payment);
+        for nonce in 0..2 {
+            sim.send(SHOP, &pay(FLOODER, nonce, BOB, 0).gas(250_000).effect(nimble_sim::Effect::Burn).tip(9).sign());
+        }
+        (0..=C).for_each(|_| _ = sim.mine(SHOP));
+        payment
+    });
+    assert_eq!(stages, [Stage::Committed, Stage::Ageing]);
 }

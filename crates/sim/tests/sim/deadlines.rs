@@ -60,6 +60,25 @@ fn s23_a_cheap_flood_of_large_transactions_leaves_nodes_healthy() {
 }
 
 #[test]
+fn s23_what_relied_on_a_cheap_transaction_is_out_of_a_floods_reach_once_that_commits() {
+    let mut sim = Scenario::new(at_fee(LEAST_FEE));
+    let first = pay(ALICE, 0, BOB, COIN).cap(LEAST_FEE).tip(0).sign();
+    sim.send(SHOP, &first);
+    sim.mine_blocks(1);
+    let reliants = [pay(ALICE, 1, MERCHANT, 1), pay(BOB, 0, MERCHANT, 1), pay(MALLORY, 0, BOB, 1).after(first.hash)];
+    let reliants = reliants.map(Draft::sign);
+    sim.mine_blocks(C - 1);
+    reliants.iter().for_each(|tx| _ = sim.send(SHOP, tx));
+    (0..100).for_each(|nonce| _ = sim.send(SHOP, &cheap(FLOODER, nonce, 210_000).sign()));
+    sim.wait(2.0 * PROMISE);
+    reliants.iter().for_each(|tx| assert!(reason(&mut sim, SHOP, tx).starts_with("room:")));
+    sim.mine_blocks(1);
+    sim.wait(PROMISE);
+    reliants.iter().for_each(|tx| assert_everywhere(&mut sim, tx, Stage::Promised));
+    finish(sim);
+}
+
+#[test]
 fn s24_promises_wait_while_more_arrives_than_blocks_take() {
     let mut sim = Scenario::new(setup());
     let mut sent = Vec::new();

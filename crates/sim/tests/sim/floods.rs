@@ -117,7 +117,7 @@ fn a_payment_that_full_pools_lost_is_relayed_again_before_it_is_promised() {
     sim.wait(5.0);
     assert_eq!(sim.status(3, &payment).unwrap().status, Stage::Dropped);
 
-    for _ in 0..C + 2 {
+    for _ in 0..=L {
         sim.mine(3);
         sim.wait(1.0);
     }
@@ -183,16 +183,6 @@ fn a_node_with_no_room_for_a_contested_payment_still_tells_its_holder_of_the_riv
     assert_eq!(sim.events(EventKind::Conflict, &payment).len(), 1);
     assert_never_promised(&sim, &payment);
     finish(sim);
-}
-
-/// Has 40 holders freeze at age 3 or so, each for a rival of 127 KiB. The pool keeps 128 KiB of evidence.
-fn contest_heavily(sim: &mut Scenario) -> Vec<Tx> {
-    let holders: Vec<Tx> = (40..80).map(|sender| pay(sender, 0, MERCHANT, 1).sign()).collect();
-    holders.iter().for_each(|holder| _ = sim.send(SHOP, holder));
-    sim.wait(4.0);
-    (40..80).for_each(|sender| sim.whisper(1, &pay(sender, 0, sender, 0).size(127 * 1024).sign()));
-    sim.wait(PROMISE);
-    holders
 }
 
 #[test]

@@ -68,6 +68,16 @@ pub(crate) fn promise_at_the_shop_only(sim: &mut Scenario, payment: &Tx, rival: 
     assert_eq!(stages(sim, payment), [Some(Stage::Promised), contested, contested, contested]);
 }
 
+/// Has 20 holders freeze at age 3 or so, each for a rival of 127 KiB. The pool keeps 128 KiB of evidence.
+pub(crate) fn contest_heavily(sim: &mut Scenario) -> Vec<Tx> {
+    let holders: Vec<Tx> = (40..60).map(|sender| pay(sender, 0, MERCHANT, 1).sign()).collect();
+    holders.iter().for_each(|holder| _ = sim.send(SHOP, holder));
+    sim.wait(4.0);
+    (40..60).for_each(|sender| sim.whisper(1, &pay(sender, 0, sender, 0).size(127 * 1024).sign()));
+    sim.wait(PROMISE);
+    holders
+}
+
 pub(crate) fn stages(sim: &mut Scenario, tx: &Tx) -> Vec<Option<Stage>> {
     sim.nodes().map(|node| sim.status(node, tx).map(|status| status.status)).collect()
 }
