@@ -209,7 +209,7 @@ impl Engine {
             }
             Output::Save(record) => {
                 self.dropped.remove(&record.transaction.hash);
-                self.shared.pool.follow(&record);
+                self.shared.pool.follow(&record, self.shared.chain.spec().nimble().is_some());
                 self.recorder.save(record);
             }
             Output::Forget(key, hash) => {

@@ -5,7 +5,7 @@ use nimble_protocol::{Record, Transaction};
 use parking_lot::RwLock;
 use std::sync::Arc;
 
-/// Whether it holds its slot uncontested, in which case the protocol ignores every copy.
+/// Whether it holds its slot uncontested.
 pub(crate) fn is_settled(record: &Record) -> bool {
     record.holds && record.evidence.is_none()
 }
@@ -35,9 +35,10 @@ impl Mirror {
         self.0.read().get(&hash).is_some_and(|pooled| pooled.settled)
     }
 
-    pub(crate) fn follow(&self, record: &Record) {
+    /// The protocol ignores every copy of an uncontested holder, unless that could expire.
+    pub(crate) fn follow(&self, record: &Record, promises: bool) {
         let (tx, mut pool) = (&record.transaction, self.0.write());
-        let settled = is_settled(record);
+        let settled = is_settled(record) && (!promises || record.since.is_some() || record.promised_at.is_some());
         if let Some(pooled) = pool.get_mut(&tx.hash) {
             pooled.settled = settled;
         } else if record.holds || record.evidence.is_none() {

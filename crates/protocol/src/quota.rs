@@ -5,6 +5,7 @@ use crate::{
     pool::{Class, Entry, Expendable, Footing, Id},
     status::Reason,
 };
+use alloy_primitives::B256;
 use std::cmp::Reverse;
 
 impl Protocol {
@@ -167,6 +168,14 @@ impl Protocol {
         // Without promises every holder is shaky, and like Geth's they stay.
         let shaky = Some(&self.pool.sums.shaky).filter(|_| self.params.promises());
         self.pool.sums.queues.values().chain(shaky).filter_map(|set: &Expendable| set.ids.first()).min().copied()
+    }
+
+    /// A peer has relayed a copy. The block that made it firm there may still be on its way here.
+    pub(crate) fn put_off_expiry(&mut self, hash: B256) {
+        let now = self.now;
+        if let Some(id) = self.pool.id_of(hash).filter(|_| self.params.promises()) {
+            self.pool.update(id, |entry| entry.idle_since = now);
+        }
     }
 
     pub(crate) fn next_expiry(&self) -> Time {

@@ -78,8 +78,11 @@ impl Protocol {
             }
             Message::Transaction(tx) => match self.pool.find(tx.hash) {
                 // Most messages are copies of an uncontested transaction.
-                Some(entry) if entry.holds && !entry.contested() => return,
+                Some(entry) if entry.holds && !entry.contested() && (entry.is_kept() || !self.params.promises()) => {
+                    return;
+                }
                 _ => {
+                    self.put_off_expiry(tx.hash);
                     self.pool.warm_for_arrival(&tx);
                     self.receive_relayed(peer, tx);
                 }

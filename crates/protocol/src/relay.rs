@@ -18,7 +18,7 @@ impl Protocol {
                 self.echo_for_a_while();
             }
             let entry = &self.pool[id];
-            let except = entry.origin.peer().filter(|_| entry.idle_since == self.now && self.echo_until <= self.now);
+            let except = entry.origin.peer().filter(|_| entry.relayed_at == self.now && self.echo_until <= self.now);
             self.outputs.push_back(Output::Broadcast(Message::Transaction(entry.tx.clone()), except));
         }
         let entry = &self.pool[id];

@@ -23,8 +23,8 @@ pub(crate) struct Room {
     budget: Share,
     /// For each class, how much could be ahead of a newcomer.
     needs: [History; 2],
-    /// The height until which miners may have holders that this node has lost.
-    doubt_until: u64,
+    /// For each class, the height until which miners may have holders that this node has lost.
+    doubt_until: [u64; 2],
     /// Whether a promise waits for room.
     pub(crate) wanted: bool,
 }
@@ -69,23 +69,23 @@ impl Protocol {
     /// For each class: whether every correct miner has a place for a newcomer, and how much can be ahead of it.
     fn needs(&self) -> [(bool, Share); 2] {
         let (capacity, sums) = (&self.room.capacity, &self.pool.sums);
-        let fits = Class::BOTH.map(|class| sums.of(class).demand.within(capacity.line_limit(class)));
-        let [cheap_fits, paying_fits] = fits;
-        // Cheap holders count until they commit, so their limit holds on every branch.
+        let [cheap_fits, paying_fits] = Class::BOTH.map(|class| {
+            sums.of(class).demand.within(capacity.line_limit(class))
+                && self.room.doubt_until[class as usize] <= self.head().number
+        });
         let cheap_fits = cheap_fits && !self.is_cheap_half_full();
+        // Cheap holders count until they commit, so their limit holds on every branch.
         let cheap = if cheap_fits { sums.of(Class::Cheap).demand } else { capacity.most_cheap() };
         let need = capacity.need(cheap + sums.of(Class::Paying).unmined);
-        let sure = self.head().number >= self.room.doubt_until;
-        [(cheap_fits && sure, need), (paying_fits && sure, need)]
+        [(cheap_fits && paying_fits, need), (paying_fits, need)]
     }
 
     /// Notes that the pool gives up a holder, or has no room for it. A rival may have frozen it, or what it relies on,
     /// at an age that other nodes keep. They can then have more in their pools and lines than this node can count.
     pub(crate) fn note_lost(&mut self, id: Id) {
         let entry = &self.pool[id];
-        let open = matches!(entry.outlook, Outlook::Open { .. });
-        if open && entry.class == Class::Paying && self.applies(Rule::LostHolders) {
-            self.room.doubt_until = self.head().number.saturating_add(self.params.deadline());
+        if matches!(entry.outlook, Outlook::Open { .. }) && self.applies(Rule::LostHolders) {
+            self.room.doubt_until[entry.class as usize] = self.head().number.saturating_add(self.params.deadline());
         }
     }
 

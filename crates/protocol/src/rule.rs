@@ -61,7 +61,7 @@ pub enum Rule {
     Heartbeats,
     /// A promise needs room in blocks for all that can be ahead of it.
     Room,
-    /// A node that has lost a paying holder has no room for L blocks.
+    /// A node that has lost a holder has no room in its class for L blocks.
     LostHolders,
     /// A miner passes over a sender that does not fit, and goes on until the block is full.
     PullUntilFull,

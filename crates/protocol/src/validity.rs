@@ -60,7 +60,11 @@ impl Protocol {
 
     fn judge_again(&mut self, id: Id) {
         let tx = self.pool[id].tx.clone();
-        let validity = self.validity(&tx);
+        // With no fork ahead the checks on the way in would do, but this one came in before.
+        let validity = match self.pool[id].validity {
+            Validity::Lasting => self.validity(&tx),
+            _ => self.ledger.validity(&self.terms.committed, &self.terms.head, &tx),
+        };
         let outlook = self.outlook(&tx, validity);
         self.pool.reshape(id, |entry| (entry.validity, entry.outlook) = (validity, outlook));
         self.review.mark(tx.slot());

@@ -286,8 +286,7 @@ impl Entry {
             barred: self.outlook == Outlook::Barred,
             kept,
             // What a contested holder leaves merely ready here may be firm at a node where that one froze older.
-            demands: (kept || self.was_firm || self.holds && self.class == Class::Paying)
-                && matches!(self.outlook, Outlook::Open { .. }),
+            demands: self.holds && matches!(self.outlook, Outlook::Open { .. }),
             place: self.place,
             pooled,
             promised,

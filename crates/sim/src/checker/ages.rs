@@ -20,7 +20,7 @@ impl Checker {
     }
 
     pub(crate) fn sample(&mut self, network: &mut Network) {
-        self.note_cheap(network.now());
+        self.note_limits(network.now());
         for position in 0..self.watched.len() {
             if self.watched[position].settled.is_none() && !self.stopped() {
                 let answers = self.check_colors(network, position);
@@ -72,7 +72,7 @@ impl Checker {
             })
         });
         self.watched[position].was_green = true;
-        if let Some(fault) = fault.filter(|_| promised || !self.met_no_room(position)) {
+        if let Some(fault) = fault.filter(|_| promised || !self.met_limit(position)) {
             self.fail(Property::GreenIsYellow, now, format!("{name} is green at node {green} and {fault}"));
         }
         answers
@@ -86,6 +86,9 @@ impl Checker {
             self.rejoined[*node]
                 .is_some_and(|at| promised_at.is_some_and(|then| then < at) && at + self.delay * 3 <= now)
                 && answers[*node].as_ref().is_some_and(|status| status.as_ref().is_none_or(|it| it.rrs < self.depth))
+                // Its queue is assumed to have room for what comes ahead of what it relies on.
+                && (watched.said[*node].dropped_at < self.rejoined[*node] || !self.small_queue)
+                && self.had_one_fault(*node, position)
                 && !self.met_full_pool(position)
         };
         if let Some(node) = (0..answers.len()).find(fails) {
@@ -109,7 +112,7 @@ impl Checker {
             let rrs = history[SAMPLES_PER_DELAY][one]?;
             let far = history.iter().all(|sample| sample[other].is_some_and(|theirs| theirs.abs_diff(rrs) > 1));
             let correct = |node| self.is_correct(node, position, network.now());
-            (far && correct(one) && correct(other) && !self.met_no_room(position)).then(|| {
+            (far && correct(one) && correct(other) && !self.met_limit(position)).then(|| {
                 let (name, theirs) = (Name(self.watched[position].tx.hash), history[SAMPLES_PER_DELAY][other]);
                 format!("{name} had RRS {rrs} at node {one} and {} at node {other}", theirs.unwrap_or(0))
             })

@@ -7,6 +7,7 @@ use nimble_protocol::{Time, Transaction};
 const STILL: Time = Time(u64::MAX);
 /// The delays that a node has, after a fault, to reconnect and exchange holders.
 const RECOVERY: u32 = 2;
+const LEAST_EVIDENCE_LIMIT: u64 = 128;
 
 /// Whether `earlier` can decide how `tx` ages.
 fn bears_on(earlier: &Transaction, tx: &Transaction) -> bool {
@@ -16,6 +17,11 @@ fn bears_on(earlier: &Transaction, tx: &Transaction) -> bool {
         || earlier.authorizations.iter().any(|slot| slot.address == tx.sender)
         || tx.authorizations.iter().any(|slot| slot.address == earlier.sender)
         || tx.dependencies.contains(&earlier.hash)
+}
+
+fn are_rivals(one: &Transaction, other: &Transaction) -> bool {
+    let claims = |tx: &Transaction, slot| tx.slot() == slot || tx.authorizations.contains(&slot);
+    one.hash != other.hash && (claims(one, other.slot()) || claims(other, one.slot()))
 }
 
 impl Checker {
@@ -39,6 +45,12 @@ impl Checker {
         last.is_none_or(|end| self.began_after(position, end) && !self.was_full(node, position))
     }
 
+    /// Whether a node has had only one fault in the time of a transaction. What it aged alone in an earlier one it
+    /// takes for its own after a restart.
+    pub(super) fn had_one_fault(&self, node: usize, position: usize) -> bool {
+        self.faults[node].iter().rev().nth(1).is_none_or(|earlier| self.began_after(position, earlier.end))
+    }
+
     pub(super) fn note_pool(&mut self, network: &Network, node: usize) {
         let capacity = network.setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
         let weight = network.node(node).usage().ready_weight + self.largest.div_ceil(1024) as u64;
@@ -54,11 +66,26 @@ impl Checker {
         (0..self.full.len()).any(|node| self.was_full(node, position))
     }
 
-    /// Notes whether the cheap transactions that some node may hold are more than their part of a pool.
-    pub(super) fn note_cheap(&mut self, now: Time) {
-        let live = |watched: &&Watched| watched.settled.is_none_or(|settled| now < settled + self.delay);
-        let cheap = self.watched.iter().filter(live).filter(|watched| self.is_cheap(&watched.tx));
-        if cheap.map(|watched| watched.tx.size.div_ceil(1024) as u64).sum::<u64>() > self.cheap_limit {
+    /// Notes whether the transactions that some node may hold pass the limit on cheap ones, or that on evidence.
+    pub(super) fn note_limits(&mut self, now: Time) {
+        let weight = |txs: &[&Transaction]| txs.iter().map(|tx| tx.size.div_ceil(1024) as u64).sum::<u64>();
+        let live = self.watched.iter().filter(|watched| watched.settled.is_none_or(|at| now < at + self.delay));
+        let live: Vec<&Transaction> = live.map(|watched| &*watched.tx).collect();
+        if weight(&live) <= self.cheap_limit {
+            return;
+        }
+        let mut rivals = live.clone();
+        rivals.retain(|tx| live.iter().any(|other| are_rivals(tx, other)));
+        if weight(&rivals) > self.cheap_limit.max(LEAST_EVIDENCE_LIMIT) {
+            self.last_evidence_full = Some(now);
+        }
+        let (mut cheap, mut rest): (Vec<_>, Vec<_>) = live.into_iter().partition(|tx| self.is_cheap(tx));
+        let mut next = 0;
+        while let Some(&earlier) = cheap.get(next) {
+            cheap.extend(rest.extract_if(.., |tx| bears_on(earlier, tx)));
+            next += 1;
+        }
+        if weight(&cheap) > self.cheap_limit {
             self.last_cheap_full = Some(now);
         }
     }
@@ -67,11 +94,24 @@ impl Checker {
         tx.tip.min(tx.fee_cap) < self.usual_tip
     }
 
-    /// Whether a full pool, or a full part of one, may have kept a transaction from ageing at some node.
-    pub(super) fn met_no_room(&self, position: usize) -> bool {
+    pub(super) fn note_committed_fee(&mut self, fee: u128) {
+        for Watched { tx, priced_out: (longest, latest), .. } in &mut self.watched {
+            *latest = if tx.fee_cap < fee { *latest + 1 } else { 0 };
+            *longest = *latest.max(longest);
+        }
+    }
+
+    /// Whether a limit may have left a transaction with an age at some nodes only: a full pool, a full part of one, or
+    /// the time for which a holder may be priced out.
+    pub(super) fn met_limit(&self, position: usize) -> bool {
+        let met = |last: Option<Time>, concerns: &dyn Fn(&Watched) -> bool| {
+            last.is_some_and(|last| !self.began_after(position, last))
+                && self.behind(position).into_iter().any(|other| concerns(&self.watched[other]))
+        };
         self.met_full_pool(position)
-            || self.last_cheap_full.is_some_and(|last| !self.began_after(position, last))
-                && self.behind(position).into_iter().any(|other| self.is_cheap(&self.watched[other].tx))
+            || met(self.last_cheap_full, &|watched| self.is_cheap(&watched.tx))
+            || met(self.last_evidence_full, &|watched| watched.contested)
+            || met(Some(STILL), &|watched| watched.priced_out.0 >= 3 * self.depth)
     }
 
     fn was_full(&self, node: usize, position: usize) -> bool {

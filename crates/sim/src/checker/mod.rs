@@ -20,6 +20,8 @@ use std::{cell::Cell, collections::VecDeque, ops::Range, sync::Arc, time::Durati
 struct Said {
     promised_at: Option<Time>,
     committed: bool,
+    /// When it last dropped it.
+    dropped_at: Option<Time>,
 }
 
 impl Said {
@@ -40,6 +42,8 @@ struct Watched {
     honest: bool,
     was_green: bool,
     contested: bool,
+    /// The most commits in a row whose base fee was above its cap, and how many the latest such run has.
+    priced_out: (u64, u64),
     said: Vec<Said>,
     /// Each running node's RRS at the latest samples.
     rrs: VecDeque<Vec<Option<u64>>>,
@@ -74,10 +78,15 @@ pub(crate) struct Checker {
     /// Whether each node's ready pool is full, and when it last was.
     full: Vec<bool>,
     last_full: Vec<Option<Time>>,
+    /// Whether the queue is too small for what overtakes.
+    small_queue: bool,
     usual_tip: u128,
     /// The part of a pool in which cheap transactions age, and when there last were more.
     cheap_limit: u64,
     last_cheap_full: Option<Time>,
+    last_evidence_full: Option<Time>,
+    /// How many transactions there were when those limits were last looked at.
+    weighed: usize,
     /// The size of the largest transaction so far.
     largest: usize,
     claims: Vec<balances::Claim>,
@@ -111,9 +120,12 @@ impl Checker {
             settled_at: Time(0),
             full: vec![false; nodes],
             last_full: vec![None; nodes],
+            small_queue: !network.setup().overtaking,
             usual_tip: network.conditions().usual_tip(),
             cheap_limit: params.nimble.map_or(u64::MAX, |section| section.pool_capacity.div_ceil(8)),
             last_cheap_full: None,
+            last_evidence_full: None,
+            weighed: 0,
             largest: 0,
             claims: Vec::new(),
             wanted: Vec::new(),
@@ -150,10 +162,10 @@ impl Checker {
                 honest: false,
                 was_green: false,
                 contested: false,
+                priced_out: (0, 0),
                 said: vec![Said::default(); self.faults.len()],
                 rrs: VecDeque::new(),
             });
-            self.note_cheap(now);
         }
         new
     }
@@ -181,6 +193,9 @@ impl Checker {
     pub(crate) fn observe(&mut self, network: &mut Network, reports: &[Report]) {
         let mut accounts: Vec<(usize, Address)> = Vec::new();
         let mut promised = Vec::new();
+        if std::mem::replace(&mut self.weighed, self.watched.len()) < self.watched.len() {
+            self.note_limits(network.now());
+        }
         for &Report { node, ref what, .. } in reports {
             self.note_pool(network, node);
             match what {
@@ -205,10 +220,14 @@ impl Checker {
                         promised.push(position);
                     }
                 }
-                Happening::Dropped(status) if status.reason.as_deref() == Some("expired") => {
-                    self.note_expiry(self.positions[&status.hash]);
+                Happening::Dropped(status) => {
+                    let position = self.positions[&status.hash];
+                    self.watched[position].said[node].dropped_at = Some(network.now());
+                    if status.reason.as_deref() == Some("expired") {
+                        self.note_expiry(position);
+                    }
                 }
-                Happening::Ready(_) | Happening::Dropped(_) => {}
+                Happening::Ready(_) => {}
             }
         }
         for position in promised {

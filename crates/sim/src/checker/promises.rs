@@ -27,6 +27,9 @@ impl Checker {
             self.summary.commits_undone += 1;
             return;
         }
+        for number in self.settled.number + 1..=header.number {
+            self.note_committed_fee(chain.ancestor(committed, number).header.next_base_fee);
+        }
         (self.settled, self.settled_at) = (header, now);
         let mut lost = Vec::new();
         for (position, watched) in self.watched.iter_mut().enumerate() {

@@ -62,8 +62,9 @@ impl Network {
     }
 
     pub(super) fn hand_over(&mut self, index: usize, block: Arc<Block>) {
+        let judged = self.judge_block(index, &block);
         let protocol = &mut self.nodes[index].protocol;
-        protocol.handle_block(self.now, block.clone());
+        protocol.handle_block(self.now, judged);
         let (head, committed) = (protocol.head().hash, protocol.committed().hash);
         self.report(index, Happening::Block { block, head, committed });
         self.drain(index);

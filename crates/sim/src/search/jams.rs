@@ -42,10 +42,15 @@ impl Play {
     /// Sends a node the transactions of `count` nonces from `first` on.
     fn send_many(&mut self, first: Slot, count: u64, shape: impl Fn(Draft, u64) -> Draft) {
         let node = self.any_node();
+        let capacity = self.sim.network().setup().params.nimble.map_or(u64::MAX, |section| section.pool_capacity);
+        // A rival in flight would leave them with some nodes only, and then they may not come so fast.
+        let calm = if count > capacity / 8 { 2.0 } else { 0.0 };
+        self.sim.wait(calm);
         for index in 0..count {
             let tx = self.sim.sign(shape(self.idle(Slot { nonce: first.nonce + index, ..first }), index));
             self.sim.send(node, &tx);
         }
+        self.sim.wait(calm);
     }
 
     /// Transactions with no tip that ask for much gas or many bytes, by turns, and burn their gas or leave it.

@@ -2,7 +2,7 @@
 
 use crate::stage::*;
 use nimble_protocol::{Message, Output, PeerId, Stage};
-use nimble_sim::{DELAY, Network, Scenario, Setup};
+use nimble_sim::{DELAY, Network, Scenario, Setup, account};
 
 fn short_lived(mut setup: Setup) -> Scenario {
     setup.params.queue_lifetime = DELAY * 5;
@@ -39,4 +39,20 @@ fn a_relay_of_a_contested_holder_leaves_it_contested_even_if_its_first_message_e
     let mut network = Network::new(setup());
     network.whisper(SHOP, relay.unwrap().pop().unwrap());
     assert_eq!(network.status(SHOP, payment.hash).unwrap().status, Stage::Contested);
+}
+
+/// The block that made it firm at that peer may still be on its way, and no other copy would follow.
+#[test]
+fn a_peers_copy_puts_off_a_holders_expiry() {
+    let mut sim = short_lived(setup());
+    let (reward, _) = sim.try_forge(sim.head(SHOP), account(BOB), &[]);
+    sim.publish(SHOP, reward);
+    let payment = pay(BOB, 0, MERCHANT, COIN).sign();
+    for _ in 0..2 {
+        sim.whisper(SHOP, &payment);
+        sim.wait(4.5);
+        assert_eq!(sim.status(SHOP, &payment).unwrap().status, Stage::Ageing);
+    }
+    sim.wait(1.0);
+    assert_eq!(sim.status(SHOP, &payment).unwrap().status, Stage::Dropped);
 }

@@ -61,6 +61,22 @@ fn s27_what_was_mined_before_the_fork_commits() {
 }
 
 #[test]
+fn s27_what_was_mined_before_the_fork_and_orphaned_after_it_is_not_promised() {
+    let mut sim = before_a_fork();
+    let (genesis, doomed) = (sim.head(SHOP), pay(MALLORY, 0, MERCHANT, COIN).outlawed().sign());
+    sim.send(SHOP, &doomed);
+    sim.mine_blocks(1);
+    sim.wait(FORK_AT as f64);
+    sim.mine_blocks(C - 1);
+    let branch = sim.extend(genesis, C + 1);
+    sim.publish(SHOP, branch);
+    sim.wait(2.0 * PROMISE);
+    assert_never_promised(&sim, &doomed);
+    sim.probe(SHOP, account(MALLORY));
+    finish(sim);
+}
+
+#[test]
 fn s28_a_holder_over_a_lowered_gas_limit_frees_its_nonce() {
     let mut sim = Scenario::new(setup());
     let gas_limit = setup().genesis.gas_limit;
