@@ -97,7 +97,18 @@ impl Protocol {
     /// The age that a holder had when its cap last covered some head's fee, if it has while it could age.
     fn age_when_covered(&self, entry: &Entry) -> Option<Age> {
         let now = (entry.tx.fee_cap >= self.fees.least && entry.is_kept()).then(|| entry.bias());
-        entry.covered_until.max(now).filter(|_| entry.holds && entry.mined.is_none())
+        let owed = entry.holds && entry.mined.is_none() && self.fee_can_return(entry);
+        entry.covered_until.max(now).filter(|_| owed)
+    }
+
+    /// Whether small blocks can bring the base fee back to a cap. Older nodes made promises for which they cannot.
+    pub(crate) fn fee_can_return(&self, entry: &Entry) -> bool {
+        entry.tx.fee_cap >= self.terms.committed.least_cap || !self.applies(Rule::LeastCap)
+    }
+
+    /// Whether some correct node may have promised a holder outside the chain, as far as its age and the fees tell.
+    fn may_be_promised(&self, entry: &Entry) -> bool {
+        self.age_when_covered(entry) >= Some(Age::HELD_EVERYWHERE) && entry.place == Place::In && self.is_yellow(entry)
     }
 
     /// The lowest fee cap that any correct miner may lower the fee for, now or once it has arrived.
@@ -110,9 +121,7 @@ impl Protocol {
     /// was promised nowhere, and asks nothing: otherwise anyone could have every block be small.
     pub(crate) fn restraint(&self) -> Restraint {
         let ask = |entry: &Entry| match self.age_when_covered(entry) {
-            Some(age) if age >= Age::HELD_EVERYWHERE && entry.place == Place::In && self.is_yellow(entry) => {
-                Restraint::Whole
-            }
+            Some(_) if self.may_be_promised(entry) => Restraint::Whole,
             Some(_) => Restraint::BeyondLine,
             None => Restraint::None,
         };
@@ -121,14 +130,13 @@ impl Protocol {
     }
 
     /// Frees the slots of holders that the committed fee has long priced out, so that their senders can use them. One
-    /// that may be promised has had every correct miner lowering the fee, so only a hostile majority brings it here.
+    /// that may be promised stays, since correct miners lower the fee for it.
     pub(crate) fn release_priced_out(&mut self) {
         let (commits, patience) = (&mut self.fees.commits, (PATIENCE * self.params.commit_depth) as usize);
         commits.drain(..commits.len().saturating_sub(patience));
         let Some(&lowest) = commits.iter().min().filter(|_| commits.len() == patience) else { return };
-        let green = Some(self.params.green());
         let yields = |entry: &Entry| {
-            entry.is_kept() && !entry.promised() && (entry.place, entry.covered_until) != (Place::In, green)
+            entry.is_kept() && entry.mined.is_none() && !entry.promised() && !self.may_be_promised(entry)
         };
         let ids: Vec<Id> = self.pool.with_fee_caps(0..lowest).filter(|id| yields(&self.pool[*id])).collect();
         if self.applies(Rule::ReleasePricedOut) {

@@ -71,6 +71,16 @@ impl Protocol {
         entry.costs_before.wrapping_sub(account.retired).checked_add(entry.tx.cost())
     }
 
+    /// The nonce after an account's holders if they have no gap and its committed balance covers them all, or else 0.
+    pub(crate) fn end_of_self_funded(&self, address: Address, account: &Account) -> u64 {
+        let last = self.pool.previous_holder(Slot { address, nonce: account.top }).map(|id| &self.pool[id]);
+        // A ready holder has no gap below it, but for a nonce that a carrier has used.
+        let unbroken = last.filter(|last| last.footing >= Footing::Ready && account.carriers.is_empty());
+        let covered =
+            unbroken.is_some_and(|last| covers(Self::need(last, account), account.committed.balance, U256::ZERO));
+        if covered { account.top } else { 0 }
+    }
+
     /// The best footing of money that covers an entry whose `costs_before` is set.
     pub(crate) fn funds_footing(&self, entry: &Entry, account: &Account) -> Footing {
         let need = Self::need(entry, account);

@@ -126,3 +126,6 @@ impl Protocol {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

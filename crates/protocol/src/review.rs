@@ -90,10 +90,21 @@ impl Protocol {
             self.review.mark(self.pool[carrier].tx.slot());
         }
         tx.claims().for_each(|claim| self.review.mark(claim));
-        match tx.payee() {
-            Some(payee) if !fell => self.mark_frontier(payee),
-            Some(payee) if self.pool.accounts.contains_key(&payee) => self.review.mark_all(payee),
-            _ => {}
+        if let Some(payee) = tx.payee() {
+            self.mark_payee(payee, fell);
+        }
+    }
+
+    /// Marks what a transfer's rise or fall could change. Holders that need no transfer are left alone, or accounts that
+    /// pay each other beyond the pool's room would have all of theirs reviewed for each payment.
+    fn mark_payee(&mut self, payee: Address, fell: bool) {
+        let account = self.pool.accounts.get(&payee);
+        if !fell {
+            self.agenda.encourage(payee);
+        }
+        if let Some(account) = account.filter(|_| fell || self.review.hopeful.contains(&payee)) {
+            let from = self.end_of_self_funded(payee, account).max(if fell { 0 } else { account.frontier });
+            self.review.mark_range(payee, from, u64::MAX);
         }
     }
 

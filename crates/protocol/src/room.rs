@@ -76,7 +76,10 @@ impl Protocol {
         let cheap_fits = cheap_fits && !self.is_cheap_half_full();
         // Cheap holders count until they commit, so their limit holds on every branch.
         let cheap = if cheap_fits { sums.of(Class::Cheap).demand } else { capacity.most_cheap() };
-        let need = capacity.need(cheap + sums.of(Class::Paying).unmined);
+        // Promises from an older node's journal have places beyond any limit.
+        let [need, own] =
+            [cheap, sums.of(Class::Cheap).line].map(|it| capacity.need(it + sums.of(Class::Paying).unmined));
+        let need = need.max(own);
         [(cheap_fits && paying_fits, need), (paying_fits, need)]
     }
 

@@ -13,10 +13,12 @@ use alloy_eips::{
 use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
 use anyhow::{Result, anyhow, bail};
 use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES, NimbleApiClient, Stage, Status};
+use nimble_chain::USUAL_TIP;
 use nimble_devnet::{ACCOUNTS, CHAIN_ID, account_keys};
 use nimble_rpc::{address_of, sign_transaction};
 use secp256k1::SecretKey;
-use serde_json::json;
+use serde::Deserialize;
+use serde_json::{Value, json};
 use std::{
     path::PathBuf,
     time::{Duration, Instant},
@@ -121,10 +123,23 @@ fn payer(args: &Args, chain_id: u64) -> Result<SecretKey> {
     }
 }
 
+/// The promised transfers into an account that its payment declares. The promised balance covers the rest.
+async fn dependencies(client: &Client, payer: Address) -> Result<Vec<B256>> {
+    let incoming = client.http.get_dependencies(payer).await.map_err(|error| client.explain(error))?;
+    let mut declared = Vec::new();
+    for &hash in &incoming[incoming.len().saturating_sub(MAX_DEPENDENCIES)..] {
+        let tx: Value = client.call("eth_getTransactionByHash", vec![json!(hash)]).await?;
+        let tip = U128::deserialize(tx.get("maxPriorityFeePerGas").unwrap_or(&tx["gasPrice"]));
+        // Anyone can send cheap dust, and what declares it waits for room as a cheap transaction does.
+        if tip.is_ok_and(|tip| tip.to::<u128>() >= USUAL_TIP) {
+            declared.push(hash);
+        }
+    }
+    Ok(declared)
+}
+
 async fn prepare(client: &Client, chain_id: u64, from: Address, to: Address, value: U256) -> Result<TxEip1559> {
-    let mut incoming = client.http.get_dependencies(from).await.map_err(|error| client.explain(error))?;
-    // The promised balance covers those that do not fit.
-    incoming.drain(..incoming.len().saturating_sub(MAX_DEPENDENCIES));
+    let incoming = dependencies(client, from).await?;
     let entry =
         (!incoming.is_empty()).then_some(AccessListItem { address: DEPENDENCY_ADDRESS, storage_keys: incoming });
     let access_list = AccessList(entry.into_iter().collect());

@@ -3,7 +3,7 @@
 use crate::{
     harness::*,
     process::{Running, init},
-    traffic::cheap,
+    traffic::{cheap, ordinary},
 };
 use alloy_consensus::TxEip1559;
 use alloy_primitives::{B256, U64, U256};
@@ -123,7 +123,7 @@ async fn s12_a_full_disk_stops_promises_and_loses_none() {
         node.send(&sign(cheap(bulky), &account_keys()[1])).await;
     }
     node.unhealthy("storage").await;
-    let late = node.send(&payment(&account_keys()[2], 0, "shop", 1)).await;
+    let late = node.send(&sign(ordinary(0), &account_keys()[2])).await;
     assert!(!node.promises(late).await);
     assert_eq!(node.status(early.hash).await, early);
     let heard = node.events_after(0).await;
@@ -131,5 +131,5 @@ async fn s12_a_full_disk_stops_promises_and_loses_none() {
 
     let (_process, node) = Running::node(dir.path(), "", "--nimble.minpeers 0").await;
     verify(&node, 0, &heard).await;
-    node.promise(node.send(&payment(&account_keys()[3], 0, "shop", 1)).await).await;
+    node.promise(node.send(&sign(ordinary(0), &account_keys()[3])).await).await;
 }

@@ -1,9 +1,11 @@
 //! More transactions than blocks or memory can take.
 
-use crate::{deadlines::*, harness::*, traffic::*};
+use crate::{deadlines::*, harness::*, process::succeed, traffic::*};
 use alloy_consensus::TxEip1559;
-use nimble_api::{Color, NimbleApiClient};
+use nimble_api::{Color, NimbleApiClient, Status};
 use nimble_devnet::account_keys;
+use nimble_rpc::address_of;
+use serde_json::{Value, json};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn s23_a_cheap_flood_of_gas_keeps_no_payment_out_and_breaks_no_deadline() {
@@ -47,6 +49,25 @@ async fn s23_a_cheap_flood_of_bytes_leaves_nodes_healthy_and_payments_promised()
     }
     deadlines.settle().await;
     assert!(deadlines.mined.contains(&hash));
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn s23_cheap_dust_does_not_put_its_payees_next_payment_behind_a_flood() {
+    let (devnet, nodes) = devnet(roomy(2)).await;
+    let (keys, node) = (account_keys(), &nodes[0]);
+    let gift = TxEip1559 { to: address_of(&keys[1]).into(), ..ordinary(0) };
+    let incoming = node.send_all([sign(cheap(gift.clone()), &keys[0]), sign(gift, &keys[2])]).await;
+    for hash in &incoming {
+        node.promise(*hash).await;
+    }
+    node.send_all((0..20).map(|nonce| sign(cheap(burn(nonce, MOST_GAS)), &keys[3]))).await;
+
+    let dir = tempfile::tempdir().unwrap();
+    let command = format!("pay --rpc http://{} --from 1 --to 4 --json --timeout {}", node.addr, PATIENCE.as_secs());
+    let paid: Status = serde_json::from_str(&tokio::task::block_in_place(|| succeed(dir.path(), &command))).unwrap();
+    let tx: Value = node.call("eth_getTransactionByHash", json!([paid.hash])).await;
+    assert_eq!(tx["accessList"][0]["storageKeys"], json!([incoming[1]]));
     devnet.shutdown().await;
 }
 

@@ -157,6 +157,28 @@ fn s26_hostile_full_blocks_keep_a_promise_out_only_until_they_are_outnumbered() 
 }
 
 #[test]
+fn s26_miners_keep_what_only_the_shop_promised_however_long_the_fee_stays_up() {
+    let mut sim = Scenario::new(setup());
+    let (payment, rival) = (pay(MALLORY, 0, MERCHANT, COIN).cap(1000).sign(), double_spend().1);
+    promise_at_the_shop_only(&mut sim, &payment, &rival);
+    let mut fills = (0..).map(ballast);
+    let mut fill = |sim: &mut Scenario| {
+        let full = sim.forge(sim.head(SHOP), &[&fills.next().unwrap()]);
+        sim.publish(SHOP, full);
+        sim.wait(1.0);
+    };
+    (0..3).for_each(|_| fill(&mut sim));
+    for _ in 0..2 * L {
+        fill(&mut sim);
+        sim.mine(1);
+        sim.wait(1.0);
+    }
+    assert!(!is_mined(&sim, &payment));
+    assert_eq!(rrs(&mut sim, &payment), [C; NODES]);
+    finish(sim);
+}
+
+#[test]
 fn s29_a_contested_holder_under_the_miners_least_tip_is_mined() {
     let mut sim = Scenario::under(setup(), Conditions { min_tip: true, ..Conditions::default() });
     let holder = pay(MALLORY, 0, MERCHANT, COIN).tip(0).sign();
