@@ -18,7 +18,18 @@ impl Protocol {
     pub(crate) fn classify(&mut self, id: Id) {
         let entry = &self.pool[id];
         let by_tip = Class::of(&entry.tx, self.terms.committed.usual_tip);
-        let class = if by_tip == Class::Paying && self.relies_on_cheap(entry) { Class::Cheap } else { by_tip };
+        let any_cheap = self.pool.sums.of(Class::Cheap).held_weight > 0 && self.applies(Rule::CheapReliants);
+        let class = if by_tip == Class::Cheap || !any_cheap {
+            by_tip
+        } else if self.follows_cheap(entry) {
+            Class::Cheap
+        } else if self.needs_cheap_money(entry, &self.pool.accounts[&entry.tx.sender]) {
+            self.note_short_of_money(entry.tx.slot());
+            Class::Cheap
+        } else {
+            Class::Paying
+        };
+        let entry = &self.pool[id];
         if class == entry.class || class == Class::Cheap && entry.place == Place::In {
             return;
         }
@@ -30,14 +41,10 @@ impl Protocol {
         }
     }
 
-    fn relies_on_cheap(&self, entry: &Entry) -> bool {
-        if self.pool.sums.of(Class::Cheap).held_weight == 0 || !self.applies(Rule::CheapReliants) {
-            return false;
-        }
+    fn follows_cheap(&self, entry: &Entry) -> bool {
         let (tx, account) = (&entry.tx, &self.pool.accounts[&entry.tx.sender]);
         let previous = self.pool.previous_holder(tx.slot()).filter(|_| tx.nonce > account.committed.nonce);
         let declared = entry.open.iter().filter_map(|open| self.pool.dependency(open));
         declared.chain(previous.map(|id| &self.pool[id])).any(|other| other.class == Class::Cheap)
-            || self.needs_cheap_money(entry, account)
     }
 }

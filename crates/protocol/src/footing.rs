@@ -10,12 +10,14 @@ use crate::{
 pub(crate) struct Verdict {
     pub(crate) footing: Footing,
     pub(crate) reason: Option<Reason>,
+    /// Whether more money could raise it, while all else stays as it is.
+    pub(crate) short_of_money: bool,
 }
 
 impl Verdict {
     fn limit(&mut self, footing: Footing, reason: Reason) {
         if footing < self.footing {
-            *self = Self { footing, reason: Some(reason) };
+            (self.footing, self.reason) = (footing, Some(reason));
         }
     }
 }
@@ -33,7 +35,7 @@ impl Protocol {
     pub(crate) fn assess(&self, entry: &Entry) -> Verdict {
         let tx = &entry.tx;
         let account = &self.pool.accounts[&tx.sender];
-        let mut verdict = Verdict { footing: self.best_footing(), reason: None };
+        let mut verdict = Verdict { footing: self.best_footing(), reason: None, short_of_money: false };
         let next_at_head = ready_if(tx.nonce <= account.head.nonce);
         if tx.nonce > account.committed.nonce {
             let previous = self.pool.previous_holder(tx.slot()).map_or(Footing::Unready, |id| self.pool[id].footing);
@@ -53,7 +55,9 @@ impl Protocol {
             verdict.limit(ready_if(tx.fee_cap >= self.fees.head), Reason::BaseFee(shared_fee));
         }
         if self.applies(Rule::FundsToHold) {
-            verdict.limit(self.funds_footing(entry, account), Reason::Funds);
+            let funds = self.funds_footing(entry, account);
+            verdict.short_of_money = funds.max(ready_if(entry.mined.is_some())) < verdict.footing;
+            verdict.limit(funds, Reason::Funds);
         }
         if tx.unpoolable {
             verdict.limit(Footing::Unready, Reason::Unpoolable);

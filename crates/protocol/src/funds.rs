@@ -72,7 +72,8 @@ impl Protocol {
     }
 
     /// The nonce after an account's holders if they have no gap and its committed balance covers them all, or else 0.
-    pub(crate) fn end_of_self_funded(&self, address: Address, account: &Account) -> u64 {
+    pub(crate) fn end_of_self_funded(&self, address: Address) -> u64 {
+        let account = &self.pool.accounts[&address];
         let last = self.pool.previous_holder(Slot { address, nonce: account.top }).map(|id| &self.pool[id]);
         // A ready holder has no gap below it, but for a nonce that a carrier has used.
         let unbroken = last.filter(|last| last.footing >= Footing::Ready && account.carriers.is_empty());

@@ -180,10 +180,10 @@ impl Protocol {
         self.removed_rule = Some(rule);
     }
 
-    /// Works out the pool's sums and indexes again, and names the first that is wrong or over its limit. For the simulator.
+    /// Works out the pool's sums, indexes and footings again, and names the first that is wrong or over its limit. For the simulator.
     #[doc(hidden)]
     pub fn check(&self) -> Result<(), String> {
-        self.pool.check().and_then(|()| self.check_limits())
+        self.pool.check().and_then(|()| self.check_limits()).and_then(|()| self.check_reviews())
     }
 
     pub(crate) fn applies(&self, rule: Rule) -> bool {

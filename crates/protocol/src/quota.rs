@@ -205,6 +205,10 @@ impl Protocol {
     pub(crate) fn uproot(&mut self, id: Id) -> Box<Entry> {
         let entry = &self.pool[id];
         if !entry.holds && entry.mined.is_none() {
+            // It may have kept the slot from its rivals.
+            if entry.reported > Age::ZERO {
+                self.review.mark(entry.tx.slot());
+            }
             return self.remove(id);
         }
         let (slot, payee, age) = (entry.tx.slot(), entry.tx.payee(), entry.age);

@@ -1,5 +1,7 @@
 //! Who holds each slot. A change is followed only as far as it changes something.
 
+mod check;
+
 use crate::{
     Age, EventKind, Output, Protocol, Rule, Slot, Time,
     pool::{Footing, Id, Place, Pool},
@@ -15,6 +17,8 @@ use std::collections::{BTreeMap, BTreeSet};
 pub(crate) struct Review {
     /// The accounts to look at again, each with the first and last nonce that must be looked at.
     marks: BTreeMap<Address, (u64, u64)>,
+    /// The slots that were short of money and have been paid. They may lie far apart, so they join no range.
+    paid: BTreeSet<Slot>,
     /// The accounts with a transaction at or above their frontier. Good news changes nothing for the rest.
     pub(crate) hopeful: AddressSet,
     /// The entries whose standing changed, with what they rely on before them.
@@ -41,6 +45,10 @@ impl Review {
         *range = (from.min(range.0), through.max(range.1));
     }
 
+    fn next(&mut self) -> Option<(Address, (u64, u64))> {
+        self.marks.pop_first().or_else(|| self.paid.pop_first().map(|slot| (slot.address, (slot.nonce, slot.nonce))))
+    }
+
     pub(crate) fn touch(&mut self, id: Id) {
         self.touched.push(id);
     }
@@ -63,14 +71,14 @@ impl Protocol {
     }
 
     pub(crate) fn review_accounts(&mut self) {
-        while let Some((address, (from, through))) = self.review.marks.pop_first() {
+        while let Some((address, (from, through))) = self.review.next() {
             self.review_account(address, from, through);
         }
         // Its emptied node would be out of the cache by the next input.
         self.review.marks.clear();
     }
 
-    /// Marks the part of an account that more money or a new block could help.
+    /// Marks the part of an account that a new block or room in the pool could help.
     pub(crate) fn mark_frontier(&mut self, address: Address) {
         if self.review.hopeful.contains(&address)
             && let Some(account) = self.pool.accounts.get(&address)
@@ -90,21 +98,31 @@ impl Protocol {
             self.review.mark(self.pool[carrier].tx.slot());
         }
         tx.claims().for_each(|claim| self.review.mark(claim));
-        if let Some(payee) = tx.payee() {
-            self.mark_payee(payee, fell);
+        match tx.payee() {
+            Some(payee) if !fell => self.mark_paid(payee),
+            Some(payee) if self.pool.accounts.contains_key(&payee) => {
+                self.review.mark_range(payee, self.end_of_self_funded(payee), u64::MAX);
+            }
+            _ => {}
         }
     }
 
-    /// Marks what a transfer's rise or fall could change. Holders that need no transfer are left alone, or accounts that
-    /// pay each other beyond the pool's room would have all of theirs reviewed for each payment.
-    fn mark_payee(&mut self, payee: Address, fell: bool) {
-        let account = self.pool.accounts.get(&payee);
-        if !fell {
-            self.agenda.encourage(payee);
+    /// Marks only the nonces that wait for money. Otherwise accounts that pay each other beyond the pool's room would
+    /// have all their holders reviewed for each payment.
+    fn mark_paid(&mut self, address: Address) {
+        if self.review.hopeful.contains(&address)
+            && let Some(account) = self.pool.accounts.get_mut(&address)
+        {
+            let nonces = std::mem::take(&mut account.short_of_money);
+            self.review.paid.extend(nonces.into_iter().map(|nonce| Slot { address, nonce }));
         }
-        if let Some(account) = account.filter(|_| fell || self.review.hopeful.contains(&payee)) {
-            let from = self.end_of_self_funded(payee, account).max(if fell { 0 } else { account.frontier });
-            self.review.mark_range(payee, from, u64::MAX);
+        self.agenda.encourage(address);
+    }
+
+    /// Notes that a transfer could raise the footing or the class of a slot's transaction.
+    pub(crate) fn note_short_of_money(&mut self, slot: Slot) {
+        if let Some(account) = self.pool.accounts.get_mut(&slot.address) {
+            account.short_of_money.insert(slot.nonce);
         }
     }
 
@@ -143,6 +161,7 @@ impl Protocol {
         }
         if let Some(account) = self.pool.accounts.get_mut(&address) {
             (account.frontier, account.top) = (frontier, top);
+            account.trim_short_of_money();
             match account.slots.first_from(frontier) {
                 Some(_) => self.review.hopeful.insert(address),
                 None => self.review.hopeful.remove(&address),
@@ -186,6 +205,9 @@ impl Protocol {
         let verdict = self.assess(&self.pool[id]);
         if matches!(verdict.reason, Some(Reason::PoolRoom)) {
             self.note_no_room(id);
+        }
+        if verdict.short_of_money {
+            self.note_short_of_money(self.pool[id].tx.slot());
         }
         verdict.footing
     }

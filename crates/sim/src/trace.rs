@@ -44,6 +44,9 @@ impl Display for Name<&Transaction> {
         let Transaction { hash, sender, nonce, to, value, gas_limit, fee_cap, tip, .. } = *self.0;
         write!(f, "{} is {} nonce {nonce}: {value} to {}", Name(hash), Name(sender), Name(to.unwrap_or_default()))?;
         write!(f, ", gas {gas_limit}, cap {fee_cap}, tip {tip}")?;
+        if self.0.size > 1024 {
+            write!(f, ", {} bytes", self.0.size)?;
+        }
         self.0.dependencies.iter().try_for_each(|hash| write!(f, ", after {}", Name(*hash)))?;
         for slot in &self.0.authorizations {
             write!(f, ", authorized by {} nonce {}", Name(slot.address), slot.nonce)?;

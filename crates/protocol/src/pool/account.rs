@@ -26,6 +26,8 @@ pub(crate) struct Account {
     pub(crate) credits: Vec<Credit>,
     /// Below this nonce every holder has the best footing, so good news changes nothing there.
     pub(crate) frontier: u64,
+    /// The nonces that a transfer could help. Those above follow from them.
+    pub(crate) short_of_money: BTreeSet<u64>,
     /// No holder has this nonce or a higher one.
     pub(crate) top: u64,
     /// Below this nonce every holder is promised.
@@ -41,6 +43,14 @@ impl Account {
 
     pub(crate) fn credited(&self) -> U256 {
         self.credits.iter().fold(U256::ZERO, |sum, credit| sum.saturating_add(credit.amount))
+    }
+
+    /// Forgets the nonces that have committed, or are past the first without a holder.
+    pub(crate) fn trim_short_of_money(&mut self) {
+        if !self.short_of_money.is_empty() {
+            self.short_of_money.split_off(&self.top.max(self.head.nonce).saturating_add(1));
+            self.short_of_money = self.short_of_money.split_off(&self.committed.nonce);
+        }
     }
 
     pub(super) fn is_unused(&self) -> bool {
