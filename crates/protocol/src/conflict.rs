@@ -23,6 +23,7 @@ impl Protocol {
             self.pool.id_of(tx.hash).filter(|id| self.pool[*id].relayed_at + self.params.delays(3) < self.now)
         {
             self.note_untold(peer, id);
+            self.resume_clock(id);
         }
         // The peer holds `tx`, and may have missed the flood or be holding a rival that the flood did not name.
         let rival = match result {

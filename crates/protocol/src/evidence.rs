@@ -2,7 +2,8 @@
 //!
 //! A holder that may be promised cannot be evicted, and its rival can be a thousand times its size. Past the limit the
 //! largest rivals go, and their holders stay contested. A peer that may not know of such a conflict cannot be shown it
-//! any more, so its heartbeats wait: an answer would vouch for all that came before.
+//! any more, so its heartbeats wait: an answer would vouch for all that came before. Enough others may answer it, so a
+//! holder that it relays also ages here again, for its bias alone.
 
 use crate::{Message, Output, PeerId, Protocol, Rule, pool::Id};
 use std::collections::{BTreeMap, BTreeSet};
@@ -36,6 +37,16 @@ impl Protocol {
         let entry = &self.pool[id];
         if entry.lacks_evidence() && entry.age < self.params.green() && self.applies(Rule::HoldHeartbeats) {
             self.untold.entry(peer).or_default().ids.insert(id);
+        }
+    }
+
+    /// Keeps a holder's age in step with that of a peer which may take it for uncontested.
+    pub(crate) fn resume_clock(&mut self, id: Id) {
+        let entry = &self.pool[id];
+        if entry.holds && entry.lacks_evidence() && !entry.resumed && self.applies(Rule::ResumeClock) {
+            self.review.mark(entry.tx.slot());
+            self.review.touch(id);
+            self.pool.untallied(id).resumed = true;
         }
     }
 

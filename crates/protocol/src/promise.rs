@@ -45,7 +45,7 @@ impl Protocol {
     pub(crate) fn promisable_since(&self, entry: &Entry) -> Result<Time, Reason> {
         let tx = &prefetch(entry).tx;
         let account = prefetch::<Account>(&self.pool.accounts[&tx.sender]);
-        let Some(mut since) = entry.since.filter(|_| !entry.broken) else {
+        let Some(mut since) = entry.since.filter(|_| !entry.broken && !entry.resumed) else {
             // Room that has come since it was turned away counts from its next review.
             let otherwise = if entry.contested() { Reason::Contested } else { Reason::PoolRoom };
             return Err(self.assess(entry).reason.unwrap_or(otherwise));

@@ -261,7 +261,7 @@ impl Protocol {
             (entry.holds, entry.footing, entry.relayed) = (false, Footing::Unready, Footing::Unready);
             (entry.age, entry.floor, entry.since, entry.idle_since) = (Age::ZERO, Age::ZERO, None, now);
             (entry.flooded, entry.was_firm, entry.place) = (false, false, Place::Out);
-            (entry.reported, entry.covered_until) = (Age::ZERO, None);
+            (entry.reported, entry.covered_until, entry.resumed) = (Age::ZERO, None, false);
         });
         self.review.mark(self.pool[id].tx.slot());
         self.mark_reliants(id, true);
@@ -282,7 +282,7 @@ impl Protocol {
         if entry.footing == Footing::Unready && !aged && self.applies(Rule::ReleaseUnaged) {
             return self.release(id);
         }
-        if entry.footing >= Footing::Firm && !entry.contested() {
+        if entry.footing >= Footing::Firm && (!entry.contested() || entry.resumed) {
             self.start_clock(id);
         } else {
             self.stop_clock(id);

@@ -87,4 +87,6 @@ pub enum Rule {
     ReportedAges,
     /// A peer that cannot be shown a conflict gets no answer to its heartbeats.
     HoldHeartbeats,
+    /// A holder whose conflict cannot be shown to a peer that relays it ages again, for its bias.
+    ResumeClock,
 }

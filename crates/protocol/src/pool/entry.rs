@@ -97,6 +97,8 @@ pub(crate) struct Entry {
     pub(crate) flooded: bool,
     pub(crate) broken: bool,
     pub(crate) rival_seen: bool,
+    /// Whether its clock runs in spite of a rival, which can no longer be shown to a peer that may promise it.
+    pub(crate) resumed: bool,
     /// Whether running sums of its payee's transfers count it.
     pub(super) summed: bool,
     /// The least of its own clock and its caps, as of the last catch-up.
@@ -197,6 +199,7 @@ impl Entry {
             broken: false,
             summed: false,
             rival_seen: false,
+            resumed: false,
             class: Class::default(),
             outlook: Outlook::NoPromises,
             validity: Validity::Lasting,
@@ -255,7 +258,7 @@ impl Entry {
 
     /// The best footing that it can have once it is contested.
     pub(crate) fn contested_footing(&self) -> Footing {
-        if self.age >= Age::HELD_EVERYWHERE { Footing::Firm } else { Footing::Ready }
+        if self.age >= Age::HELD_EVERYWHERE || self.resumed { Footing::Firm } else { Footing::Ready }
     }
 
     /// The footing that it gives to what declares it.

@@ -61,13 +61,7 @@ impl Checker {
         let promised = self.watched[position].promised();
         // A commit that drains an account through its code lowers ages, and reaches some nodes first.
         let ahead = |node: usize| self.committed[green] != self.committed[node] && now < self.settled_at + self.delay;
-        let is_red = |node: usize| age(&answers[node]).is_some_and(|age| age < self.threshold - 2);
-        let mut red = (0..answers.len()).filter(|&node| is_red(node) && self.is_correct(node, position, now));
-        let red = if promised {
-            red.find(|&node| !self.could_not_warn(network, node, position))
-        } else {
-            red.next().filter(|&node| !ahead(node))
-        };
+        let red = correct_where(&answers, &|age| age < self.threshold - 2).filter(|&node| promised || !ahead(node));
         let red = red.map(|node| format!("red at node {node}"));
         let rivals = self.watched.iter().enumerate();
         let mut rivals = rivals.filter(|(other, rival)| *other != position && rival.tx.slot() == tx.slot());

@@ -104,25 +104,14 @@ impl Checker {
     /// Whether a limit may have left a transaction with an age at some nodes only: a full pool, a full part of one, or
     /// the time for which a holder may be priced out.
     pub(super) fn met_limit(&self, position: usize) -> bool {
-        let met = |last, concerns: &dyn Fn(&Watched) -> bool| self.met(position, last, concerns);
+        let met = |last: Option<Time>, concerns: &dyn Fn(&Watched) -> bool| {
+            last.is_some_and(|last| !self.began_after(position, last))
+                && self.behind(position).into_iter().any(|other| concerns(&self.watched[other]))
+        };
         self.met_full_pool(position)
             || met(self.last_cheap_full, &|watched| self.is_cheap(&watched.tx))
             || met(self.last_evidence_full, &|watched| watched.contested)
             || met(Some(STILL), &|watched| watched.priced_out.0 >= 3 * self.depth)
-    }
-
-    /// Whether a node may have lost the evidence of a conflict, and is no peer of any that promised in spite of it. It
-    /// can hold up only its own peers.
-    pub(super) fn could_not_warn(&self, network: &Network, node: usize, position: usize) -> bool {
-        let links = network.setup().graph.edges.iter().filter(|edge| edge.ends.contains(&node));
-        let near_a_promise = links.flat_map(|edge| edge.ends).any(|end| self.watched[position].said[end].promised());
-        !near_a_promise && self.met(position, self.last_evidence_full, &|watched| watched.contested)
-    }
-
-    /// Whether a limit was `last` reached in the time of a transaction, and concerns it or one behind it.
-    fn met(&self, position: usize, last: Option<Time>, concerns: &dyn Fn(&Watched) -> bool) -> bool {
-        last.is_some_and(|last| !self.began_after(position, last))
-            && self.behind(position).into_iter().any(|other| concerns(&self.watched[other]))
     }
 
     fn was_full(&self, node: usize, position: usize) -> bool {

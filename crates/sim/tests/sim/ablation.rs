@@ -2,43 +2,62 @@
 
 use crate::stage::*;
 use nimble_protocol::{Rule, Stage};
-use nimble_sim::{DELAY, Fault, Jitter, Property, Scenario, Setup, WEALTH, account, check, check_without};
+use nimble_sim::{DELAY, Fault, Jitter, Property, Scenario, Search, Setup, Violation, WEALTH, account};
 use std::time::Duration;
 
 /// Searches from a seed that is known to notice. Any change to the search moves such seeds, so it may go further.
-fn search_notices(rule: Rule, known_seed: u64) {
-    let seed = (known_seed..known_seed + 3000).find(|seed| check_without(rule, *seed).is_err());
-    let seed = seed.unwrap_or_else(|| panic!("no seed notices the lack of {rule:?}"));
-    check(seed).unwrap_or_else(|violation| panic!("{violation}"));
+fn search_notices(whole_nodes: bool, rule: Rule, known_seed: u64) -> Violation {
+    let run = |removed_rule, seed| Search { whole_nodes, removed_rule }.check(seed);
+    let found = (known_seed..known_seed + 3000).find_map(|seed| Some((seed, run(Some(rule), seed).err()?)));
+    let (seed, violation) = found.unwrap_or_else(|| panic!("no seed notices the lack of {rule:?}"));
+    run(None, seed).unwrap_or_else(|violation| panic!("{violation}"));
+    violation
 }
 
 macro_rules! noticed_by_the_search {
     ($($name:ident: $rule:ident at $seed:literal,)*) => {$(
         #[test]
         fn $name() {
-            search_notices(Rule::$rule, $seed);
+            search_notices(false, Rule::$rule, $seed);
         }
     )*};
 }
 
 noticed_by_the_search! {
-    without_funds_to_hold: FundsToHold at 6,
-    without_committed_fee: CommittedFee at 114,
-    without_relay_again: RelayAgain at 756,
+    without_funds_to_hold: FundsToHold at 115,
+    without_committed_fee: CommittedFee at 86,
+    without_relay_again: RelayAgain at 23,
     without_keep_orphaned: KeepOrphaned at 0,
+    without_pool_health: PoolHealth at 377,
+    without_promise_gas: PromiseGas at 36,
+    without_flood_conflicts: FloodConflicts at 3,
+    without_answer_rivals: AnswerRivals at 186,
+    without_claims: Claims at 47,
+    without_usurped_nonce: UsurpedNonce at 33,
+    without_dependency_cap: DependencyCap at 3,
+    without_funding_cap: FundingCap at 987,
+    without_commit_clock: CommitClock at 115,
+    without_promise_order: PromiseOrder at 64,
+    without_delegation: Delegation at 4109,
+    without_promised_balance: PromisedBalance at 208,
+    without_room: Room at 10,
+    without_best_tips: BestTips at 400,
+    without_lower_fee: LowerFee at 199,
+    without_least_cap: LeastCap at 52,
+    without_later_forks: LaterForks at 372,
+    without_mine_contested: MineContested at 71,
+    without_cheap_quota: CheapQuota at 135,
+    without_reported_ages: ReportedAges at 51,
+    without_resume_clock: ResumeClock at 61230,
+}
 
-    without_pool_health: PoolHealth at 570,
-    without_promise_gas: PromiseGas at 39,
-    without_flood_conflicts: FloodConflicts at 2,
-    without_answer_rivals: AnswerRivals at 95,
-    without_claims: Claims at 13,
-    without_usurped_nonce: UsurpedNonce at 72,
-    without_dependency_cap: DependencyCap at 8,
-    without_funding_cap: FundingCap at 726,
-    without_commit_clock: CommitClock at 8,
-    without_promise_order: PromiseOrder at 60,
-    without_delegation: Delegation at 170,
-    without_promised_balance: PromisedBalance at 8,
+/// Blocks that have no room for a promise or a best tip, a base fee that stays up, and a fork that ends a promise.
+#[test]
+fn whole_nodes_miss_deadlines_without_the_rules_for_floods_fees_and_forks() {
+    for (rule, seed) in [(Rule::Room, 10), (Rule::BestTips, 400), (Rule::LowerFee, 199), (Rule::LaterForks, 372)] {
+        let violation = search_notices(true, rule, seed).to_string();
+        assert!(violation.contains(if rule == Rule::BestTips { "property 8" } else { "property 7" }), "{violation}");
+    }
 }
 
 #[track_caller]

@@ -195,6 +195,17 @@ fn s34_large_rivals_of_small_holders_stay_within_the_limits() {
 }
 
 #[test]
+fn s34_a_holder_whose_rival_was_forgotten_ages_again_when_relayed_and_is_not_promised() {
+    let mut sim = Scenario::new(setup());
+    let holders = contest_heavily(&mut sim);
+    sim.nodes().for_each(|node| sim.whisper(node, &holders[10]));
+    sim.wait(2.0 * PROMISE);
+    assert_eq!([rrs(&mut sim, &holders[10])[SHOP], rrs(&mut sim, &holders[11])[SHOP]], [C, 2]);
+    assert_everywhere(&mut sim, &holders[10], Stage::Contested);
+    finish(sim);
+}
+
+#[test]
 fn s34_a_peer_that_cannot_be_shown_a_conflict_promises_nothing_until_it_ends() {
     let mut sim = Scenario::new(setup());
     sim.fail(3, Fault::Cut);
