@@ -41,10 +41,10 @@ struct Args {
     /// The turns that each node gets. Figures are medians
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// How long the soak rows send payments
+    /// How long the soak and overload rows send payments
     #[arg(long, default_value_t = 300, value_name = "SECONDS", value_parser = clap::value_parser!(u16).range(5..=3600))]
     soak: u16,
-    /// D in the soak rows
+    /// D in the soak and overload rows
     #[arg(long, default_value_t = nodes::MAX_DELAY_MS, value_name = "MS", value_parser = clap::value_parser!(u64).range(10..=500))]
     soak_max_delay: u64,
     /// Where data directories go, which should be a real disk [default: in target/]

@@ -3,11 +3,13 @@
 mod burst;
 mod idle;
 mod import;
+mod overload;
 mod promises;
 mod reads;
 mod scale;
 mod simulation;
 mod soak;
+mod steady;
 
 use crate::{Args, host::Host, load::Kind};
 use anyhow::Result;
@@ -39,6 +41,8 @@ pub(crate) enum Row {
     Soak,
     /// The same load on a devnet, whose four nodes share a process
     DevnetSoak,
+    /// Four nodes, each a process, offered twice what their blocks take
+    Overload,
     /// Simulating the paper's hour on 500 nodes
     Simulation,
 }
@@ -62,6 +66,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
             Row::Latency => promises::latency(args).await,
             Row::Soak => soak::on_processes(args).await,
             Row::DevnetSoak => soak::on_devnet(args).await,
+            Row::Overload => overload::measure(args).await,
             Row::Simulation => simulation::measure(args).await,
         }?;
         host.print()?;

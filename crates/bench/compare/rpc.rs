@@ -26,10 +26,16 @@ pub(crate) fn request(id: usize, method: &str, params: Value) -> Value {
 }
 
 #[derive(Deserialize)]
-struct Answer {
+struct Answer<T> {
     #[serde(rename = "id")]
     _id: IgnoredAny,
-    error: Option<Value>,
+    result: Option<T>,
+    error: Option<Failure>,
+}
+
+#[derive(Deserialize)]
+struct Failure {
+    message: String,
 }
 
 /// One HTTP connection to a port on loopback.
@@ -62,10 +68,18 @@ impl Connection {
         Ok(serde_json::from_value(answer["result"].take())?)
     }
 
+    /// Sends a batch, and returns each call's result or the message of its error.
+    pub(crate) async fn batch<T: DeserializeOwned>(&mut self, batch: Bytes) -> Result<Vec<Result<T, String>>> {
+        let answers: Vec<Answer<T>> = serde_json::from_slice(&self.post(batch).await?)?;
+        let outcome = |Answer { result, error, .. }| {
+            result.ok_or_else(|| error.map_or_else(|| "no result".to_owned(), |error| error.message))
+        };
+        Ok(answers.into_iter().map(outcome).collect())
+    }
+
     /// Sends a batch, of which every call must succeed.
     pub(crate) async fn send(&mut self, batch: Bytes) -> Result<()> {
-        let answers: Vec<Answer> = serde_json::from_slice(&self.post(batch).await?)?;
-        let error = answers.into_iter().find_map(|answer| answer.error);
+        let error = self.batch::<IgnoredAny>(batch).await?.into_iter().find_map(Result::err);
         error.map_or(Ok(()), |error| Err(anyhow::anyhow!("a transaction was refused: {error}")))
     }
 }
@@ -78,18 +92,27 @@ pub(crate) async fn metric(port: u16, name: &str) -> Result<f64> {
     value.ok_or_else(|| anyhow::anyhow!("there is no metric {name}"))
 }
 
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Promised {
+    pub(crate) hash: B256,
+    /// In Unix milliseconds.
+    pub(crate) promised_at: u64,
+}
+
 /// Each transaction that a node promises from now on, and when the driver heard of it.
 pub(crate) async fn promises(port: u16) -> Result<impl Stream<Item = (B256, Instant)> + Unpin> {
-    #[derive(Deserialize)]
-    struct Promised {
-        hash: B256,
-    }
+    Ok(promise_events(port).await?.map(|event| (event.hash, Instant::now())))
+}
+
+/// Each promise that a node makes from now on.
+pub(crate) async fn promise_events(port: u16) -> Result<impl Stream<Item = Promised> + Unpin> {
     let builder = WsClientBuilder::new().max_buffer_capacity_per_subscription(MAX_UNREAD_EVENTS);
     let client = builder.build(format!("ws://127.0.0.1:{port}")).await?;
     let params = rpc_params!["promises", json!({ "kinds": ["promised"] })];
     let events = client.subscribe::<Promised, _>("nimble_subscribe", params, "nimble_unsubscribe").await?;
     Ok(events.filter_map(move |event| {
         let _open = &client;
-        std::future::ready(event.ok().map(|event| (event.hash, Instant::now())))
+        std::future::ready(event.ok())
     }))
 }

@@ -29,11 +29,11 @@ pub(super) fn window(max_delay_ms: u64) -> Duration {
 }
 
 /// When each promise came, until there are `count` or `deadline` passes.
-pub(super) async fn hear(
-    promises: impl Stream<Item = (B256, Instant)> + Unpin,
+pub(super) async fn hear<T>(
+    promises: impl Stream<Item = (B256, T)> + Unpin,
     count: usize,
     deadline: Instant,
-) -> B256Map<Instant> {
+) -> B256Map<T> {
     let (mut promises, mut heard) = (promises.take(count), B256Map::default());
     heard.reserve(count);
     while let Ok(Some((hash, at))) = timeout_at(deadline.into(), promises.next()).await {

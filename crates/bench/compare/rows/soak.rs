@@ -1,104 +1,77 @@
 //! Four nodes under a steady load of payments.
 
-use super::promises::{GRACE, NODES, POLL, devnet, hear, latencies, print, window};
+use super::{
+    promises::{GRACE, NODES, POLL, devnet, hear, latencies, print, window},
+    steady::{SENDERS, Schedule, print_heaps, promises_made},
+};
 use crate::{
-    Args,
-    load::{self, GWEI, Kind, Sender},
+    Args, load,
     nodes::{Node, poisson, promising},
     process::wait_for,
-    report::{Target, judge, quantile, show},
+    report::{Target, judge, show},
     rpc::{self, Connection},
 };
 use alloy_primitives::{Address, B256, U64, U256, utils::Unit};
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use bytes::Bytes;
-use futures::future::try_join_all;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::time::{Duration, Instant};
-use tokio::time::{sleep, sleep_until};
+use tokio::time::sleep;
 
 /// Twenty payments every 10 ms make 2,000 a second.
 const TICK: Duration = Duration::from_millis(10);
-const PER_TICK: usize = 20;
-const SENDERS: usize = 300;
 /// At half of this the base fee holds still, and the load takes 84 million a block.
 const GAS_LIMIT: u64 = 200_000_000;
-/// Each sender's share of a devnet's money, which covers all its uncommitted payments at this fee cap.
+/// Each sender's share of a devnet's money, which covers all its uncommitted payments at their fee cap.
 const ETHER_EACH: u64 = 300;
-const FEE_CAP: u128 = 1000 * GWEI;
 
 /// A summary remembers for 40 s at least.
 const SCRAPE: Duration = Duration::from_secs(30);
 
 struct Payments {
-    senders: Vec<Sender>,
+    schedule: Schedule,
     /// Each tick's hashes and request.
     batches: Vec<(Vec<B256>, Bytes)>,
-    length: Duration,
     window: Duration,
 }
 
 impl Payments {
     fn new(args: &Args) -> Self {
-        let (senders, length) = (load::senders("soak", SENDERS), Duration::from_secs(args.soak.into()));
-        // The senders' turns come round after a multiple of three ticks, so each always uses the same node.
-        let sign =
-            |index: usize| senders[index % SENDERS].sign_capped(Kind::Payment, (index / SENDERS) as u64, FEE_CAP);
+        let schedule = Schedule::new(args, TICK);
         let batch = |tick: usize| {
-            let signed: Vec<_> = (tick * PER_TICK..(tick + 1) * PER_TICK).map(sign).collect();
+            let signed: Vec<_> = Schedule::numbers(tick).map(|number| schedule.sign(number)).collect();
             (signed.iter().map(|tx| *tx.tx_hash()).collect(), load::batch(&signed))
         };
-        let batches = (0..length.div_duration_f64(TICK).round() as usize).into_par_iter().map(batch).collect();
-        Self { senders, batches, length, window: window(args.soak_max_delay) }
-    }
-
-    fn count(&self) -> usize {
-        self.batches.len() * PER_TICK
+        let batches = (0..schedule.ticks()).into_par_iter().map(batch).collect();
+        Self { schedule, batches, window: window(args.soak_max_delay) }
     }
 
     /// Pays through all nodes but the last, and reports on the last one's promises and on the processes.
     async fn run(&self, ports: &[u16], processes: &[Node]) -> Result<()> {
-        let (remote, entries) = (ports[NODES - 1], &ports[..NODES - 1]);
+        let (remote, schedule) = (ports[NODES - 1], &self.schedule);
         let cpu = || processes.iter().map(|node| node.process.cpu()).sum::<Result<f64>>();
         let (promises, cpu_before, started) = (rpc::promises(remote).await?, cpu()?, Instant::now());
 
-        // Latency counts from when a payment was due, so a node cannot improve it by taking requests slowly.
-        let due = |tick: usize| started + TICK * tick as u32;
-        let feeders = entries.iter().enumerate().map(async |(first, port)| {
-            let mut connection = Connection::open(*port).await?;
-            for (tick, (_, batch)) in self.batches.iter().enumerate().skip(first).step_by(entries.len()) {
-                sleep_until(due(tick).into()).await;
-                connection.send(batch.clone()).await?;
-            }
-            anyhow::Ok(())
-        });
-        let watch_memory = async {
-            let mut heaps = Vec::new();
-            for second in 1..=self.length.as_secs() {
-                sleep_until((started + Duration::from_secs(second)).into()).await;
-                heaps.push(processes.iter().map(|node| node.process.heap()).sum::<Result<f64>>()? / NODES as f64);
-            }
-            anyhow::Ok(heaps)
-        };
-        let listen = async { Ok(hear(promises, self.count(), started + self.length + GRACE).await) };
-        let health = breaks_in_health(remote, started, self.length);
-        let (_, heaps, heard, breaks) = tokio::try_join!(try_join_all(feeders), watch_memory, listen, health)?;
+        let feed = schedule.feed(ports, started, async |rpc, tick| rpc.send(self.batches[tick].1.clone()).await);
+        let listen = async { Ok(hear(promises, schedule.count(), started + schedule.length + GRACE).await) };
+        let health = breaks_in_health(remote, started, schedule.length);
+        let ((), heaps, heard, breaks) = tokio::try_join!(feed, schedule.heaps(processes, started), listen, health)?;
         let cores = (cpu()? - cpu_before) / started.elapsed().as_secs_f64();
 
+        // Latency counts from when a payment was due, so a node cannot improve it by taking requests slowly.
+        let due = |tick: usize| schedule.due(started, tick);
         let ticks = self.batches.iter().enumerate();
         let sent = ticks.flat_map(|(tick, (hashes, _))| hashes.iter().map(move |hash| (*hash, due(tick))));
         print(&latencies(sent, &heard, self.window))?;
         println!("  breaks in the remote node's health: {breaks:?}");
-        let fifths: Vec<_> = heaps.chunks_exact(heaps.len() / 5).take(5).map(|heaps| quantile(heaps, 0.5)).collect();
-        println!("  a node's heap in each fifth of the run, MB: {fifths:.0?}");
-        judge("heap, last fifth / third", fifths[4] / fifths[2], Target::AtMost(1.1));
+        print_heaps(&heaps);
         show("cores used by all nodes", cores);
         Ok(())
     }
 
     fn judge_promised(&self, index: usize, promised: f64) {
-        judge(format!("promised at node {index}"), promised, Target::AtLeast(self.count() as f64));
+        judge(format!("promised at node {index}"), promised, Target::AtLeast(self.schedule.count() as f64));
     }
 }
 
@@ -129,12 +102,12 @@ async fn greatest(nodes: &[Node], summary: &str, length: Duration) -> Result<f64
 
 pub(super) async fn on_processes(args: &Args) -> Result<()> {
     let payments = Payments::new(args);
-    let mut genesis = promising(poisson(&load::genesis(&payments.senders, GAS_LIMIT, None), 2000));
+    let mut genesis = promising(poisson(&load::genesis(&payments.schedule.senders, GAS_LIMIT, None), 2000));
     genesis["config"]["nimble"]["maxDelayMs"] = json!(args.soak_max_delay);
     let nodes = args.mesh(&genesis, NODES, "--metrics").await?;
     let ports: Vec<u16> = nodes.iter().map(|node| node.port).collect();
-    let [wait, import] =
-        ["nimble_backlog_seconds", "nimble_import_seconds"].map(|summary| greatest(&nodes, summary, payments.length));
+    let [wait, import] = ["nimble_backlog_seconds", "nimble_import_seconds"]
+        .map(|summary| greatest(&nodes, summary, payments.schedule.length));
     let ((), wait, import) = tokio::try_join!(payments.run(&ports, &nodes), wait, import)?;
     show("longest wait of a message at any node, ms", wait * 1e3);
     show("longest import at any node, ms", import * 1e3);
@@ -142,8 +115,7 @@ pub(super) async fn on_processes(args: &Args) -> Result<()> {
     // The other nodes may be a window behind.
     sleep(payments.window).await;
     for (index, port) in ports.into_iter().enumerate() {
-        payments.judge_promised(index, rpc::metric(port + 1, "nimble_promises_total").await?);
-        ensure!(rpc::metric(port + 1, "nimble_broken_promises_total").await? == 0.0, "a promise was broken");
+        payments.judge_promised(index, promises_made(port).await?);
     }
     Ok(())
 }
@@ -155,17 +127,17 @@ pub(super) async fn on_devnet(args: &Args) -> Result<()> {
     let mut rpc = Connection::open(ports[0]).await?;
     let funders: Vec<Address> = rpc.call("eth_accounts", json!([])).await?;
     let value = U256::from(ETHER_EACH) * Unit::ETHER.wei();
-    for (from, to) in funders.iter().cycle().zip(&payments.senders) {
+    for (from, to) in funders.iter().cycle().zip(&payments.schedule.senders) {
         rpc.call::<B256>("eth_sendTransaction", json!([{ "from": from, "to": to.address, "value": value }])).await?;
     }
     let before = events_once_committed(&ports, &funders, SENDERS).await?;
     payments.run(&ports, std::slice::from_ref(&process)).await?;
 
     // A devnet has no metrics. Once every payment has committed none is broken, and the other events are promises.
-    let senders: Vec<Address> = payments.senders.iter().map(|sender| sender.address).collect();
-    let after = events_once_committed(&ports, &senders, payments.count()).await?;
+    let senders: Vec<Address> = payments.schedule.senders.iter().map(|sender| sender.address).collect();
+    let after = events_once_committed(&ports, &senders, payments.schedule.count()).await?;
     for (index, (before, after)) in before.into_iter().zip(after).enumerate() {
-        payments.judge_promised(index, (after - before) as f64 - payments.count() as f64);
+        payments.judge_promised(index, (after - before) as f64 - payments.schedule.count() as f64);
     }
     Ok(())
 }
