@@ -47,6 +47,7 @@ noticed_by_the_search! {
     without_later_forks: LaterForks at 372,
     without_mine_contested: MineContested at 71,
     without_cheap_quota: CheapQuota at 135,
+    without_pull_until_full: PullUntilFull at 1943,
     without_reported_ages: ReportedAges at 51,
     without_resume_clock: ResumeClock at 61230,
 }
