@@ -8,6 +8,8 @@ use std::{
     ops::{Add, Sub},
 };
 
+type NewestFirst = Reverse<(Time, Id)>;
+
 /// Entries that can expire or be evicted, longest idle first.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Expendable {
@@ -59,7 +61,7 @@ pub(crate) struct Sums {
     /// Holders outside the chain that have no age and cannot gain any.
     pub(crate) shaky: Expendable,
     /// The same on a network with promises, by class and tip. The first is evicted first.
-    pub(crate) shaky_by_tip: BTreeSet<(Class, u128, Reverse<(Time, Id)>)>,
+    pub(crate) shaky_by_tip: BTreeSet<(Class, u128, NewestFirst)>,
     /// The weight of all holders outside the chain.
     pub(crate) ready_weight: u64,
     /// The entries that cannot be evicted and keep a rival, by its weight.
