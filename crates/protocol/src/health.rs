@@ -205,41 +205,13 @@ impl Protocol {
 
 #[cfg(test)]
 mod tests {
-    use crate::*;
-    use alloy_primitives::{Address, B256, U256};
+    use crate::{testing::*, *};
+    use alloy_primitives::{B256, U256};
     use std::sync::Arc;
-
-    struct Unreadable;
-
-    impl Ledger for Unreadable {
-        fn account(&self, _: B256, _: Address) -> AccountState {
-            AccountState::default()
-        }
-        fn includes(&self, _: B256, _: B256) -> bool {
-            false
-        }
-        fn header(&self, _: B256) -> Option<Header> {
-            None
-        }
-        fn block(&self, _: B256) -> Option<Arc<Block>> {
-            None
-        }
-        fn promised_at(&self, _: B256) -> Option<u64> {
-            None
-        }
-    }
 
     #[test]
     fn clearing_the_callers_fault_leaves_that_of_an_unreadable_block() {
-        let section = NimbleSection {
-            max_delay_ms: 100,
-            commit_depth: 4,
-            ageing_threshold: 10,
-            pool_capacity: 64,
-            max_promise_gas: 21_000,
-        };
-        let params = Params { min_peers: 0, ..Params::new(Some(section)) };
-        let mut protocol = Protocol::new(params, Box::new(Unreadable), Header::default(), Time(0));
+        let mut protocol = Protocol::new(lone_params(), Box::new(Rich), Header::default(), Time(0));
         assert!(protocol.health(Time(0)).healthy);
         let [hash, parent] = [9, 8].map(B256::with_last_byte);
         let header = Header { hash, parent, number: 9, total_difficulty: U256::from(9), next_base_fee: 0 };

@@ -45,6 +45,8 @@ mod review;
 mod room;
 mod rule;
 mod status;
+#[cfg(test)]
+mod testing;
 mod time;
 mod timers;
 mod transaction;

@@ -1,37 +1,8 @@
 //! Journals of older nodes, which made promises that have no deadline.
 
-use crate::{
-    AccountState, Age, Block, Header, Ledger, NimbleSection, Params, Protocol, Record, Stage, Terms, Time, Transaction,
-};
-use alloy_primitives::{Address, B256, U256};
+use crate::{Age, Header, Protocol, Record, Stage, Time, Transaction, testing::*};
+use alloy_primitives::{Address, B256};
 use std::{sync::Arc, time::Duration};
-
-const GAS_LIMIT: u64 = 30_000_000;
-const USUAL_TIP: u128 = 100;
-
-/// A chain of one block, in which everyone is rich.
-struct Rich;
-
-impl Ledger for Rich {
-    fn account(&self, _: B256, _: Address) -> AccountState {
-        AccountState { balance: U256::from(u128::MAX), ..AccountState::default() }
-    }
-    fn includes(&self, _: B256, _: B256) -> bool {
-        false
-    }
-    fn header(&self, _: B256) -> Option<Header> {
-        None
-    }
-    fn block(&self, _: B256) -> Option<Arc<Block>> {
-        None
-    }
-    fn promised_at(&self, _: B256) -> Option<u64> {
-        None
-    }
-    fn terms(&self, block: B256) -> Terms {
-        Terms { block, gas_limit: GAS_LIMIT, bytes: 8 << 20, usual_tip: USUAL_TIP, least_cap: 7, forks_ahead: 0 }
-    }
-}
 
 fn transaction(sender: u8, nonce: u8, gas_limit: u64, fee_cap: u128) -> Arc<Transaction> {
     let (hash, sender) = (B256::left_padding_from(&[sender, nonce]), Address::with_last_byte(sender));
@@ -41,14 +12,7 @@ fn transaction(sender: u8, nonce: u8, gas_limit: u64, fee_cap: u128) -> Arc<Tran
 
 /// A node with promises for fifty blocks' worth at this cap, and the stage of a new payment after two windows.
 fn upgraded(fee_cap: u128, base_fee: u128) -> (Protocol, Time, Stage) {
-    let section = NimbleSection {
-        max_delay_ms: 100,
-        commit_depth: 4,
-        ageing_threshold: 10,
-        pool_capacity: 262_144,
-        max_promise_gas: 1 << 24,
-    };
-    let params = Params { min_peers: 0, ..Params::new(Some(section)) };
+    let params = lone_params();
     let (end, mut now) = (Time(0) + 2 * params.window(), Time(0));
     let mut node = Protocol::new(params, Box::new(Rich), Header { next_base_fee: base_fee, ..Header::default() }, now);
     let burns =

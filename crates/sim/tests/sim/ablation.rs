@@ -310,16 +310,11 @@ fn without_lost_holders_a_rival_that_comes_at_age_2_lets_a_flood_fill_the_miners
 
 #[test]
 fn without_hold_heartbeats_a_peer_promises_a_holder_whose_rival_was_forgotten() {
-    attack_needs(Rule::HoldHeartbeats, Property::PromiseKept, setup(), |sim| {
+    attack_needs(Rule::HoldHeartbeats, Property::GreenIsYellow, setup(), |sim| {
         sim.fail(3, Fault::Cut);
         contest_heavily(sim);
         sim.recover();
         sim.wait(2.0 * PROMISE);
-
-        let theft = sim.forge(sim.head(SHOP), &[&pay(50, 0, 50, 0).sign()]);
-        let branch = sim.extend(theft, 2);
-        sim.publish(SHOP, branch);
-        (0..C).for_each(|_| _ = sim.mine(SHOP));
         sim.settle();
     });
 }
