@@ -31,8 +31,10 @@ fn upgraded(fee_cap: u128, base_fee: u128) -> (Protocol, Time, Stage) {
 #[test]
 fn an_old_promise_whose_cap_the_fee_cannot_return_to_empties_no_block() {
     let (mut node, now, stage) = upgraded(0, 1);
+    // It is too large to go in as a best tip, and too young for the line.
+    node.submit(now, transaction(3, 0, GAS_LIMIT / 10, 2 * USUAL_TIP)).unwrap();
     let mut selection = node.select(now, 0);
-    assert_eq!((stage, node.pull(&mut selection, GAS_LIMIT, 0).len()), (Stage::Promised, 1));
+    assert_eq!((stage, node.pull(&mut selection, GAS_LIMIT, 0).len()), (Stage::Promised, 2));
 }
 
 #[test]
