@@ -97,13 +97,13 @@ impl Protocol {
     /// The age that a holder had when its cap last covered some head's fee, if it has while it could age.
     fn age_when_covered(&self, entry: &Entry) -> Option<Age> {
         let now = (entry.tx.fee_cap >= self.fees.least && entry.is_kept()).then(|| entry.bias());
-        let owed = entry.holds && entry.mined.is_none() && self.fee_can_return(entry);
+        let owed = entry.holds && entry.mined.is_none() && self.fee_can_return(entry.tx.fee_cap);
         entry.covered_until.max(now).filter(|_| owed)
     }
 
     /// Whether small blocks can bring the base fee back to a cap. Older nodes made promises for which they cannot.
-    pub(crate) fn fee_can_return(&self, entry: &Entry) -> bool {
-        entry.tx.fee_cap >= self.terms.committed.least_cap || !self.applies(Rule::LeastCap)
+    pub(crate) fn fee_can_return(&self, cap: u128) -> bool {
+        cap >= self.terms.committed.least_cap || !self.applies(Rule::LeastCap)
     }
 
     /// Whether some correct node may have promised a holder outside the chain, as far as its age and the fees tell.

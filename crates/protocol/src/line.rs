@@ -23,7 +23,7 @@ impl Protocol {
     pub(crate) fn follow_line(&mut self, id: Id) {
         let (entry, now) = (&self.pool[id], self.now);
         let wanted = entry.since.is_some() || self.is_yellow(entry);
-        if entry.promised() && self.fee_can_return(entry) {
+        if entry.promised() && self.fee_can_return(entry.tx.fee_cap) {
             self.pool.update(id, |entry| entry.place = Place::In);
         } else if !wanted || !matches!(entry.outlook, Outlook::Open { .. }) {
             self.pool.update(id, |entry| entry.place = Place::Out);

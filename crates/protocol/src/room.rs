@@ -76,10 +76,12 @@ impl Protocol {
         let cheap_fits = cheap_fits && !self.is_cheap_half_full();
         // Cheap holders count until they commit, so their limit holds on every branch.
         let cheap = if cheap_fits { sums.of(Class::Cheap).demand } else { capacity.most_cheap() };
+        let (paying, line) = (sums.of(Class::Paying).unmined, sums.of(Class::Cheap).line);
+        let mut need = capacity.need(cheap + paying);
         // Promises from an older node's journal have places beyond any limit.
-        let [need, own] =
-            [cheap, sums.of(Class::Cheap).line].map(|it| capacity.need(it + sums.of(Class::Paying).unmined));
-        let need = need.max(own);
+        if line.count > 0 {
+            need = need.max(capacity.need(line + paying));
+        }
         [(cheap_fits && paying_fits, need), (paying_fits, need)]
     }
 

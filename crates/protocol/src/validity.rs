@@ -32,7 +32,7 @@ impl Protocol {
         } else if tx.gas_limit > most_gas && self.applies(Rule::PromiseGas) {
             Some(Reason::Gas(most_gas))
         } else {
-            (tx.fee_cap < least_cap && self.applies(Rule::LeastCap)).then_some(Reason::LeastCap(least_cap))
+            (!self.fee_can_return(tx.fee_cap)).then_some(Reason::LeastCap(least_cap))
         }
     }
 
