@@ -11,7 +11,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 from runner.session import PROJECT, Report, Session
-from runner.suites import blockchain_tests, eth_test, ethash, foundry, geth_peer, mining, rpc_compat, typescript, web3py
+from runner.suites import (
+    blockchain_tests,
+    eth_test,
+    ethash,
+    foundry,
+    geth_peer,
+    mining,
+    rpc_compat,
+    tutorial,
+    typescript,
+    web3py,
+)
 
 DEFAULT: dict[str, Callable[[Session], None]] = {
     "rpc-compat": rpc_compat.run,
@@ -24,6 +35,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "web3py": web3py.run,
     "cast": foundry.run_cast,
     "forge": foundry.run_forge,
+    "tutorial": tutorial.run,
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}
 SUITES = DEFAULT | OPT_IN
@@ -33,7 +45,7 @@ NEED_FIXTURES = ["rpc-compat", "blockchain-tests", "ethash"]
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="hive/run",
-        description="Test a nimble binary against public fixtures, Geth and wallet tools, all on loopback.",
+        description="Test a nimble binary against public fixtures, Geth, wallets and the tutorial, all on loopback.",
         epilog=f"Default suites: {', '.join(DEFAULT)}. Only when named: {', '.join(OPT_IN)}.",
     )
     parser.add_argument("suites", nargs="*", metavar="suite")

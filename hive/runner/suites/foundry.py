@@ -41,22 +41,31 @@ class Tool:
         return done.stdout + done.stderr
 
 
-@contextmanager
-def start(session: Session, name: str) -> Iterator[Tool]:
-    binary = next(devnet.WALLETS.glob(f"node_modules/@foundry-rs/{name}-*/bin/{name}"), None)
-    if not binary:
+def binary(name: str) -> Path:
+    path = next(devnet.WALLETS.glob(f"node_modules/@foundry-rs/{name}-*/bin/{name}"), None)
+    if not path:
         raise Failure(f"hive/wallets/package.json lists no {name} for this platform")
-    with devnet.start(session) as nodes, socket.socket() as dead_end:
+    return path
+
+
+@contextmanager
+def offline(session: Session) -> Iterator[dict[str, str]]:
+    """The environment in which Foundry finds the compiler and reaches no other host."""
+    with socket.socket() as dead_end:
         # Foundry looks selectors up on the web. A proxy that never listens keeps that on loopback.
         dead_end.bind(("127.0.0.1", 0))
-        env = {
+        yield {
             "HOME": str(session.folder("home")),
             "HTTPS_PROXY": f"http://127.0.0.1:{dead_end.getsockname()[1]}",
             "FOUNDRY_OFFLINE": "true",
             "FOUNDRY_SOLC": str(devnet.SOLC),
-            "ETH_RPC_URL": nodes[0].url,
         }
-        yield Tool(binary, session.folder("project"), env, nodes[0])
+
+
+@contextmanager
+def start(session: Session, name: str) -> Iterator[Tool]:
+    with devnet.start(session) as nodes, offline(session) as env:
+        yield Tool(binary(name), session.folder("project"), {**env, "ETH_RPC_URL": nodes[0].url}, nodes[0])
 
 
 def run_cast(session: Session) -> None:
