@@ -21,7 +21,7 @@ assert.equal(await nimble.getPromisedBalance({ address: guest.address }), parseE
 const guestbook = new Contract(deployed.target, deployed.interface, guest);
 const call = await guestbook.getFunction("sign").send("Hello", { accessList: dependsOn([funding.hash]) });
 
-// A call's result depends on what is mined before it, so only its commit settles that.
+// A call's result depends on what is mined before it, so only its commit decides that.
 const { dependencies } = await nimble.waitForCommit({ hash: call.hash });
 const receipt = await provider.getTransactionReceipt(call.hash);
 assert.deepEqual(dependencies, [funding.hash]);

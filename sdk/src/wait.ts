@@ -25,7 +25,7 @@ export class PromiseError extends Error {
   override readonly name = "PromiseError";
 
   constructor(
-    /** After `timeout` or `contested` it may yet commit, and after `discarded` or `broken` it is lost. */
+    /** After `discarded` it is lost, and after `broken` it usually is. Otherwise it may yet commit. */
     readonly code: "timeout" | "contested" | "discarded" | "broken",
     readonly hash: string,
     /** The last status seen, or null if the node does not know the hash. */
