@@ -4,7 +4,7 @@ use crate::{
     NodeUrl,
     fault::Fault,
     limits::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES, REDIAL_DYNAMIC, REDIAL_MAX, REDIAL_MIN},
-    session::{self, within},
+    session,
     shared::Shared,
     table::Wanted,
 };
@@ -54,10 +54,10 @@ pub(crate) async fn dial(net: &Arc<Shared>, url: &NodeUrl) {
 }
 
 async fn connect(net: &Shared, url: &NodeUrl) -> Result<TcpStream, Fault> {
-    let addresses = within(HANDSHAKE_TIMEOUT, "DNS", async { Ok(url.resolve(url.tcp).await?) }).await?;
+    let addresses = Fault::within(HANDSHAKE_TIMEOUT, "DNS", async { Ok(url.resolve(url.tcp).await?) }).await?;
     let mut failure = Fault::from(io::Error::other("it has no address within netrestrict"));
     for address in addresses.into_iter().filter(|address| net.config.permits(address.ip())) {
-        match within(HANDSHAKE_TIMEOUT, "a connection", async { Ok(TcpStream::connect(address).await?) }).await {
+        match Fault::within(HANDSHAKE_TIMEOUT, "a connection", async { Ok(TcpStream::connect(address).await?) }).await {
             Ok(stream) => return Ok(stream),
             Err(fault) => failure = fault,
         }

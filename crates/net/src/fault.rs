@@ -1,7 +1,11 @@
 //! Why a connection ends.
 
-use crate::wire::p2p::Reason;
-use std::{fmt::Display, io};
+use std::{
+    fmt::{self, Display},
+    io,
+    time::Duration,
+};
+use tokio::time::timeout;
 
 /// Why a connection ends.
 #[derive(Debug, thiserror::Error)]
@@ -50,6 +54,15 @@ impl Fault {
         Err(Self::Mismatch { field, ours: ours.to_string(), theirs: theirs.to_string() })
     }
 
+    /// Gives a step a time limit.
+    pub(crate) async fn within<T>(
+        limit: Duration,
+        what: &'static str,
+        step: impl Future<Output = Result<T, Self>>,
+    ) -> Result<T, Self> {
+        timeout(limit, step).await.map_err(|_| Self::Timeout(what))?
+    }
+
     /// What to tell the peer.
     pub(crate) fn reason(&self) -> Reason {
         match self {
@@ -66,5 +79,44 @@ impl Fault {
     /// Whether connections end this way with nobody at fault.
     pub(crate) fn is_routine(&self) -> bool {
         matches!(self, Self::Io(_) | Self::Local(_) | Self::Remote(_))
+    }
+}
+
+/// The code in a disconnect message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Reason(pub(crate) u8);
+
+impl Reason {
+    pub(crate) const REQUESTED: Self = Self(0x00);
+    pub(crate) const NETWORK: Self = Self(0x01);
+    pub(crate) const BREACH: Self = Self(0x02);
+    pub(crate) const USELESS: Self = Self(0x03);
+    pub(crate) const TOO_MANY_PEERS: Self = Self(0x04);
+    pub(crate) const ALREADY_CONNECTED: Self = Self(0x05);
+    pub(crate) const INCOMPATIBLE: Self = Self(0x06);
+    pub(crate) const QUITTING: Self = Self(0x08);
+    pub(crate) const WRONG_IDENTITY: Self = Self(0x09);
+    pub(crate) const SELF: Self = Self(0x0a);
+    pub(crate) const TIMEOUT: Self = Self(0x0b);
+    pub(crate) const SUBPROTOCOL: Self = Self(0x10);
+}
+
+impl Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match *self {
+            Self::REQUESTED => "disconnect requested",
+            Self::NETWORK => "network error",
+            Self::BREACH => "breach of protocol",
+            Self::USELESS => "useless peer",
+            Self::TOO_MANY_PEERS => "too many peers",
+            Self::ALREADY_CONNECTED => "already connected",
+            Self::INCOMPATIBLE => "incompatible p2p version",
+            Self::QUITTING => "client quitting",
+            Self::WRONG_IDENTITY => "unexpected identity",
+            Self::SELF => "connected to self",
+            Self::TIMEOUT => "timeout",
+            Self::SUBPROTOCOL => "subprotocol error",
+            Self(code) => return write!(f, "reason {code:#x}"),
+        })
     }
 }

@@ -49,7 +49,7 @@ pub fn rlpx_frame(data: &[u8]) -> bool {
     assert_eq!(decoder.decode(&mut input, MAX_FRAME_BYTES).ok().flatten().as_deref(), Some(data));
 
     let payload = data.get(1..).unwrap_or_default();
-    let _ = p2p::Reason::decode(payload).to_string();
+    let _ = p2p::decode_disconnect(payload).to_string();
     p2p::Hello::decode(payload).is_ok() | Message::unpack(data, MAX_GREETING_BYTES).is_ok()
 }
 

@@ -3,11 +3,10 @@
 use crate::{
     Block, Gossip, Host, Link, NetConfig, NetError, NodeId, NodeUrl, PeerInfo, SessionId, dial,
     discovery::{self, LocalRecord},
-    fault::Fault,
+    fault::{Fault, Reason},
     limits::MAX_WANTED,
     session::gossip,
     shared::Shared,
-    wire::p2p::Reason,
 };
 use alloy_primitives::{B256, U256};
 use std::{

@@ -3,11 +3,12 @@
 pub(crate) mod gossip;
 mod greet;
 mod io;
+mod queue;
 mod serve;
 
 use crate::{
     NetEvent, NodeUrl, PeerInfo,
-    fault::Fault,
+    fault::{Fault, Reason},
     limits::{HANDSHAKE_TIMEOUT, LINGER},
     peer::Peer,
     rlpx::Connection,
@@ -15,24 +16,15 @@ use crate::{
     sync::Follower,
     wire::{self, p2p},
 };
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 use tokio::{net::TcpStream, sync::mpsc, time::timeout};
 use tracing::{debug, info, warn};
-
-/// Gives a step a time limit.
-pub(crate) async fn within<T>(
-    limit: Duration,
-    what: &'static str,
-    step: impl Future<Output = Result<T, Fault>>,
-) -> Result<T, Fault> {
-    timeout(limit, step).await.map_err(|_| Fault::Timeout(what))?
-}
 
 /// Runs every handshake on a socket, admits the peer and starts its tasks.
 pub(crate) async fn establish(net: &Arc<Shared>, stream: TcpStream, dialled: Option<&NodeUrl>) -> Result<(), Fault> {
     let (local_address, remote_address) = (stream.local_addr()?, stream.peer_addr()?);
     let opening = Connection::open(stream, &net.config.secret_key, dialled.map(NodeUrl::id));
-    let mut connection = within(HANDSHAKE_TIMEOUT, "the handshake", opening).await?;
+    let mut connection = Fault::within(HANDSHAKE_TIMEOUT, "the handshake", opening).await?;
     let id = connection.remote;
 
     let mut compressed = false;
@@ -95,7 +87,7 @@ pub(crate) async fn establish(net: &Arc<Shared>, stream: TcpStream, dialled: Opt
 }
 
 /// Tells the node of everything from this connection, in order.
-async fn report(net: &Arc<Shared>, peer: &Arc<Peer>, gossip: mpsc::UnboundedReceiver<io::Queued>) {
+async fn report(net: &Arc<Shared>, peer: &Arc<Peer>, gossip: mpsc::UnboundedReceiver<queue::Queued>) {
     let PeerInfo { session, nimble, remote_address: address, ref name, .. } = peer.info;
     debug!(peer = %address, name, nimble, "peer connected");
     let follower = Follower::new(net.clone(), peer.clone()).await;
@@ -116,11 +108,11 @@ async fn report(net: &Arc<Shared>, peer: &Arc<Peer>, gossip: mpsc::UnboundedRece
 }
 
 /// Ends a connection that was never admitted.
-async fn leave(connection: Connection, reason: p2p::Reason, compressed: bool) {
+async fn leave(connection: Connection, reason: Reason, compressed: bool) {
     let Connection { reader, mut writer, .. } = connection;
     let pack = if compressed { wire::pack } else { wire::pack_plain };
     let _ = timeout(LINGER, async {
-        let _ = writer.write(&[pack(p2p::DISCONNECT, &reason.encode())]).await;
+        let _ = writer.write(&[pack(p2p::DISCONNECT, &p2p::encode_disconnect(reason))]).await;
         drop(writer);
         reader.discard().await;
     })

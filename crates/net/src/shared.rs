@@ -2,16 +2,16 @@
 
 use crate::{
     Block, Host, NetConfig, NodeId, SessionId,
-    fault::Fault,
+    fault::{Fault, Reason},
     limits::{MAX_MESSAGE_BYTES, REMEMBERED_NODES},
     node_id,
     outbox::Lane,
     peer::Peer,
-    sync::Progress,
+    sync::{Claimant, Progress},
     table::Table,
-    wire::{self, eth, p2p::Reason},
+    wire::{self, eth},
 };
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256};
 use parking_lot::Mutex;
 use schnellru::{ByLength, LruMap};
 use std::sync::{
@@ -73,6 +73,16 @@ impl Shared {
     /// The open connections that pass a test, copied so that encoding holds no lock.
     pub(crate) fn peers_where(&self, test: impl Fn(&Peer) -> bool) -> Vec<Arc<Peer>> {
         self.table.lock().open_peers().filter(|peer| test(peer)).cloned().collect()
+    }
+
+    pub(crate) fn claimant(&self, peer: &Peer) -> Claimant {
+        let (id, session) = (peer.info.id, peer.info.session);
+        Claimant { id, session, stranger: !self.table.lock().wanted.contains_key(&id) }
+    }
+
+    /// Whether the node has stored a block, on any branch.
+    pub(crate) fn has_block(&self, hash: B256) -> bool {
+        self.host.total_difficulty(hash).is_some()
     }
 
     /// Sends a block to the chosen peers that are not known to have it.

@@ -4,15 +4,16 @@
 //! whose parent is missing starts a `download`, which goes by hash and so treats every branch alike.
 
 mod download;
+mod failure;
 mod inbox;
 mod progress;
 mod source;
 
 pub(crate) use inbox::Inbox;
-pub(crate) use progress::Progress;
+pub(crate) use progress::{Claimant, Progress};
 
 use crate::{
-    Block, ImportFailure,
+    Block,
     fault::Fault,
     limits::{MAX_RETRIES, MAX_SIDE_DEPTH, RETRY_MAX, RETRY_MIN},
     peer::Peer,
@@ -21,37 +22,12 @@ use crate::{
 };
 use alloy_consensus::Sealable;
 use alloy_primitives::{B256, U256};
+use download::Download;
+use failure::Failure;
 use source::Source;
 use std::{sync::Arc, time::Duration};
 use tokio::time::{Instant, sleep_until};
 use tracing::debug;
-
-/// Why an announced block is still not stored.
-#[derive(Debug)]
-enum Failure {
-    /// The peer is to be dropped.
-    Fault(Fault),
-    /// The peer does not have what it named, or left.
-    Unavailable,
-    /// The node does not want it now.
-    Declined(String),
-}
-
-impl From<Fault> for Failure {
-    fn from(fault: Fault) -> Self {
-        Self::Fault(fault)
-    }
-}
-
-impl From<ImportFailure> for Failure {
-    fn from(failure: ImportFailure) -> Self {
-        match failure {
-            ImportFailure::Invalid(cause) => Self::Fault(Fault::InvalidBlock(cause)),
-            // We check the parent first, so the node must have let go of it since.
-            ImportFailure::UnknownParent | ImportFailure::Declined(_) => Self::Declined(failure.to_string()),
-        }
-    }
-}
 
 /// A declined block. It is fetched again when due, so that waiting costs no memory.
 struct Retry {
@@ -76,7 +52,7 @@ impl Follower {
         let source = Source::new(net.clone(), peer.clone());
         let mut follower = Self { net, peer, source, retries: Vec::new(), claiming: false };
         let (head, info) = (follower.net.host.head(), &follower.peer.info);
-        if info.total_difficulty > head.total_difficulty && !follower.has(info.head) {
+        if info.total_difficulty > head.total_difficulty && !follower.net.has_block(info.head) {
             follower.claim(head.number.saturating_add(1)).await;
         }
         follower
@@ -91,7 +67,7 @@ impl Follower {
             self.source.renew_patience();
             let outcome = self.catch_up(block, pause).await;
             if std::mem::take(&mut self.claiming) {
-                self.net.progress.settle(&self.net, &self.peer, &outcome).await;
+                self.net.progress.settle(&*self.net.host, self.net.claimant(&self.peer), &outcome).await;
             }
             match outcome {
                 Err(Failure::Fault(fault)) => return self.peer.close(fault),
@@ -154,18 +130,18 @@ impl Follower {
 
     /// Stores an announced block and whatever it lacks below it.
     async fn get(&mut self, Announcement { hash, td, block, received }: Announcement) -> Result<(), Failure> {
-        if self.has(hash) {
+        if self.net.has_block(hash) {
             return Ok(());
         }
         let (header, body) = match block {
             Some(rlp) => {
                 // Every peer sends the same block. One imports it while the others wait and then find it stored.
                 let _turn = self.net.progress.new_block.lock().await;
-                if self.has(hash) {
+                if self.net.has_block(hash) {
                     return Ok(());
                 }
                 let block = self.source.decode(rlp, eth::decode_block).await?;
-                if self.has(block.header.parent_hash) {
+                if self.net.has_block(block.header.parent_hash) {
                     self.import(vec![block], received).await?;
                     return self.check_claim(hash, td);
                 }
@@ -179,7 +155,7 @@ impl Follower {
         if !heavier && !self.claiming && header.number.saturating_add(MAX_SIDE_DEPTH) < head.number {
             return Ok(());
         }
-        if self.claiming || (heavier && !self.has(header.parent_hash)) {
+        if self.claiming || (heavier && !self.net.has_block(header.parent_hash)) {
             self.claim(header.number).await;
         }
         let outcome = match body {
@@ -192,7 +168,7 @@ impl Follower {
                 }
                 .await
             }
-            None if self.has(header.parent_hash) => {
+            None if self.net.has_block(header.parent_hash) => {
                 let blocks = self.source.blocks(&mut [header].into()).await?;
                 self.import(blocks, received).await
             }
@@ -203,6 +179,11 @@ impl Follower {
             self.net.announce_head(None).await?;
         }
         outcome.and_then(|()| self.check_claim(hash, td))
+    }
+
+    async fn download(&self, tip: B256, height: u64) -> Result<(), Failure> {
+        let Self { net, peer, source, claiming, .. } = self;
+        Download { net, peer, source, claiming: *claiming }.run(tip, height).await
     }
 
     async fn import(&self, blocks: Vec<Block>, received: Option<std::time::Instant>) -> Result<(), Failure> {
@@ -219,10 +200,6 @@ impl Follower {
 
     async fn claim(&mut self, height: u64) {
         self.claiming = true;
-        self.net.progress.claim(&self.net, &self.peer, height, false).await;
-    }
-
-    fn has(&self, hash: B256) -> bool {
-        self.net.host.total_difficulty(hash).is_some()
+        self.net.progress.claim(&*self.net.host, self.net.claimant(&self.peer), height, false).await;
     }
 }

@@ -1,7 +1,10 @@
 //! Who is connected, who is wanted, and who may join.
 
 use crate::{
-    Link, NodeId, PeerInfo, SessionId, fault::Fault, limits::HANDSHAKE_TIMEOUT, peer::Peer, wire::p2p::Reason,
+    Link, NodeId, PeerInfo, SessionId,
+    fault::{Fault, Reason},
+    limits::HANDSHAKE_TIMEOUT,
+    peer::Peer,
 };
 use std::{
     collections::{HashMap, HashSet},

@@ -1,14 +1,14 @@
 //! Transactions, conflicts, heartbeats and ages, in both directions.
 
-use super::io::Queued;
+use super::queue::Queued;
 use crate::{
     Gossip, Host, NetEvent, Tx,
-    fault::Fault,
+    fault::{Fault, Reason},
     limits::{ANNOUNCED_HASHES, FETCHED_TRANSACTIONS, GOSSIP_SPLIT_BYTES, MAX_GOSSIP_TRANSACTIONS, RESPONSE_BYTES},
     outbox::Lane,
     peer::Peer,
     shared::Shared,
-    wire::{self, Message, RawList, eth, nimble, p2p::Reason},
+    wire::{self, Message, RawList, eth, nimble},
 };
 use alloy_consensus::{TxEnvelope, TxType, transaction::Recovered};
 use alloy_primitives::B256;

@@ -1,8 +1,7 @@
 //! The hello and status exchanges, which decide whether two nodes belong together.
 
-use super::within;
 use crate::{
-    fault::Fault,
+    fault::{Fault, Reason},
     limits::{HANDSHAKE_TIMEOUT, MAX_GREETING_BYTES, SETTLE_TIMEOUT},
     rlpx::{Connection, Reader},
     shared::Shared,
@@ -10,7 +9,7 @@ use crate::{
         self, Message,
         eth::{self, Status},
         nimble,
-        p2p::{self, Capability, Hello, Reason},
+        p2p::{self, Capability, Hello},
     },
 };
 use alloy_primitives::B256;
@@ -29,7 +28,7 @@ pub(super) struct Greeting {
 /// Sets `compressed` once the peer expects compression, so that a refusal can be sent in the right form.
 pub(super) async fn greet(net: &Shared, link: &mut Connection, compressed: &mut bool) -> Result<Greeting, Fault> {
     let delay = net.table.lock().check(&link.remote).map_err(Fault::Local)?;
-    within(HANDSHAKE_TIMEOUT.saturating_add(delay.saturating_mul(4)), "hello and status", async {
+    Fault::within(HANDSHAKE_TIMEOUT.saturating_add(delay.saturating_mul(4)), "hello and status", async {
         let hello = exchange_hellos(net, link, delay, compressed).await?;
         exchange_statuses(net, link, delay, hello).await
     })
@@ -53,7 +52,7 @@ async fn exchange_hellos(
     let mut payload = &data[..];
     let hello = match u8::decode(&mut payload)? {
         p2p::HELLO => Hello::decode(payload)?,
-        p2p::DISCONNECT => return Err(Fault::Remote(Reason::decode(payload))),
+        p2p::DISCONNECT => return Err(Fault::Remote(p2p::decode_disconnect(payload))),
         code => return Err(Fault::Unexpected(code.into())),
     };
     if hello.version < p2p::VERSION {
@@ -116,7 +115,7 @@ async fn expect(reader: &mut Reader, wanted: u8) -> Result<Bytes, Fault> {
     loop {
         let Message { code, payload } = Message::unpack(&reader.read(MAX_GREETING_BYTES).await?, MAX_GREETING_BYTES)?;
         match code {
-            p2p::DISCONNECT => return Err(Fault::Remote(Reason::decode(&payload))),
+            p2p::DISCONNECT => return Err(Fault::Remote(p2p::decode_disconnect(&payload))),
             p2p::PING..=p2p::LAST => {}
             _ if code == wanted => return Ok(payload),
             _ => return Err(Fault::Unexpected(code.into())),

@@ -1,32 +1,22 @@
 //! Moves frames between the socket and the queues.
 
-use super::{gossip::is_redundant, serve, within};
+use super::{gossip::is_redundant, queue::Queued, serve};
 use crate::{
     Host,
-    fault::Fault,
+    fault::{Fault, Reason},
     limits::{IDLE_TIMEOUT, INCOMING_GOSSIP_BYTES, INCOMING_REQUEST_BYTES, LINGER, MAX_MESSAGE_BYTES, PING_INTERVAL},
     outbox::Lane,
     peer::Peer,
     rlpx::{Connection, Reader, Writer, frame::MAX_FRAME_BYTES},
     shared::Shared,
-    wire::{
-        self, Message, eth, nimble,
-        p2p::{self, Reason},
-    },
+    wire::{self, Message, eth, nimble, p2p},
 };
 use alloy_rlp::EMPTY_LIST_CODE;
 use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
 use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+    sync::{Semaphore, mpsc},
     time::{sleep, timeout},
 };
-
-/// A message in a queue that is bounded in bytes.
-pub(super) struct Queued {
-    pub(super) message: Message,
-    pub(super) received: Instant,
-    _room: OwnedSemaphorePermit,
-}
 
 type Queue = mpsc::UnboundedSender<Queued>;
 
@@ -90,7 +80,7 @@ async fn read(
         drop(data);
         let cost = message.cost() as u32;
         match message.code {
-            p2p::DISCONNECT => return Err(Fault::Remote(Reason::decode(&message.payload))),
+            p2p::DISCONNECT => return Err(Fault::Remote(p2p::decode_disconnect(&message.payload))),
             p2p::PING => peer.send(Lane::Gossip, wire::pack(p2p::PONG, &[EMPTY_LIST_CODE])),
             p2p::PONG..=p2p::LAST => {}
             code @ nimble::CONFLICT..=nimble::PONG if !peer.info.nimble => return Err(Fault::Unexpected(code.into())),
@@ -119,10 +109,10 @@ async fn read(
 
 async fn write(mut writer: Writer, peer: &Peer) -> Result<(), Fault> {
     while let Some(frames) = peer.closed.run_until_cancelled(peer.outbox.next()).await {
-        within(IDLE_TIMEOUT, "the peer to read", writer.write(&frames)).await?;
+        Fault::within(IDLE_TIMEOUT, "the peer to read", writer.write(&frames)).await?;
     }
     let reason = peer.fault().map_or(Reason::QUITTING, Fault::reason);
-    writer.write(&[wire::pack(p2p::DISCONNECT, &reason.encode())]).await
+    writer.write(&[wire::pack(p2p::DISCONNECT, &p2p::encode_disconnect(reason))]).await
 }
 
 async fn keep_alive(peer: &Peer) -> Infallible {

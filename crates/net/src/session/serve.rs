@@ -1,6 +1,6 @@
 //! Answers a peer's requests, in order and off the runtime's threads.
 
-use super::io::Queued;
+use super::queue::Queued;
 use crate::{
     Host,
     fault::Fault,

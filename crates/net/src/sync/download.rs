@@ -3,12 +3,12 @@
 //! It first walks back from the tip in strides until it meets a stored block, keeping one hash a stride. Then it
 //! fills in those segments, oldest first, fetching the next batch while the last is imported.
 
-use super::{Failure, Follower};
-use crate::{Block, fault::Fault, limits::MAX_SEGMENTS};
+use super::{failure::Failure, source::Source};
+use crate::{Block, fault::Fault, limits::MAX_SEGMENTS, peer::Peer, shared::Shared};
 use alloy_consensus::{Header, Sealed};
 use alloy_primitives::B256;
 use alloy_rlp::Encodable;
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Instant};
 use tokio::sync::mpsc;
 
 /// The headers asked for first. Most gaps are a block or two.
@@ -22,9 +22,18 @@ pub(super) const NO_ANCESTOR: Fault = Fault::Breach("its branch does not lead ba
 
 type Headers = VecDeque<Sealed<Header>>;
 
-impl Follower {
+/// A download from one peer.
+pub(super) struct Download<'a> {
+    pub(super) net: &'a Shared,
+    pub(super) peer: &'a Peer,
+    pub(super) source: &'a Source,
+    /// Whether the peer says that we are behind, which the blocks then prove.
+    pub(super) claiming: bool,
+}
+
+impl Download<'_> {
     /// Imports the block `tip`, at `height`, and all its missing ancestors.
-    pub(super) async fn download(&self, tip: B256, height: u64) -> Result<(), Failure> {
+    pub(super) async fn run(&self, tip: B256, height: u64) -> Result<(), Failure> {
         let (mut near, mut segments, mut _turn) = (Headers::new(), Vec::new(), None);
         match self.walk_back(tip, SHORT_GAP, None).await? {
             Some(headers) => near = headers,
@@ -53,10 +62,10 @@ impl Follower {
         let import = async move {
             while let Some(blocks) = fetched.recv().await {
                 let last = blocks.last().map_or(height, |block| block.header.number);
-                self.import(blocks, None).await?;
+                self.net.host.import_received(self.peer.info.session, blocks, Instant::now()).await?;
                 self.net.progress.imported_batch();
                 if self.claiming && last < height {
-                    self.net.progress.claim(&self.net, &self.peer, height, true).await;
+                    self.net.progress.claim(&*self.net.host, self.net.claimant(self.peer), height, true).await;
                 }
             }
             Ok::<_, Failure>(())
@@ -72,7 +81,7 @@ impl Follower {
     /// The missing headers up to `top`, oldest first. `None` if `limit` of them reach neither a stored block nor
     /// `below`, which is on its way to being stored.
     async fn walk_back(&self, top: B256, limit: u64, below: Option<B256>) -> Result<Option<Headers>, Failure> {
-        let joins = |hash| Some(hash) == below || self.has(hash);
+        let joins = |hash| Some(hash) == below || self.net.has_block(hash);
         let (mut headers, mut next) = (Headers::new(), top);
         while !joins(next) {
             let amount = limit - headers.len() as u64;
@@ -100,7 +109,7 @@ impl Follower {
             let strides = self.source.headers(lowest, STRIDES, SEGMENT).await?;
             let mut height = strides.first().map_or(0, |header| header.number);
             for header in strides.iter().skip(1) {
-                if header.number == 0 || self.has(header.hash()) {
+                if header.number == 0 || self.net.has_block(header.hash()) {
                     return Ok(tops);
                 }
                 (lowest, height) = (header.hash(), header.number);
@@ -112,7 +121,7 @@ impl Follower {
             // A peer may refuse to stride along a side branch, but it always follows parents.
             if strides.len() == 1 {
                 let headers = self.source.headers(lowest, SEGMENT, 1).await?;
-                match headers.last().filter(|oldest| !self.has(oldest.parent_hash)) {
+                match headers.last().filter(|oldest| !self.net.has_block(oldest.parent_hash)) {
                     Some(oldest) => lowest = oldest.parent_hash,
                     None => return Ok(tops),
                 }

@@ -1,11 +1,9 @@
 //! Whether the node is behind, over all peers.
 
-use super::Failure;
+use super::failure::Failure;
 use crate::{
-    NetEvent, NodeId, SessionId,
+    Host, NetEvent, NodeId, SessionId,
     limits::{DISTRUST, REMEMBERED_NODES},
-    peer::Peer,
-    shared::Shared,
 };
 use parking_lot::Mutex;
 use schnellru::{ByLength, LruMap};
@@ -20,6 +18,15 @@ use tokio::sync::{Mutex as AsyncMutex, MutexGuard};
 const TURN_PATIENCE: Duration = Duration::from_secs(3);
 /// How many such spells it waits for one that does.
 const TURN_SPELLS: usize = 20;
+
+/// A peer that says we are behind it.
+#[derive(Clone, Copy)]
+pub(crate) struct Claimant {
+    pub(crate) id: NodeId,
+    pub(crate) session: SessionId,
+    /// Whether anyone could be behind this connection: we did not choose the node.
+    pub(crate) stranger: bool,
+}
 
 struct Claims {
     /// The peers that we are behind, and their heights.
@@ -65,55 +72,54 @@ impl Progress {
 
     /// Notes that a peer is ahead. A node that is behind promises nothing, so after a false claim the next one
     /// only counts once it is `proved` by valid blocks.
-    pub(super) async fn claim(&self, net: &Shared, peer: &Peer, height: u64, proved: bool) {
-        let (stranger, start) = (is_stranger(net, peer), net.host.head().number);
+    pub(super) async fn claim(&self, host: &dyn Host, peer: Claimant, height: u64, proved: bool) {
+        let start = host.head().number;
         {
             let mut claims = self.claims.lock();
-            let failures = [claims.liars.peek(&peer.info.id).copied(), claims.stranger_failed.filter(|_| stranger)];
+            let failures = [claims.liars.peek(&peer.id).copied(), claims.stranger_failed.filter(|_| peer.stranger)];
             let distrusted = failures.into_iter().flatten().any(|failed| failed.elapsed() < DISTRUST);
-            if distrusted && !proved && !claims.behind.contains_key(&peer.info.session) {
+            if distrusted && !proved && !claims.behind.contains_key(&peer.session) {
                 return;
             }
             if claims.behind.is_empty() {
                 claims.start = start;
             }
-            let highest = claims.behind.entry(peer.info.session).or_default();
+            let highest = claims.behind.entry(peer.session).or_default();
             *highest = height.max(*highest);
         }
-        self.tell(net).await;
+        self.tell(host).await;
     }
 
     /// Ends a peer's claim.
-    pub(super) async fn settle(&self, net: &Shared, peer: &Peer, outcome: &Result<(), Failure>) {
-        let stranger = is_stranger(net, peer);
+    pub(super) async fn settle(&self, host: &dyn Host, peer: Claimant, outcome: &Result<(), Failure>) {
         {
             let mut claims = self.claims.lock();
-            claims.behind.remove(&peer.info.session);
+            claims.behind.remove(&peer.session);
             let lied = match outcome {
                 Ok(()) => false,
                 // An honest link can break in the middle of a download, so once is forgiven.
                 Err(Failure::Unavailable) => {
-                    let again = claims.leavers.peek(&peer.info.id).is_some_and(|left| left.elapsed() < DISTRUST);
-                    claims.leavers.insert(peer.info.id, Instant::now());
+                    let again = claims.leavers.peek(&peer.id).is_some_and(|left| left.elapsed() < DISTRUST);
+                    claims.leavers.insert(peer.id, Instant::now());
                     again
                 }
                 Err(Failure::Fault(_) | Failure::Declined(_)) => true,
             };
             if lied {
-                claims.liars.insert(peer.info.id, Instant::now());
+                claims.liars.insert(peer.id, Instant::now());
             }
-            if stranger && outcome.is_err() {
+            if peer.stranger && outcome.is_err() {
                 claims.stranger_failed = Some(Instant::now());
             }
         }
-        self.tell(net).await;
+        self.tell(host).await;
     }
 
-    async fn tell(&self, net: &Shared) {
+    async fn tell(&self, host: &dyn Host) {
         let mut told = self.told_synced.lock().await;
         let synced = self.claims.lock().behind.is_empty();
         if *told != synced {
-            net.host.deliver(NetEvent::Synced(synced)).await;
+            host.deliver(NetEvent::Synced(synced)).await;
             *told = synced;
         }
     }
@@ -135,9 +141,4 @@ impl Progress {
         }
         None
     }
-}
-
-/// Whether anyone could be behind this connection: we did not choose the node.
-fn is_stranger(net: &Shared, peer: &Peer) -> bool {
-    !net.table.lock().wanted.contains_key(&peer.info.id)
 }

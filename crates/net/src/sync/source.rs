@@ -1,6 +1,6 @@
 //! Asks one peer for headers and bodies, within a time budget.
 
-use super::Failure;
+use super::failure::Failure;
 use crate::{
     Block,
     fault::Fault,

@@ -7,9 +7,10 @@ use super::{
 };
 use crate::{
     Gossip, Link, MAX_MESSAGE_BYTES, NetConfig,
+    fault::Reason,
     limits::{MAX_HASHES, OUTGOING_GOSSIP_BYTES},
     outbox::{Lane, Outbox},
-    wire::{self, eth, nimble, p2p::Reason},
+    wire::{self, eth, nimble},
 };
 use alloy_consensus::{SignableTransaction, TxEnvelope, TxLegacy, transaction::Recovered};
 use alloy_primitives::B256;

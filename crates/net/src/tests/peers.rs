@@ -7,10 +7,11 @@ use super::{
 };
 use crate::{
     Gossip, Link, NetConfig, Network, NodeUrl, dial,
+    fault::Reason,
     fuzz::SECTION,
     session,
     shared::Shared,
-    wire::p2p::{Capability, Hello, Reason},
+    wire::p2p::{Capability, Hello},
 };
 use nimble_api::NimbleSection;
 use std::{sync::Arc, time::Duration};

@@ -5,12 +5,14 @@ use super::{
     mock::{NETWORK_ID, Node},
 };
 use crate::{
-    Host, MAX_MESSAGE_BYTES, node_id,
+    Host, MAX_MESSAGE_BYTES,
+    fault::Reason,
+    node_id,
     rlpx::{Connection, ecies::random_key},
     wire::{
         self, Fields, Message,
         eth::{self, Status},
-        p2p::{self, Capability, Hello, Reason},
+        p2p::{self, Capability, Hello},
     },
 };
 use alloy_primitives::{B256, U256};
@@ -62,7 +64,7 @@ impl Raw {
     }
 
     pub(super) async fn expect_disconnect(&mut self, reason: Reason) {
-        assert_eq!(Reason::decode(&self.expect(p2p::DISCONNECT).await), reason);
+        assert_eq!(p2p::decode_disconnect(&self.expect(p2p::DISCONNECT).await), reason);
     }
 
     /// Sends a request and decodes the response's items.

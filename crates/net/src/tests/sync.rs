@@ -7,10 +7,10 @@ use super::{
 };
 use crate::{
     Block, Host,
+    fault::Reason,
     wire::{
         self, Fields, RawList,
         eth::{self, HeaderQuery},
-        p2p::Reason,
     },
 };
 use alloy_consensus::{Header, ReceiptEnvelope};

@@ -1,10 +1,12 @@
 //! The base protocol: hello, disconnect and keep-alive.
 
 use super::{Fields, list};
-use crate::{NodeId, fault::Fault};
+use crate::{
+    NodeId,
+    fault::{Fault, Reason},
+};
 use alloy_rlp::{Decodable, RlpEncodable};
 use bytes::Bytes;
-use std::fmt;
 
 pub(crate) const HELLO: u8 = 0x00;
 pub(crate) const DISCONNECT: u8 = 0x01;
@@ -60,51 +62,12 @@ fn printable(text: &Bytes) -> String {
     String::from_utf8_lossy(text).replace(char::is_control, "?")
 }
 
-/// The code in a disconnect message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Reason(u8);
-
-impl Reason {
-    pub(crate) const REQUESTED: Self = Self(0x00);
-    pub(crate) const NETWORK: Self = Self(0x01);
-    pub(crate) const BREACH: Self = Self(0x02);
-    pub(crate) const USELESS: Self = Self(0x03);
-    pub(crate) const TOO_MANY_PEERS: Self = Self(0x04);
-    pub(crate) const ALREADY_CONNECTED: Self = Self(0x05);
-    pub(crate) const INCOMPATIBLE: Self = Self(0x06);
-    pub(crate) const QUITTING: Self = Self(0x08);
-    pub(crate) const WRONG_IDENTITY: Self = Self(0x09);
-    pub(crate) const SELF: Self = Self(0x0a);
-    pub(crate) const TIMEOUT: Self = Self(0x0b);
-    pub(crate) const SUBPROTOCOL: Self = Self(0x10);
-
-    pub(crate) fn encode(self) -> Vec<u8> {
-        list(&[&self.0])
-    }
-
-    /// Clients send the code in a list, bare, or not at all.
-    pub(crate) fn decode(mut payload: &[u8]) -> Self {
-        let listed = Fields::open(payload).and_then(|mut fields| fields.take());
-        Self(listed.or_else(|_| u8::decode(&mut payload)).unwrap_or(0))
-    }
+pub(crate) fn encode_disconnect(reason: Reason) -> Vec<u8> {
+    list(&[&reason.0])
 }
 
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match *self {
-            Self::REQUESTED => "disconnect requested",
-            Self::NETWORK => "network error",
-            Self::BREACH => "breach of protocol",
-            Self::USELESS => "useless peer",
-            Self::TOO_MANY_PEERS => "too many peers",
-            Self::ALREADY_CONNECTED => "already connected",
-            Self::INCOMPATIBLE => "incompatible p2p version",
-            Self::QUITTING => "client quitting",
-            Self::WRONG_IDENTITY => "unexpected identity",
-            Self::SELF => "connected to self",
-            Self::TIMEOUT => "timeout",
-            Self::SUBPROTOCOL => "subprotocol error",
-            Self(code) => return write!(f, "reason {code:#x}"),
-        })
-    }
+/// Clients send the code in a list, bare, or not at all.
+pub(crate) fn decode_disconnect(mut payload: &[u8]) -> Reason {
+    let listed = Fields::open(payload).and_then(|mut fields| fields.take());
+    Reason(listed.or_else(|_| u8::decode(&mut payload)).unwrap_or(0))
 }
