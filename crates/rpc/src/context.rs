@@ -3,8 +3,10 @@
 use crate::{
     Backend, RpcConfig,
     error::{Error, Result},
-    eth::{fees::FeeOracle, filters::Filters, mining::RemoteMiners},
+    fee_oracle::FeeOracle,
+    filters::Filters,
     limits::{DEFAULT_WAIT, MAX_WAIT, MAX_WAITING_CALLS},
+    remote_miners::RemoteMiners,
     signer::Signer,
     workers::Workers,
 };

@@ -5,7 +5,8 @@ use crate::{
     error::{Error, Result},
     eth::transactions,
     evm::{Call, Overrides, trace::Tracer},
-    module::{Json, Module, read_block, to_json},
+    json::{Json, to_json},
+    module::{Module, read_block},
     view::View,
 };
 use alloy_consensus::transaction::Recovered;
@@ -61,7 +62,7 @@ async fn trace_call(
     context: Arc<Context>,
     (request, id, options): (TransactionRequest, Option<BlockId>, Option<GethDebugTracingCallOptions>),
 ) -> Result<Json> {
-    let (view, chain) = (View::require(&context, id).await?, context.chain.clone());
+    let (view, chain) = (View::require(&context.chain, &*context.backend, id).await?, context.chain.clone());
     let options = options.unwrap_or_default();
     let trace = move || {
         let state = match options.tx_index {
@@ -85,7 +86,7 @@ async fn trace_call(
 }
 
 async fn trace_known_block(context: Arc<Context>, id: BlockId, options: Options) -> Result<Json> {
-    let view = View::find(&context, id).await?.ok_or_else(|| match id {
+    let view = View::find(&context.chain, &*context.backend, id).await?.ok_or_else(|| match id {
         BlockId::Number(BlockNumberOrTag::Number(number)) => Error::failed(format_args!("block #{number} not found")),
         _ => Error::failed(format_args!("block {id} not found")),
     })?;

@@ -29,6 +29,9 @@ use revm::{
 };
 use revm_inspectors::access_list::AccessListInspector;
 
+/// The cost of a plain transfer, and the least of any transaction.
+const TRANSFER_GAS: u64 = 21_000;
+
 type Db = CacheDB<State>;
 
 /// What a caller pretends about the state and the block.
@@ -79,7 +82,7 @@ impl Call {
         apply_state_overrides(state, &mut db).map_err(Error::failed)?;
 
         let protocol_cap = revm::context::Cfg::tx_gas_limit_cap(&env.cfg_env);
-        let asked = request.gas.filter(|gas| *gas >= estimate::TRANSFER_GAS);
+        let asked = request.gas.filter(|gas| *gas >= TRANSFER_GAS);
         let estimate_ceiling = asked.unwrap_or(env.block_env.gas_limit).min(protocol_cap).min(CALL_GAS_CAP);
         request.gas = Some(request.gas.map_or(CALL_GAS_CAP, |gas| gas.min(CALL_GAS_CAP)));
 

@@ -2,7 +2,8 @@
 
 use crate::{
     context::Context,
-    error::{Error, Result},
+    error::Result,
+    json::{Json, to_json},
     params::Args,
     view::View,
 };
@@ -13,15 +14,7 @@ use jsonrpsee::{
     types::Params,
 };
 use serde::Serialize;
-use serde_json::value::RawValue;
 use std::sync::Arc;
-
-/// An answer that is already serialized, so that a large one costs the runtime's threads only a copy.
-pub(crate) type Json = Box<RawValue>;
-
-pub(crate) fn to_json(value: &impl Serialize) -> Result<Json> {
-    serde_json::value::to_raw_value(value).map_err(Error::failed)
-}
 
 const UNIQUE: &str = "each method is registered once";
 
@@ -94,6 +87,6 @@ pub(crate) async fn read_block<R: Serialize>(
     id: impl Into<BlockId>,
     read: impl FnOnce(View) -> Result<R> + Send + 'static,
 ) -> Result<Option<Json>> {
-    let Some(view) = View::find(&context, id.into()).await? else { return Ok(None) };
+    let Some(view) = View::find(&context.chain, &*context.backend, id.into()).await? else { return Ok(None) };
     context.readers.run(move || to_json(&read(view)?)).await.map(Some)
 }

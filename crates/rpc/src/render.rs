@@ -2,7 +2,7 @@
 
 use crate::{
     error::{Error, Result},
-    module::{Json, to_json},
+    json::{Json, to_json},
     view::View,
 };
 use alloy_consensus::{ReceiptEnvelope, Transaction as _, TxEnvelope};

@@ -8,8 +8,7 @@ pub(crate) mod ipc;
 mod socket;
 pub(crate) mod web;
 
-use crate::context::Context;
-use alloy_primitives::B128;
+use crate::{context::Context, id::random_id};
 use jsonrpsee::{core::traits::IdProvider, types::SubscriptionId};
 use std::{io, sync::Arc, time::Duration};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
@@ -43,9 +42,4 @@ impl IdProvider for HexIds {
     fn next_id(&self) -> SubscriptionId<'static> {
         SubscriptionId::Str(random_id().to_string().into())
     }
-}
-
-/// An id that cannot be guessed. Its first digit is never zero, so it is valid both as data and as a quantity.
-pub(crate) fn random_id() -> B128 {
-    B128::from((rand::random::<u128>() | 1 << 127).to_be_bytes())
 }

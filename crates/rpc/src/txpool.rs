@@ -3,7 +3,8 @@
 use crate::{
     context::Context,
     error::Result,
-    module::{Json, Module, to_json},
+    json::{Json, to_json},
+    module::Module,
     render,
 };
 use alloy_consensus::Transaction;

@@ -1,7 +1,7 @@
 //! Finds the block that a number, hash or tag means.
 
 use crate::{
-    context::Context,
+    Backend,
     error::{Error, Result},
 };
 use alloy_consensus::{Header, ReceiptEnvelope};
@@ -37,10 +37,9 @@ pub(crate) fn block_number(chain: &Chain, tag: BlockNumberOrTag) -> u64 {
 
 impl View {
     /// The block, or `None` if it is unknown.
-    pub(crate) async fn find(context: &Context, id: BlockId) -> Result<Option<Self>> {
-        let chain = &context.chain;
+    pub(crate) async fn find(chain: &Arc<Chain>, backend: &dyn Backend, id: BlockId) -> Result<Option<Self>> {
         let source = match id {
-            BlockId::Number(BlockNumberOrTag::Pending) => Some(Source::Pending(context.backend.pending_block().await?)),
+            BlockId::Number(BlockNumberOrTag::Pending) => Some(Source::Pending(backend.pending_block().await?)),
             BlockId::Number(BlockNumberOrTag::Latest) => Some(Source::Head(chain.head())),
             BlockId::Number(tag) => chain.canonical_hash(block_number(chain, tag)).map(Source::Stored),
             BlockId::Hash(id) => match chain.header(id.block_hash) {
@@ -57,10 +56,10 @@ impl View {
     }
 
     /// The block, `latest` if none is named, or Geth's error if it is unknown.
-    pub(crate) async fn require(context: &Context, id: Option<BlockId>) -> Result<Self> {
+    pub(crate) async fn require(chain: &Arc<Chain>, backend: &dyn Backend, id: Option<BlockId>) -> Result<Self> {
         let missing =
             if matches!(id, Some(BlockId::Hash(_))) { "header for hash not found" } else { "header not found" };
-        Self::find(context, id.unwrap_or_default()).await?.ok_or_else(|| Error::failed(missing))
+        Self::find(chain, backend, id.unwrap_or_default()).await?.ok_or_else(|| Error::failed(missing))
     }
 
     pub(crate) fn stored(chain: &Arc<Chain>, hash: B256) -> Self {

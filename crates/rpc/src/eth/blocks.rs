@@ -3,7 +3,8 @@
 use crate::{
     context::Context,
     error::Result,
-    module::{Json, Module, read_block},
+    json::Json,
+    module::{Module, read_block},
     render,
 };
 use alloy_eips::{BlockId, BlockNumberOrTag, Encodable2718};

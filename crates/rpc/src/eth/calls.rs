@@ -4,7 +4,8 @@ use crate::{
     context::Context,
     error::Result,
     evm::{Call, Overrides},
-    module::{Module, to_json},
+    json::to_json,
+    module::Module,
     view::View,
 };
 use alloy_eips::BlockId;
@@ -33,7 +34,7 @@ async fn execute<T: Send + 'static>(
     (request, id, state, block): CallArgs,
     run: fn(Call) -> Result<T>,
 ) -> Result<T> {
-    let view = View::require(&context, id).await?;
+    let view = View::require(&context.chain, &*context.backend, id).await?;
     let job = move || run(Call::new(view.spec(), &view.header()?, view.state()?, request, Overrides { state, block })?);
     context.executors.run(job).await
 }

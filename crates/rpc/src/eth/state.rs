@@ -3,8 +3,9 @@
 use crate::{
     context::Context,
     error::{Error, Result},
+    json::{Json, to_json},
     limits::MAX_STORAGE_KEYS,
-    module::{Json, Module, to_json},
+    module::Module,
     view::View,
 };
 use alloy_eips::BlockId;
@@ -38,7 +39,7 @@ pub(super) fn register(module: &mut Module) {
 }
 
 async fn state(context: &Context, id: Option<BlockId>) -> Result<State> {
-    View::require(context, id).await?.state()
+    View::require(&context.chain, &*context.backend, id).await?.state()
 }
 
 fn digits(key: &str) -> &str {

@@ -1,6 +1,6 @@
 //! `eth_subscribe`.
 
-use super::sync_progress;
+use super::syncing::sync_progress;
 use crate::{
     context::Context,
     error::{Error, Result},

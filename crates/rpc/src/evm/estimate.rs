@@ -1,6 +1,6 @@
 //! Searches for the least gas with which a call succeeds.
 
-use super::{Call, errors, errors::InvalidTransaction};
+use super::{Call, TRANSFER_GAS, errors, errors::InvalidTransaction};
 use crate::error::{Error, Result};
 use alloy_primitives::U256;
 use revm::{
@@ -8,8 +8,6 @@ use revm::{
     context::result::{ExecutionResult, HaltReason},
 };
 
-/// The cost of a plain transfer, and the least of any transaction.
-pub(super) const TRANSFER_GAS: u64 = 21_000;
 /// The gas that a call with value hands to its callee for nothing.
 const CALL_STIPEND: u64 = 2_300;
 /// An estimate may be this many thousandths too high, as in Geth. The last steps of the search gain little.
