@@ -6,7 +6,7 @@ use alloy_primitives::{
 };
 use nimble_api::Event;
 use secp256k1::SecretKey;
-use std::time::Duration;
+use std::{io, path::Path, time::Duration};
 
 const ETHER_DECIMALS: usize = 18;
 
@@ -36,23 +36,38 @@ pub(crate) fn event(event: &Event) -> String {
     format!("{:<9} {}  {} from {} to {to}{detail}", event.kind, status.hash, ether(status.value), short(status.from))
 }
 
-pub(crate) fn parse_amount(text: &str) -> Result<U256, String> {
+/// Why a value was refused.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ValueError {
+    #[error("expected ether such as 1.5, with at most {ETHER_DECIMALS} decimals")]
+    Amount,
+    #[error("expected seconds, 0.001 or more")]
+    Seconds,
+    #[error("expected a key of 64 hex digits")]
+    Key,
+    #[error(transparent)]
+    File(#[from] io::Error),
+}
+
+pub(crate) fn parse_amount(text: &str) -> Result<U256, ValueError> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
     let plain = !text.is_empty() && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
     let amount = (plain && fraction.len() <= ETHER_DECIMALS).then(|| parse_ether(text).ok()).flatten();
-    amount.ok_or_else(|| format!("expected ether such as 1.5, with at most {ETHER_DECIMALS} decimals"))
+    amount.ok_or(ValueError::Amount)
 }
 
-pub(crate) fn parse_seconds(text: &str) -> Result<Duration, String> {
+pub(crate) fn parse_seconds(text: &str) -> Result<Duration, ValueError> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    seconds.filter(|span| span.as_millis() > 0).ok_or_else(|| "expected seconds, 0.001 or more".to_owned())
+    seconds.filter(|span| span.as_millis() > 0).ok_or(ValueError::Seconds)
 }
 
-pub(crate) fn parse_key(text: &str) -> Result<SecretKey, String> {
+pub(crate) fn parse_key(text: &str) -> Result<SecretKey, ValueError> {
     let bytes = alloy_primitives::hex::decode(text.trim()).ok();
-    bytes
-        .and_then(|bytes| SecretKey::from_slice(&bytes).ok())
-        .ok_or_else(|| "expected a key of 64 hex digits".to_owned())
+    bytes.and_then(|bytes| SecretKey::from_slice(&bytes).ok()).ok_or(ValueError::Key)
+}
+
+pub(crate) fn read_key(path: &Path) -> Result<SecretKey, ValueError> {
+    parse_key(&nimble_chain::read_text(path)?)
 }
 
 #[cfg(test)]
@@ -63,7 +78,7 @@ mod tests {
     fn amounts_are_exact_or_refused() {
         assert_eq!(ether(parse_amount("1.50").unwrap()), "1.5 ETH");
         assert_eq!(ether(parse_amount("100").unwrap()), "100 ETH");
-        assert_eq!(parse_amount("0.000000000000000001"), Ok(U256::ONE));
+        assert_eq!(parse_amount("0.000000000000000001").unwrap(), U256::ONE);
         for bad in ["", "-1", "1,5", "1e3", "0.0000000000000000001"] {
             assert!(parse_amount(bad).is_err(), "{bad}");
         }

@@ -38,6 +38,16 @@ struct Failure {
     message: String,
 }
 
+/// Why one call of a batch failed.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CallError {
+    /// The node's own words.
+    #[error("{0}")]
+    Refused(String),
+    #[error("no result")]
+    NoResult,
+}
+
 /// One HTTP connection to a port on loopback.
 pub(crate) struct Connection(SendRequest<Full<Bytes>>);
 
@@ -68,11 +78,11 @@ impl Connection {
         Ok(serde_json::from_value(answer["result"].take())?)
     }
 
-    /// Sends a batch, and returns each call's result or the message of its error.
-    pub(crate) async fn batch<T: DeserializeOwned>(&mut self, batch: Bytes) -> Result<Vec<Result<T, String>>> {
+    /// Sends a batch, and returns each call's result or its error.
+    pub(crate) async fn batch<T: DeserializeOwned>(&mut self, batch: Bytes) -> Result<Vec<Result<T, CallError>>> {
         let answers: Vec<Answer<T>> = serde_json::from_slice(&self.post(batch).await?)?;
         let outcome = |Answer { result, error, .. }| {
-            result.ok_or_else(|| error.map_or_else(|| "no result".to_owned(), |error| error.message))
+            result.ok_or_else(|| error.map_or(CallError::NoResult, |error| CallError::Refused(error.message)))
         };
         Ok(answers.into_iter().map(outcome).collect())
     }

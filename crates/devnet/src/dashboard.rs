@@ -6,6 +6,7 @@
 
 mod actions;
 mod assets;
+mod error;
 mod forger;
 mod guards;
 mod lookup;
@@ -15,6 +16,7 @@ mod transactions;
 mod tree;
 
 use crate::{Devnet, DevnetConfig};
+use error::QueryError;
 use nimble_node::Handle;
 use std::{convert::Infallible, io, net::SocketAddr, time::Duration};
 use tokio::net::TcpListener;
@@ -89,8 +91,8 @@ impl<'a> Scene<'a> {
 }
 
 /// A node's answer, or an error if it takes too long, so that one stuck node cannot stop the page.
-async fn in_time<T>(answer: nimble_rpc::Answer<'_, T>) -> Result<T, String> {
-    tokio::time::timeout(ANSWER_TIMEOUT, answer).await.map_err(|_| "the node does not answer".to_owned())?
+async fn in_time<T>(answer: nimble_rpc::Answer<'_, T>) -> Result<T, QueryError> {
+    tokio::time::timeout(ANSWER_TIMEOUT, answer).await.map_err(|_| QueryError::Timeout)?.map_err(QueryError::Refused)
 }
 
 #[cfg(test)]

@@ -178,7 +178,7 @@ impl Devnet {
 
     /// Cuts the links between groups of nodes, as `devnet_partition` does. No groups at all heal every link.
     pub async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), String> {
-        self.fabric.partition(groups).await
+        self.fabric.partition(groups).await.map_err(|error| error.to_string())
     }
 
     /// Completes, with its index, if a node dies.

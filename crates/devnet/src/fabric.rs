@@ -15,6 +15,17 @@ use std::{
 const SETTLE_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) const POLL: Duration = Duration::from_millis(5);
 
+/// Why the nodes that a call names cannot be acted on.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum FabricError {
+    #[error("there is no node {index}: they are 0 to {last}")]
+    Unknown { index: usize, last: usize },
+    #[error("node {0} is named twice")]
+    NamedTwice(usize),
+    #[error("node {0} is not running")]
+    NotRunning(usize),
+}
+
 pub(crate) struct Fabric {
     plan: Plan,
     delay: Duration,
@@ -35,20 +46,20 @@ impl Fabric {
         self.nodes.write().push(Arc::downgrade(node));
     }
 
-    fn node(&self, index: usize) -> Result<Arc<Handle>, String> {
-        self.nodes.read().get(index).and_then(Weak::upgrade).ok_or_else(|| format!("node {index} is not running"))
+    fn node(&self, index: usize) -> Result<Arc<Handle>, FabricError> {
+        self.nodes.read().get(index).and_then(Weak::upgrade).ok_or(FabricError::NotRunning(index))
     }
 
     /// Cuts the links between groups and restores those within. The nodes that no group names form one more.
-    pub(crate) async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), String> {
+    pub(crate) async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), FabricError> {
         let count = self.plan.nodes;
         let mut sides = vec![None; count];
         for (group, index) in
             groups.iter().enumerate().flat_map(|(group, members)| members.iter().map(move |i| (group, *i)))
         {
-            let side = sides.get_mut(index).ok_or(format!("there is no node {index}: they are 0 to {}", count - 1))?;
+            let side = sides.get_mut(index).ok_or(FabricError::Unknown { index, last: count - 1 })?;
             if side.replace(group).is_some() {
-                return Err(format!("node {index} is named twice"));
+                return Err(FabricError::NamedTwice(index));
             }
         }
         let _turn = self.changing.lock().await;
@@ -76,7 +87,8 @@ pub(crate) struct Control {
 impl DevnetControl for Control {
     fn mine(&self, blocks: u64) -> Answer<'_, Vec<B256>> {
         Box::pin(async move {
-            let (node, mut hashes) = (self.fabric.node(self.index)?, Vec::new());
+            let node = self.fabric.node(self.index).map_err(|error| error.to_string())?;
+            let mut hashes = Vec::new();
             for _ in 0..blocks {
                 hashes.push(node.mine().await?);
             }
@@ -85,10 +97,10 @@ impl DevnetControl for Control {
     }
 
     fn partition(&self, groups: Vec<Vec<usize>>) -> Answer<'_, ()> {
-        Box::pin(async move { self.fabric.partition(&groups).await })
+        Box::pin(async move { self.fabric.partition(&groups).await.map_err(|error| error.to_string()) })
     }
 
     fn heal(&self) -> Answer<'_, ()> {
-        Box::pin(self.fabric.partition(&[]))
+        self.partition(Vec::new())
     }
 }

@@ -23,7 +23,11 @@ use std::{
     thread::sleep,
     time::{Duration, Instant, UNIX_EPOCH},
 };
-use tokio::{runtime, sync::broadcast, task::JoinSet};
+use tokio::{
+    runtime,
+    sync::{broadcast, watch::error::RecvError},
+    task::JoinSet,
+};
 
 /// Heads and blocks are looked at this often in each D.
 const LOOKS_PER_DELAY: u32 = 100;
@@ -36,7 +40,19 @@ enum News {
     Seen(Instant, Observation),
     Mined(B256),
     Forged(B256),
-    Failed(String),
+    Failed(Failure),
+}
+
+/// Why a node can take no further part.
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("the machine cannot keep up")]
+    Lagged,
+    #[error(transparent)]
+    Stopped(#[from] RecvError),
+    /// The node's own words.
+    #[error("{0}")]
+    Refused(String),
 }
 
 pub(crate) struct Real<'a> {
@@ -60,14 +76,14 @@ pub(crate) struct Real<'a> {
 }
 
 /// Reports a node's transactions and events, until it fails.
-async fn watch(node: &Handle, mut ready: broadcast::Receiver<Tx>, tell: impl Fn(Observation)) -> Result<(), String> {
+async fn watch(node: &Handle, mut ready: broadcast::Receiver<Tx>, tell: impl Fn(Observation)) -> Result<(), Failure> {
     let (mut durable, mut filter) = (node.last_cursor(), EventFilter::default());
     loop {
         tokio::select! {
-            tx = ready.recv() => tell(Observation::Ready(*tx.map_err(|_| "the machine cannot keep up")?.tx_hash())),
+            tx = ready.recv() => tell(Observation::Ready(*tx.map_err(|_| Failure::Lagged)?.tx_hash())),
             last = durable.wait_for(|last| *last > filter.after.unwrap_or(0)) => {
-                drop(last.map_err(|error| error.to_string())?);
-                let page = node.events(&filter)?;
+                drop(last?);
+                let page = node.events(&filter).map_err(Failure::Refused)?;
                 page.events.iter().for_each(|event| tell(Observation::Event(event.kind, event.status.hash)));
                 filter.after = Some(page.cursor);
             }
@@ -200,8 +216,10 @@ impl Testbed for Real<'_> {
     fn mine(&mut self, index: usize) {
         self.lucky[index] = self.origin.elapsed();
         let (node, reporter) = (self.nodes[index].clone(), self.reporter.clone());
-        let task =
-            async move { drop(reporter.send((index, node.mine().await.map_or_else(News::Failed, News::Mined)))) };
+        let task = async move {
+            let mined = node.mine().await.map_err(Failure::Refused);
+            drop(reporter.send((index, mined.map_or_else(News::Failed, News::Mined))));
+        };
         self.tasks.spawn_on(task, self.runtime);
     }
 

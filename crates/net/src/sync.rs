@@ -71,7 +71,7 @@ impl Follower {
             }
             match outcome {
                 Err(Failure::Fault(fault)) => return self.peer.close(fault),
-                Err(Failure::Declined(cause)) => debug!(cause, "block declined"),
+                Err(Failure::Declined(cause)) => debug!(cause = cause.to_string(), "block declined"),
                 Err(Failure::Unavailable) | Ok(()) => {}
             }
             next = self.next().await;

@@ -2,7 +2,7 @@
 
 use super::{Client, Endpoint};
 use crate::{
-    format::{ether, parse_amount, parse_key, parse_seconds},
+    format::{ether, parse_amount, parse_key, parse_seconds, read_key},
     process::mention,
 };
 use alloy_consensus::TxEip1559;
@@ -67,13 +67,21 @@ pub(crate) struct Args {
     json: bool,
 }
 
-fn parse_payee(text: &str) -> Result<Address, String> {
+#[derive(Debug, thiserror::Error)]
+enum PayeeError {
+    #[error("the address's checksum is wrong")]
+    Checksum,
+    #[error("expected an address, or a number under {ACCOUNTS}")]
+    Unknown,
+}
+
+fn parse_payee(text: &str) -> Result<Address, PayeeError> {
     let account = text.parse::<usize>().ok().and_then(|index| account_keys().get(index)).map(address_of);
     let mixed_case = text.contains(|c| matches!(c, 'a'..='f')) && text.contains(|c| matches!(c, 'A'..='F'));
     if mixed_case && text.parse::<Address>().is_ok() {
-        return Address::parse_checksummed(text, None).map_err(|_| "the address's checksum is wrong".to_owned());
+        return Address::parse_checksummed(text, None).map_err(|_| PayeeError::Checksum);
     }
-    account.or(text.parse().ok()).ok_or_else(|| format!("expected an address, or a number under {ACCOUNTS}"))
+    account.or(text.parse().ok()).ok_or(PayeeError::Unknown)
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
@@ -114,10 +122,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
 fn payer(args: &Args, chain_id: u64) -> Result<SecretKey> {
     match (&args.key, &args.key_file) {
         (Some(key), _) => Ok(*key),
-        (None, Some(path)) => {
-            let text = nimble_chain::read_text(path).map_err(|error| error.to_string());
-            text.and_then(|text| parse_key(&text)).map_err(|cause| anyhow!("key file {}: {cause}", path.display()))
-        }
+        (None, Some(path)) => read_key(path).map_err(|cause| anyhow!("key file {}: {cause}", path.display())),
         (None, None) if chain_id == CHAIN_ID => Ok(account_keys()[usize::from(args.from)]),
         (None, None) => bail!("chain {chain_id} is not a devnet: give --key-file or --key"),
     }

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use nimble_net::NodeUrl;
 use secp256k1::SecretKey;
 use std::{
-    fmt::Display,
+    io,
     net::{IpAddr, ToSocketAddrs},
     path::PathBuf,
     str::FromStr,
@@ -24,23 +24,41 @@ Examples:
 #[derive(Clone, Debug)]
 pub(super) struct List<T>(pub(super) Vec<T>);
 
-impl<T: FromStr<Err: Display>> FromStr for List<T> {
-    type Err = String;
+/// The first item of a list that was refused.
+#[derive(Debug, thiserror::Error)]
+#[error("{item}: {cause}")]
+pub(super) struct ItemError<E> {
+    item: String,
+    cause: E,
+}
 
-    fn from_str(text: &str) -> Result<Self, String> {
+impl<T: FromStr> FromStr for List<T> {
+    type Err = ItemError<T::Err>;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
         let items = text.split(',').map(str::trim).filter(|item| !item.is_empty());
-        items.map(|item| item.parse().map_err(|error| format!("{item}: {error}"))).collect::<Result<_, _>>().map(Self)
+        let parse = |item: &str| item.parse().map_err(|cause| ItemError { item: item.to_owned(), cause });
+        items.map(parse).collect::<Result<_, _>>().map(Self)
     }
 }
 
-/// An IP address, or a name such as `localhost`, whose IPv4 address is preferred.
-fn parse_host(text: &str) -> Result<IpAddr, String> {
-    let addresses = (text, 0).to_socket_addrs().map_err(|error| error.to_string())?;
-    addresses.map(|address| address.ip()).min().ok_or_else(|| "the name has no address".to_owned())
+#[derive(Debug, thiserror::Error)]
+enum FlagError {
+    #[error(transparent)]
+    Lookup(#[from] io::Error),
+    #[error("the name has no address")]
+    NoAddress,
+    #[error("expected 0 to 1")]
+    Share,
 }
 
-fn parse_share(text: &str) -> Result<f64, String> {
-    text.parse().ok().filter(|share| (0.0..=1.0).contains(share)).ok_or_else(|| "expected 0 to 1".to_owned())
+/// An IP address, or a name such as `localhost`, whose IPv4 address is preferred.
+fn parse_host(text: &str) -> Result<IpAddr, FlagError> {
+    (text, 0).to_socket_addrs()?.map(|address| address.ip()).min().ok_or(FlagError::NoAddress)
+}
+
+fn parse_share(text: &str) -> Result<f64, FlagError> {
+    text.parse().ok().filter(|share| (0.0..=1.0).contains(share)).ok_or(FlagError::Share)
 }
 
 #[derive(Clone, clap::Parser)]

@@ -1,6 +1,6 @@
 //! The node's identity on disk.
 
-use crate::format::parse_key;
+use crate::format::{ValueError, read_key};
 use alloy_primitives::hex;
 use anyhow::{Result, anyhow};
 use secp256k1::SecretKey;
@@ -14,11 +14,11 @@ use std::{
 /// Reads the given key file, or the data directory's, which is made on first use.
 pub(super) fn load(given: Option<&Path>, datadir: &Path) -> Result<SecretKey> {
     let path = given.map_or_else(|| datadir.join("nodekey"), Path::to_owned);
-    let failed = |cause: String| anyhow!("node key {}: {cause}", path.display());
+    let failed = |cause: ValueError| anyhow!("node key {}: {cause}", path.display());
     if given.is_none() && !path.exists() {
-        create(&path).map_err(|error| failed(error.to_string()))?;
+        create(&path).map_err(|error| failed(error.into()))?;
     }
-    parse_key(&nimble_chain::read_text(&path).map_err(|error| failed(error.to_string()))?).map_err(failed)
+    read_key(&path).map_err(failed)
 }
 
 /// Writes under another name first, so that a crash leaves no half key.

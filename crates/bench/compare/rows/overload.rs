@@ -9,13 +9,13 @@ use crate::{
     nodes::{poisson, promising},
     process::wait_for,
     report::{Target, judge, show},
-    rpc::{self, Connection},
+    rpc::{self, CallError, Connection},
 };
 use alloy_primitives::{
     B256, U64,
     map::{B256Map, B256Set},
 };
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use futures::{StreamExt, future::try_join_all};
 use nimble_chain::Tx;
 use rayon::prelude::*;
@@ -95,7 +95,7 @@ async fn offer(rpc: &mut Connection, schedule: &Schedule, signed: &[Tx], tick: u
     let nonces = rpc.batch::<U64>(Value::from_iter(senders().map(ask)).to_string().into()).await?;
     let mut payments = Vec::new();
     for (sender, nonce) in senders().zip(nonces) {
-        let number = nonce.map_err(anyhow::Error::msg)?.to::<usize>() * SENDERS + sender;
+        let number = nonce?.to::<usize>() * SENDERS + sender;
         payments.push(signed.get(number).context("a nonce is past all that were sent")?.clone());
     }
     let mut taken = Vec::new();
@@ -103,8 +103,9 @@ async fn offer(rpc: &mut Connection, schedule: &Schedule, signed: &[Tx], tick: u
         match answer {
             Ok(hash) => taken.push(hash),
             // A reorg can put a nonce back between the two requests, and the next block take it again.
-            Err(why) if why.starts_with("nonce too low") => {}
-            Err(why) => ensure!(REFUSALS.contains(&why.as_str()), "a payment was refused: {why}"),
+            Err(CallError::Refused(why)) if why.starts_with("nonce too low") => {}
+            Err(CallError::Refused(why)) if REFUSALS.contains(&why.as_str()) => {}
+            Err(why) => bail!("a payment was refused: {why}"),
         }
     }
     Ok(taken)

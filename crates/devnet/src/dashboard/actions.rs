@@ -1,6 +1,6 @@
 //! What the buttons do. Each returns a sentence or two that say what happened.
 
-use super::{Scene, forger};
+use super::{Scene, error::ActionError, forger};
 use crate::{CHAIN_ID, account_keys};
 use alloy_consensus::{TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, U256, address};
@@ -55,39 +55,42 @@ impl<'a> Actions<'a> {
         Self { scene, sending: Mutex::new(()), attacking: Mutex::new(()) }
     }
 
-    pub(super) async fn run(&self, action: Action) -> Result<String, String> {
+    pub(super) async fn run(&self, action: Action) -> Result<String, ActionError> {
         let (devnet, last) = (self.scene.devnet, self.scene.last().0);
         match action {
             Action::Pay => {
                 self.pay(PAYER).await?;
                 Ok(format!("Account {PAYER} paid the shop 0.1 ETH through node 0. Follow it below."))
             }
-            Action::Heal => devnet.partition(&[]).await.map(|()| "Every link is restored.".to_owned()),
-            _ if last == 0 => Err("this takes a devnet of two nodes or more".to_owned()),
+            Action::Heal => {
+                devnet.partition(&[]).await.map_err(ActionError::Refused)?;
+                Ok("Every link is restored.".to_owned())
+            }
+            _ if last == 0 => Err(ActionError::OneNode),
             Action::DoubleSpend => self.double_spend().await,
             Action::Race => self.race().await,
             Action::Partition => {
-                devnet.partition(&[vec![last]]).await?;
+                devnet.partition(&[vec![last]]).await.map_err(ActionError::Refused)?;
                 Ok(format!("Node {last} is cut off. It mines a fork of its own, and promises nothing while alone."))
             }
         }
     }
 
     /// Pays the shop through node 0. Returns the payment, and a rival that has not been sent.
-    async fn pay(&self, account: usize) -> Result<(Tx, Tx), String> {
+    async fn pay(&self, account: usize) -> Result<(Tx, Tx), ActionError> {
         let _turn = self.sending.lock().await;
         let (payment, rival) = self.sign_pair(account).await?;
-        self.scene.first().submit(payment.clone()).await?;
+        self.scene.first().submit(payment.clone()).await.map_err(ActionError::Refused)?;
         self.follow(&payment, Some(0));
         Ok((payment, rival))
     }
 
-    async fn race(&self) -> Result<String, String> {
+    async fn race(&self) -> Result<String, ActionError> {
         let (_turn, (last, far)) = (self.sending.lock().await, self.scene.last());
         let (payment, rival) = self.sign_pair(RACER).await?;
         let (near, far) = tokio::join!(self.scene.first().submit(payment.clone()), far.submit(rival.clone()));
         // A node refuses whichever comes second, and that is a conflict too.
-        near.or(far)?;
+        near.or(far).map_err(ActionError::Refused)?;
         self.follow(&rival, None);
         self.follow(&payment, None);
         Ok(format!(
@@ -96,8 +99,8 @@ impl<'a> Actions<'a> {
         ))
     }
 
-    async fn double_spend(&self) -> Result<String, String> {
-        let _turn = self.attacking.try_lock().map_err(|_| "a double spend is already under way")?;
+    async fn double_spend(&self) -> Result<String, ActionError> {
+        let _turn = self.attacking.try_lock().map_err(|_| ActionError::Busy)?;
         let (last, far) = self.scene.last();
         let (payment, rival) = self.pay(CHEAT).await?;
         let promises = far.chain().spec().nimble().is_some();
@@ -105,7 +108,7 @@ impl<'a> Actions<'a> {
         let patience = if promises { self.scene.window() } else { self.scene.config.plan.block_time * 10 };
         timeout(patience.saturating_add(TRUST_SLACK).min(MAX_TRUST_WAIT), self.until_trusted(&payment, promises))
             .await
-            .map_err(|_| format!("the payment is still not {trusted} at every node, so there is nothing to undo"))??;
+            .map_err(|_| ActionError::NotTrusted { awaited: trusted })??;
         let far = self.scene.devnet.nodes()[last].handle();
         let forged = forger::undo(far.clone(), &payment, rival.clone()).await?;
         self.follow(&rival, None);
@@ -120,13 +123,13 @@ impl<'a> Actions<'a> {
     }
 
     /// Waits until every shown node has promised the payment or, without promises, mined it.
-    async fn until_trusted(&self, payment: &Tx, promises: bool) -> Result<(), String> {
+    async fn until_trusted(&self, payment: &Tx, promises: bool) -> Result<(), ActionError> {
         let trusts = |status: Status| match status.status {
             Stage::Promised | Stage::Committed => true,
             _ => !promises && status.block_number.is_some(),
         };
         for (_, node) in &self.scene.shown {
-            while !node.status(*payment.tx_hash()).await?.is_some_and(trusts) {
+            while !node.status(*payment.tx_hash()).await.map_err(ActionError::Refused)?.is_some_and(trusts) {
                 sleep(TRUST_POLL).await;
             }
         }
@@ -134,10 +137,10 @@ impl<'a> Actions<'a> {
     }
 
     /// A payment to the shop with the account's next nonce, and a rival that keeps the money and tips more.
-    async fn sign_pair(&self, account: usize) -> Result<(Tx, Tx), String> {
+    async fn sign_pair(&self, account: usize) -> Result<(Tx, Tx), ActionError> {
         let (key, chain) = (&account_keys()[account], self.scene.first().chain());
         let from = address_of(key);
-        let nonce = self.scene.first().pending_nonce(from).await?;
+        let nonce = self.scene.first().pending_nonce(from).await.map_err(ActionError::Refused)?;
         // A promise needs a fee cap that covers the committed base fee as well as the next one.
         let committed = chain.canonical_hash(chain.committed_number()).and_then(|hash| chain.header(hash));
         let base_fee = chain.head().header.base_fee_per_gas.max(committed.and_then(|header| header.base_fee_per_gas));

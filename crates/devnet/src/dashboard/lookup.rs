@@ -1,13 +1,13 @@
 //! What each shown node knows of a transaction or an account.
 
-use super::{Scene, in_time};
-use crate::{ACCOUNTS, account_keys};
+use super::{Scene, error::QueryError, in_time};
+use crate::account_keys;
 use alloy_primitives::{Address, B256};
 use futures::future::try_join_all;
 use nimble_rpc::{Backend, address_of};
 use serde_json::{Value, json};
 
-pub(super) async fn find(scene: &Scene<'_>, query: &str) -> Result<Value, String> {
+pub(super) async fn find(scene: &Scene<'_>, query: &str) -> Result<Value, QueryError> {
     let query = query.trim().to_lowercase();
     if let Ok(hash) = query.parse::<B256>() {
         let statuses = try_join_all(scene.shown.iter().map(|(_, node)| in_time(node.status(hash)))).await?;
@@ -15,12 +15,7 @@ pub(super) async fn find(scene: &Scene<'_>, query: &str) -> Result<Value, String
     }
     let number = query.trim_start_matches("account").trim_start().parse::<usize>().ok();
     let funded = number.and_then(|index| account_keys().get(index)).map(address_of);
-    let Some(address) = query.parse::<Address>().ok().or(funded) else {
-        return Err(format!(
-            "expected a transaction hash (64 hex digits), an address (40) or an account number (0 to {})",
-            ACCOUNTS - 1
-        ));
-    };
+    let address = query.parse::<Address>().ok().or(funded).ok_or(QueryError::Malformed)?;
     let balances = try_join_all(scene.shown.iter().map(|(_, node)| in_time(node.balances(address)))).await?;
     let nonce = in_time(scene.first().pending_nonce(address)).await?;
     Ok(json!({ "kind": "account", "address": address, "nonce": nonce, "balances": balances }))

@@ -128,7 +128,7 @@ impl Directory {
     async fn describe(&self, scene: &Scene<'_>, index: usize, node: &Handle) -> Value {
         let health = in_time(node.health())
             .await
-            .unwrap_or_else(|reason| nimble_api::Health { reasons: vec![reason], ..Default::default() });
+            .unwrap_or_else(|reason| nimble_api::Health { reasons: vec![reason.to_string()], ..Default::default() });
         let connected = node.network().peers();
         let mut peers: Vec<_> = connected.iter().filter_map(|peer| self.peers.get(&peer.id).copied()).collect();
         peers.sort_unstable();

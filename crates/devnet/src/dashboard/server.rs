@@ -3,7 +3,9 @@
 use super::{
     Scene,
     actions::{Action, Actions},
-    assets, guards, lookup,
+    assets,
+    error::{ActionError, QueryError},
+    guards, lookup,
     observer::Observer,
 };
 use bytes::Bytes;
@@ -34,7 +36,37 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(500);
 
 const JSON: &str = "application/json";
 
-type Failure = (StatusCode, String);
+/// Why a request was not served.
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("{why}")]
+    Guard { status: StatusCode, why: &'static str },
+    #[error("there is no {method} {path}")]
+    NotFound { method: Method, path: String },
+    #[error("the body is over {MAX_BODY_BYTES} bytes")]
+    LargeBody,
+    #[error("the body did not arrive")]
+    LateBody,
+    #[error("invalid request: {0}")]
+    Json(#[from] serde_json::Error),
+    #[error(transparent)]
+    Query(#[from] QueryError),
+    #[error(transparent)]
+    Action(#[from] ActionError),
+}
+
+impl Failure {
+    fn status(&self) -> StatusCode {
+        match self {
+            Self::Guard { status, .. } => *status,
+            Self::NotFound { .. } => StatusCode::NOT_FOUND,
+            Self::LargeBody => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::LateBody => StatusCode::REQUEST_TIMEOUT,
+            Self::Json(_) | Self::Query(_) => StatusCode::BAD_REQUEST,
+            Self::Action(_) => StatusCode::CONFLICT,
+        }
+    }
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -83,7 +115,7 @@ impl Site<'_> {
     async fn respond(&self, request: Request<Incoming>) -> Response<Full<Bytes>> {
         let (status, (media_type, body)) = match self.route(request).await {
             Ok(content) => (StatusCode::OK, content),
-            Err((status, error)) => (status, as_json(json!({ "error": error }))),
+            Err(failure) => (failure.status(), as_json(json!({ "error": failure.to_string() }))),
         };
         let mut response = Response::new(Full::new(body));
         *response.status_mut() = status;
@@ -96,22 +128,22 @@ impl Site<'_> {
 
     async fn route(&self, request: Request<Incoming>) -> Result<(&'static str, Bytes), Failure> {
         let (head, body) = request.into_parts();
-        guards::check(&head, &self.scene.config.vhosts).map_err(|(status, why)| (status, why.to_owned()))?;
+        guards::check(&head, &self.scene.config.vhosts).map_err(|(status, why)| Failure::Guard { status, why })?;
         match (&head.method, head.uri.path()) {
             (&Method::GET, "/api/state") => Ok((JSON, self.observer.next_state().await)),
             (&Method::POST, "/api/lookup") => {
                 let LookupRequest { query } = read(body).await?;
-                lookup::find(self.scene, &query).await.map(as_json).map_err(|why| (StatusCode::BAD_REQUEST, why))
+                Ok(as_json(lookup::find(self.scene, &query).await?))
             }
             (&Method::POST, "/api/action") => {
                 let ActionRequest { action } = read(body).await?;
-                let message = self.actions.run(action).await.map_err(|why| (StatusCode::CONFLICT, why))?;
+                let message = self.actions.run(action).await?;
                 Ok(as_json(json!({ "message": message })))
             }
             (method, path) => assets::find(path)
                 .filter(|_| method == Method::GET || method == Method::HEAD)
                 .map(|(media_type, text)| (media_type, text.into()))
-                .ok_or_else(|| (StatusCode::NOT_FOUND, format!("there is no {method} {path}"))),
+                .ok_or_else(|| Failure::NotFound { method: method.clone(), path: path.to_owned() }),
         }
     }
 }
@@ -123,10 +155,8 @@ fn as_json(value: Value) -> (&'static str, Bytes) {
 async fn read<T: DeserializeOwned>(body: Incoming) -> Result<T, Failure> {
     let bytes = match timeout(READ_TIMEOUT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
         Ok(Ok(body)) => body.to_bytes(),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => {
-            return Err((StatusCode::PAYLOAD_TOO_LARGE, format!("the body is over {MAX_BODY_BYTES} bytes")));
-        }
-        _ => return Err((StatusCode::REQUEST_TIMEOUT, "the body did not arrive".to_owned())),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => return Err(Failure::LargeBody),
+        _ => return Err(Failure::LateBody),
     };
-    serde_json::from_slice(&bytes).map_err(|error| (StatusCode::BAD_REQUEST, format!("invalid request: {error}")))
+    Ok(serde_json::from_slice(&bytes)?)
 }

@@ -9,7 +9,7 @@ pub(super) enum Failure {
     /// The peer does not have what it named, or left.
     Unavailable,
     /// The node does not want it now.
-    Declined(String),
+    Declined(ImportFailure),
 }
 
 impl From<Fault> for Failure {
@@ -23,7 +23,7 @@ impl From<ImportFailure> for Failure {
         match failure {
             ImportFailure::Invalid(cause) => Self::Fault(Fault::InvalidBlock(cause)),
             // We check the parent first, so the node must have let go of it since.
-            ImportFailure::UnknownParent | ImportFailure::Declined(_) => Self::Declined(failure.to_string()),
+            ImportFailure::UnknownParent | ImportFailure::Declined(_) => Self::Declined(failure),
         }
     }
 }
