@@ -6,7 +6,8 @@ use crate::{
     trie::{Change, PARALLEL_CHANGES, Root, Updater},
 };
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256, map::B256Map};
-use alloy_rlp::{Decodable, RlpDecodable, RlpEncodable};
+use alloy_rlp::Decodable;
+use alloy_trie::TrieAccount;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -27,14 +28,6 @@ impl Default for StoredAccount {
     fn default() -> Self {
         Self { nonce: 0, balance: U256::ZERO, code_hash: KECCAK256_EMPTY, storage: Root::EMPTY }
     }
-}
-
-#[derive(RlpEncodable, RlpDecodable)]
-struct AccountRlp {
-    nonce: u64,
-    balance: U256,
-    storage_root: B256,
-    code_hash: B256,
 }
 
 /// What to make of one account.
@@ -86,8 +79,8 @@ impl<'a> StateView<'a> {
     /// An account of the state with this root.
     pub fn account(&self, state: Root, address: Address) -> Result<Option<StoredAccount>> {
         let Some((mut value, at)) = self.lookup(state, &keccak256(address))? else { return Ok(None) };
-        let AccountRlp { nonce, balance, storage_root, code_hash } =
-            AccountRlp::decode(&mut value).map_err(|_| StorageError::Damaged("account"))?;
+        let TrieAccount { nonce, balance, storage_root, code_hash } =
+            TrieAccount::decode(&mut value).map_err(|_| StorageError::Damaged("account"))?;
         Ok(Some(StoredAccount { nonce, balance, code_hash, storage: Root { hash: storage_root, at } }))
     }
 
@@ -162,7 +155,7 @@ fn leaves(updater: &mut Updater<'_>, updates: &mut [AccountUpdate]) -> Result<Ve
         });
         account.storage = updater.update(account.storage, slots.collect())?;
         let StoredAccount { nonce, balance, code_hash, storage } = *account;
-        let value = alloy_rlp::encode(AccountRlp { nonce, balance, storage_root: storage.hash, code_hash });
+        let value = alloy_rlp::encode(TrieAccount { nonce, balance, storage_root: storage.hash, code_hash });
         Ok(Change { key, value, below: storage.at })
     };
     updates.iter_mut().map(leaf).collect()
