@@ -4,6 +4,7 @@ use crate::StorageError;
 use alloy_consensus::Header;
 use alloy_primitives::{B256, map::B256Set};
 use nimble_storage::{BlockSummary, ExecutedBlock, Snapshot, Unsaved};
+use reth_primitives_traits::SealedHeader;
 
 /// Consecutive valid blocks that wait for one commit.
 #[derive(Debug, Default)]
@@ -71,21 +72,20 @@ impl<'a> Branch<'a> {
     /// The branch's block at a height, as far as the ommer rules need it.
     pub(crate) fn ancestor(&mut self, number: u64) -> Result<Ancestor, StorageError> {
         if let Some(ExecutedBlock { block, .. }) = self.staged_at(number) {
-            let (header, ommers) = (block.header.clone(), block.ommers.clone());
-            return Ok(Ancestor { hash: block.hash, header, ommers, total_difficulty: block.total_difficulty });
+            let (header, ommers) = (SealedHeader::new(block.header.clone(), block.hash), block.ommers.clone());
+            return Ok(Ancestor { header, ommers, total_difficulty: block.total_difficulty });
         }
         let hash = self.hash_at(number)?.ok_or(StorageError::Damaged("block reference"))?;
         let summary = self.summary(hash)?;
         let (header, ommers) = (self.snapshot.header(&summary)?, self.snapshot.ommers(&summary)?);
-        Ok(Ancestor { hash, header, ommers, total_difficulty: summary.total_difficulty })
+        Ok(Ancestor { header: SealedHeader::new(header, hash), ommers, total_difficulty: summary.total_difficulty })
     }
 }
 
 /// A block without its transactions.
 #[derive(Debug)]
 pub(crate) struct Ancestor {
-    pub(crate) hash: B256,
-    pub(crate) header: Header,
+    pub(crate) header: SealedHeader,
     pub(crate) ommers: Vec<Header>,
     pub(crate) total_difficulty: alloy_primitives::U256,
 }

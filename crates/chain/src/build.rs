@@ -4,15 +4,19 @@ use crate::{
     AccountChange, BlockError, Chain, ChainError, InsertError, Inserted, State, StoredBlock, Tx,
     branch::{Branch, Staged},
     chain::unix_time,
-    execute::{Executor, beside, transactions_root},
+    execute::{Executor, beside},
     overlay::Overlay,
     validate::{Family, MAX_BLOCK_SIZE, MAX_EXTRA_DATA, MAX_OMMERS, OMMER_GENERATIONS, gas_limit_bounds},
 };
-use alloy_consensus::{Header, ReceiptEnvelope, proofs::calculate_ommers_root};
-use alloy_eips::eip4895::Withdrawals;
+use alloy_consensus::{Header, ReceiptEnvelope};
+use alloy_eips::{eip2718::Encodable2718, eip4895::Withdrawals};
 use alloy_primitives::{Address, B64, B256, Bytes, U256};
 use alloy_rlp::Encodable;
 use nimble_storage::{ExecutedBlock, StorageError};
+use reth_primitives_traits::{
+    SealedHeader,
+    proofs::{calculate_ommers_root, ordered_trie_root_with_encoder},
+};
 use std::sync::Arc;
 
 /// The least gas of any transaction.
@@ -167,7 +171,8 @@ impl Chain {
     ) -> Result<BuiltBlock, InsertError> {
         let (snapshot, staged) = (self.store.snapshot()?, Staged::default());
         let parent = snapshot.summary(parent_hash)?.ok_or(InsertError::UnknownParent(parent_hash))?;
-        let mut header = self.next_header(parent_hash, &snapshot.header(&parent)?, parent.total_difficulty, params)?;
+        let parent_header = SealedHeader::new(snapshot.header(&parent)?, parent_hash);
+        let mut header = self.next_header(&parent_header, parent.total_difficulty, params)?;
         let mut branch = Branch::new(&snapshot, &staged, parent_hash, parent.number);
         let with_ommers = purpose == Purpose::Mining && self.spec().is_ethash(&header);
         let ommers = if with_ommers { self.find_ommers(&mut branch, header.number)? } else { Vec::new() };
@@ -224,8 +229,7 @@ impl Chain {
     /// The fields of a child's header that do not depend on its body.
     fn next_header(
         &self,
-        parent_hash: B256,
-        parent: &Header,
+        parent: &SealedHeader,
         parent_total: U256,
         params: BuildParams,
     ) -> Result<Header, BlockError> {
@@ -237,7 +241,7 @@ impl Chain {
         let timestamp = params.timestamp.max(spec.earliest_timestamp(parent));
         let (least, most) = gas_limit_bounds(spec, parent);
         let mut header = Header {
-            parent_hash,
+            parent_hash: parent.hash(),
             number,
             timestamp,
             beneficiary: params.coinbase,
@@ -273,4 +277,8 @@ impl Chain {
         }
         Ok(ommers)
     }
+}
+
+fn transactions_root(transactions: &[Tx]) -> B256 {
+    ordered_trie_root_with_encoder(transactions, |tx, out| tx.inner().encode_2718(out))
 }

@@ -3,11 +3,11 @@
 use crate::{Block, ChainError, ChainSpec, StorageError, StoredBlock, cache::Cache};
 use alloy_consensus::{BlockBody, ReceiptEnvelope};
 use alloy_eips::eip4895::Withdrawals;
-use alloy_primitives::{B256, keccak256};
-use alloy_rlp::Encodable;
+use alloy_primitives::B256;
 use nimble_seal::ethash::Ethash;
 use nimble_storage::{AccountUpdate, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved};
 use parking_lot::{Mutex, RwLock};
+use reth_primitives_traits::{Account, Block as _};
 use std::{
     fmt,
     path::{Path, PathBuf},
@@ -193,11 +193,11 @@ fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
     let mut code = Unsaved::default();
     let mut updates = Vec::new();
     for (address, account) in &spec.genesis().alloc {
-        let mut stored =
-            StoredAccount { nonce: account.nonce.unwrap_or_default(), balance: account.balance, ..Default::default() };
+        let fields = Account::from(account);
+        let (nonce, balance, code_hash) = (fields.nonce, fields.balance, fields.get_bytecode_hash());
+        let stored = StoredAccount { nonce, balance, code_hash, storage: Root::EMPTY };
         if let Some(bytes) = account.non_empty_code() {
-            stored.code_hash = keccak256(bytes);
-            code.add_code(stored.code_hash, bytes.clone());
+            code.add_code(code_hash, bytes.clone());
         }
         let slots = account.storage_slots().map(|(slot, value)| (slot.into(), value)).collect();
         updates.push(AccountUpdate { address: *address, account: Some(stored), slots });
@@ -214,7 +214,7 @@ fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
     let body = BlockBody { transactions: Vec::new(), ommers: Vec::new(), withdrawals: withdrawals.clone() };
     let block = Arc::new(StoredBlock {
         hash: spec.genesis_hash(),
-        size: Block::new(header.clone(), body).length(),
+        size: Block::rlp_length(&header, &body),
         total_difficulty: header.difficulty,
         header,
         transactions: Vec::new(),

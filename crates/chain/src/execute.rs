@@ -8,9 +8,7 @@ use crate::{
     declared_dependencies,
     overlay::{Overlay, StateChanges},
 };
-use alloy_consensus::{
-    Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction, TxEnvelope, proofs::calculate_receipt_root,
-};
+use alloy_consensus::{Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction, TxEnvelope};
 use alloy_eips::{
     eip2718::Encodable2718,
     eip2935::HISTORY_STORAGE_ADDRESS,
@@ -30,6 +28,7 @@ use alloy_evm::{
     precompiles::PrecompilesMap,
 };
 use alloy_primitives::{Address, B256, Bloom, Bytes, U256, map::B256Set};
+use reth_primitives_traits::proofs::calculate_receipt_root;
 use revm::{
     Database,
     context::{
@@ -52,10 +51,6 @@ pub(crate) struct Outcome {
     pub(crate) bloom: Bloom,
     pub(crate) gas_used: u64,
     pub(crate) requests_hash: B256,
-}
-
-pub(crate) fn transactions_root(transactions: &[Tx]) -> B256 {
-    alloy_trie::root::ordered_trie_root_with_encoder(transactions, |tx, out| tx.inner().encode_2718(out))
 }
 
 /// Does both, with `side` on another thread if there are enough transactions to pay for that.

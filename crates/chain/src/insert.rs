@@ -14,9 +14,9 @@ use alloy_consensus::{
     transaction::{Recovered, SignerRecoverable},
 };
 use alloy_primitives::{B256, U256};
-use alloy_rlp::Encodable;
 use nimble_storage::{ExecutedBlock, Unsaved};
 use rayon::prelude::*;
+use reth_primitives_traits::SealedBlock;
 use std::sync::Arc;
 
 /// How far ahead of our clock a mined block may be dated, as in Geth.
@@ -75,19 +75,21 @@ impl Chain {
 
     pub(crate) fn prepare(&self, blocks: Vec<Block>) -> Vec<Prepared> {
         let prepare = |block: Block| {
-            let hash = block.header.hash_slow();
-            if self.total_difficulty(hash).is_some() {
-                return Prepared::Known(hash);
+            let block = SealedBlock::seal_slow(block);
+            if self.total_difficulty(block.hash()).is_some() {
+                return Prepared::Known(block.hash());
             }
-            self.recover(block, hash).map_or_else(Prepared::Invalid, |block| Prepared::New(Box::new(block)))
+            self.recover(block).map_or_else(Prepared::Invalid, |block| Prepared::New(Box::new(block)))
         };
         blocks.into_par_iter().map(prepare).collect()
     }
 
     /// Recovers a block's senders and checks its body. The total difficulty is left at zero.
-    fn recover(&self, block: Block, hash: B256) -> Result<StoredBlock, BlockError> {
-        let size = block.length();
-        let Block { header, body } = block;
+    fn recover(&self, block: SealedBlock<Block>) -> Result<StoredBlock, BlockError> {
+        let size = block.rlp_length();
+        // Checked while the block is whole, but a bad signature is reported first.
+        let body_check = check_body(self.spec(), &block, size);
+        let (Block { header, body }, hash) = block.split();
         // Homestead outlawed signatures with a high s.
         let homestead = self.spec().config().is_homestead_active_at_block(header.number);
         let transactions = body.transactions.into_par_iter().with_min_len(PARALLEL_SIGNATURES).map(|tx| {
@@ -96,10 +98,9 @@ impl Chain {
             Ok(Arc::new(Recovered::new_unchecked(tx, sender)))
         });
         let transactions = transactions.collect::<Result<_, BlockError>>()?;
+        body_check?;
         let (ommers, withdrawals) = (body.ommers, body.withdrawals);
-        let block = StoredBlock { hash, header, transactions, ommers, withdrawals, total_difficulty: U256::ZERO, size };
-        check_body(self.spec(), &block)?;
-        Ok(block)
+        Ok(StoredBlock { hash, header, transactions, ommers, withdrawals, total_difficulty: U256::ZERO, size })
     }
 
     pub(crate) fn insert_prepared(&self, blocks: Vec<Prepared>) -> (Vec<Inserted>, Option<InsertError>) {

@@ -3,7 +3,7 @@
 use crate::{
     AccountChange, StorageError,
     branch::Branch,
-    state::{account_info, bytecode},
+    state::{account_info, bytecode, without_storage},
 };
 use alloy_primitives::{
     Address, B256, KECCAK256_EMPTY, U256,
@@ -104,7 +104,7 @@ impl<'a> Overlay<'a> {
     pub(crate) fn credit(&mut self, address: Address, amount: U256) -> Result<(), StorageError> {
         self.update_balance(address, |balance| balance.saturating_add(amount))?;
         let entry = self.entry(address)?;
-        if entry.now.is_some_and(|now| now.nonce == 0 && now.balance.is_zero() && now.code_hash == KECCAK256_EMPTY) {
+        if entry.now.is_some_and(|now| without_storage(now).is_empty()) {
             entry.now = None;
             entry.slots.clear();
         }
@@ -142,7 +142,7 @@ impl<'a> Overlay<'a> {
         let mut changes = Vec::new();
         for (address, Entry { before, now, .. }) in &self.accounts {
             let after = now.unwrap_or_default();
-            if (before.nonce, before.balance, before.code_hash) != (after.nonce, after.balance, after.code_hash) {
+            if without_storage(*before) != without_storage(after) {
                 changes.push(AccountChange { address: *address, before: (*before).into(), after: after.into() });
             }
         }

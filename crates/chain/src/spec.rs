@@ -15,6 +15,7 @@ use alloy_genesis::{ChainConfig, Genesis};
 use alloy_primitives::B256;
 use file::GenesisFile;
 use nimble_api::{NimbleSection, Seal};
+use reth_primitives_traits::SealedHeader;
 use std::{
     io,
     path::{Path, PathBuf},
@@ -56,8 +57,7 @@ impl SpecError {
 #[derive(Clone, Debug)]
 pub struct ChainSpec {
     genesis: Arc<Genesis>,
-    header: Header,
-    hash: B256,
+    header: SealedHeader,
     seal: Seal,
     nimble: Option<NimbleSection>,
     without_alloc: String,
@@ -103,11 +103,11 @@ impl ChainSpec {
             base_fee_per_gas: genesis.config.is_london_active_at_block(0).then_some(base_fee),
             ..Default::default()
         };
-        let mut spec = Self { genesis, header: Header::default(), hash: B256::ZERO, seal, nimble, without_alloc };
+        let mut spec = Self { genesis, header: SealedHeader::default(), seal, nimble, without_alloc };
         spec.add_fork_fields(&mut header);
         header.excess_blob_gas = header.excess_blob_gas.and(spec.genesis.excess_blob_gas);
         header.blob_gas_used = header.blob_gas_used.and(spec.genesis.blob_gas_used);
-        (spec.hash, spec.header) = (header.hash_slow(), header);
+        spec.header = SealedHeader::seal_slow(header);
         spec
     }
 
@@ -128,7 +128,7 @@ impl ChainSpec {
 
     /// The hash of block 0.
     pub fn genesis_hash(&self) -> B256 {
-        self.hash
+        self.header.hash()
     }
 
     /// How blocks are sealed.
@@ -153,7 +153,7 @@ impl ChainSpec {
 
     /// The EIP-2124 filter at a head.
     pub fn fork_filter(&self, head: Head) -> ForkFilter {
-        ForkFilter::new(head, self.hash, self.header.timestamp, forks::activations(self.config()))
+        ForkFilter::new(head, self.header.hash(), self.header.timestamp, forks::activations(self.config()))
     }
 
     /// The times at which forks start, in order and without repeats.

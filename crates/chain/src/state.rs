@@ -33,9 +33,14 @@ pub(crate) fn bytecode(
     Ok(code)
 }
 
-pub(crate) fn account_info(account: StoredAccount) -> AccountInfo {
+/// An account's nonce, balance and code, which are all that the EVM and the pool see of it.
+pub(crate) fn without_storage(account: StoredAccount) -> reth_primitives_traits::Account {
     let StoredAccount { nonce, balance, code_hash, .. } = account;
-    AccountInfo { nonce, balance, code_hash, code: None, account_id: None }
+    reth_primitives_traits::Account::new(nonce, balance, (code_hash != KECCAK256_EMPTY).then_some(code_hash))
+}
+
+pub(crate) fn account_info(account: StoredAccount) -> AccountInfo {
+    without_storage(account).into()
 }
 
 /// An account. The default is one that does not exist.
@@ -76,7 +81,7 @@ pub struct AccountSummary {
 
 impl From<StoredAccount> for AccountSummary {
     fn from(account: StoredAccount) -> Self {
-        Self { nonce: account.nonce, balance: account.balance, has_code: account.code_hash != KECCAK256_EMPTY }
+        Self { nonce: account.nonce, balance: account.balance, has_code: without_storage(account).has_bytecode() }
     }
 }
 

@@ -1,16 +1,16 @@
 //! The rules for a block's header, body and ommers, and for what its execution must give.
 
 use crate::{
-    BlockError, Chain, ChainSpec, StorageError, StoredBlock,
+    Block, BlockError, Chain, ChainSpec, StorageError,
     branch::{Ancestor, Branch},
-    execute::{Outcome, transactions_root},
+    execute::Outcome,
 };
-use alloy_consensus::{
-    EMPTY_ROOT_HASH, Header, Transaction,
-    proofs::{calculate_ommers_root, calculate_withdrawals_root},
-};
+use alloy_consensus::{EMPTY_ROOT_HASH, Header};
 use alloy_primitives::{B256, U256};
-use reth_primitives_traits::constants::{GAS_LIMIT_BOUND_DIVISOR, MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT};
+use reth_primitives_traits::{
+    BlockBody, GotExpected, SealedBlock,
+    constants::{GAS_LIMIT_BOUND_DIVISOR, MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT},
+};
 use revm::primitives::hardfork::SpecId;
 
 pub(crate) const MAX_EXTRA_DATA: usize = 32;
@@ -82,8 +82,8 @@ impl Chain {
         let hash = ommer.hash_slow();
         let kinship = |problem| BlockError::OmmerKinship { hash, problem };
         require(!family.rewarded.contains(&hash), kinship("is already included"))?;
-        require(family.ancestors.iter().all(|ancestor| ancestor.hash != hash), kinship("is an ancestor"))?;
-        let parent = family.ancestors.iter().skip(1).find(|ancestor| ancestor.hash == ommer.parent_hash);
+        require(family.ancestors.iter().all(|ancestor| ancestor.header.hash() != hash), kinship("is an ancestor"))?;
+        let parent = family.ancestors.iter().skip(1).find(|ancestor| ancestor.header.hash() == ommer.parent_hash);
         let parent = parent.ok_or(kinship("is not the child of a recent ancestor"))?;
         self.check_header(ommer, &parent.header, parent.total_difficulty)
             .map_err(|rule| BlockError::OmmerHeader { hash, rule: Box::new(rule) })?;
@@ -140,24 +140,24 @@ fn check_fork_fields(spec: &ChainSpec, header: &Header, parent: &Header) -> Resu
 }
 
 /// Checks a body against its own header.
-pub(crate) fn check_body(spec: &ChainSpec, block: &StoredBlock) -> Result<(), BlockError> {
-    let header = &block.header;
+pub(crate) fn check_body(spec: &ChainSpec, block: &SealedBlock<Block>, size: usize) -> Result<(), BlockError> {
+    let (header, body) = (block.header(), block.body());
     if spec.spec_id(header) >= SpecId::OSAKA {
-        at_most("bytes", block.size as u64, MAX_BLOCK_SIZE as u64)?;
+        at_most("bytes", size as u64, MAX_BLOCK_SIZE as u64)?;
     }
-    same_root("sha3Uncles", header.ommers_hash, calculate_ommers_root(&block.ommers))?;
-    at_most("ommers", block.ommers.len() as u64, if spec.is_ethash(header) { MAX_OMMERS as u64 } else { 0 })?;
-    present("withdrawals", block.withdrawals.is_some(), header.withdrawals_root.is_some())?;
-    if let Some((have, withdrawals)) = header.withdrawals_root.zip(block.withdrawals.as_ref()) {
-        same_root("withdrawalsRoot", have, calculate_withdrawals_root(withdrawals))?;
+    same_root("sha3Uncles", header.ommers_hash, body.calculate_ommers_root())?;
+    at_most("ommers", body.ommers.len() as u64, if spec.is_ethash(header) { MAX_OMMERS as u64 } else { 0 })?;
+    present("withdrawals", body.withdrawals.is_some(), header.withdrawals_root.is_some())?;
+    if let Some((have, want)) = header.withdrawals_root.zip(body.calculate_withdrawals_root()) {
+        same_root("withdrawalsRoot", have, want)?;
     }
-    let mut blob_gas = 0u64;
-    for tx in block.transactions.iter().filter_map(|tx| tx.as_eip4844()) {
-        require(tx.tx().sidecar().is_none(), BlockError::Unexpected("blob sidecar"))?;
-        blob_gas = blob_gas.saturating_add(tx.blob_gas_used().unwrap_or_default());
-    }
-    same_quantity("blobGasUsed", header.blob_gas_used.unwrap_or_default(), blob_gas)?;
-    same_root("transactionsRoot", header.transactions_root, transactions_root(&block.transactions))
+    let mut blob_transactions = body.transactions.iter().filter_map(|tx| tx.as_eip4844());
+    require(blob_transactions.all(|tx| tx.tx().sidecar().is_none()), BlockError::Unexpected("blob sidecar"))?;
+    same_quantity("blobGasUsed", header.blob_gas_used.unwrap_or_default(), body.blob_gas_used())?;
+    // reth expects what the header says, and we want what the body gives.
+    let wrong =
+        |GotExpected { got, expected }| BlockError::Root { field: "transactionsRoot", have: expected, want: got };
+    block.ensure_transaction_root_valid().map_err(wrong)
 }
 
 /// Checks a header against its block's execution.

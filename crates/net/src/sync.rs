@@ -20,10 +20,10 @@ use crate::{
     shared::Shared,
     wire::eth::{self, Announcement},
 };
-use alloy_consensus::Sealable;
 use alloy_primitives::{B256, U256};
 use download::Download;
 use failure::Failure;
+use reth_primitives_traits::SealedHeader;
 use source::Source;
 use std::{sync::Arc, time::Duration};
 use tokio::time::{Instant, sleep_until};
@@ -145,7 +145,7 @@ impl Follower {
                     self.import(vec![block], received).await?;
                     return self.check_claim(hash, td);
                 }
-                (block.header.seal_unchecked(hash), Some(block.body))
+                (SealedHeader::new(block.header, hash), Some(block.body))
             }
             None => (self.source.header(hash).await?, None),
         };
@@ -164,7 +164,7 @@ impl Follower {
                 let parent = header.parent_hash;
                 async {
                     self.download(parent, header.number.checked_sub(1).ok_or(download::NO_ANCESTOR)?).await?;
-                    self.import(vec![Block::new(header.into_inner(), body)], received).await
+                    self.import(vec![Block::new(header.unseal(), body)], received).await
                 }
                 .await
             }

@@ -11,6 +11,7 @@ use crate::{
 use alloy_primitives::B256;
 use nimble_chain::{Chain, Tx};
 use parking_lot::Mutex;
+use reth_primitives_traits::SealedHeader;
 use std::{collections::HashMap, sync::Arc};
 use tokio::{
     sync::broadcast::{Receiver, error::TryRecvError},
@@ -41,7 +42,7 @@ impl Watch {
         match self {
             Self::Logs { filter, cursor } => to_json(&filter.changes(chain, cursor)?),
             Self::Blocks { cursor } => {
-                to_json(&new_heads(chain, cursor)?.into_iter().map(|(hash, _)| hash).collect::<Vec<_>>())
+                to_json(&new_heads(chain, cursor)?.iter().map(SealedHeader::hash).collect::<Vec<_>>())
             }
             Self::Pending { feed, full } => {
                 let mut txs = Vec::new();

@@ -11,6 +11,7 @@ use alloy_eips::BlockNumberOrTag;
 use alloy_primitives::{Address, B256};
 use alloy_rpc_types_eth::{Filter, FilterBlockOption, Log};
 use nimble_chain::Chain;
+use reth_primitives_traits::SealedHeader;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use std::{sync::Arc, time::Instant};
@@ -97,19 +98,19 @@ impl LogFilter {
             in_range && self.filter.matches_bloom(header.logs_bloom)
         };
         let mut logs = Vec::new();
-        for (hash, _) in route.left.iter().filter(|(_, header)| may_match(header)) {
-            self.collect(chain, *hash, &mut logs)?;
+        for header in route.left.iter().filter(|header| may_match(header)) {
+            self.collect(chain, header.hash(), &mut logs)?;
         }
         logs.iter_mut().for_each(|log| log.removed = true);
         let mut reached = route.fork;
-        for (hash, header) in &route.joined {
+        for header in &route.joined {
             if logs.len() >= MAX_LOGS || reached != route.fork && check_time(started).is_err() {
                 break;
             }
             if may_match(header) {
-                self.collect(chain, *hash, &mut logs)?;
+                self.collect(chain, header.hash(), &mut logs)?;
             }
-            reached = *hash;
+            reached = header.hash();
         }
         *cursor = reached;
         Ok(logs)
@@ -143,36 +144,35 @@ fn check_time(started: Instant) -> Result<()> {
 /// The way from an earlier head towards the present one. It is read from the chain, so nothing is missed or buffered.
 struct Route {
     /// The blocks that are no longer canonical, oldest first.
-    left: Vec<(B256, Header)>,
+    left: Vec<SealedHeader>,
     /// The last block that both chains share.
     fork: B256,
     /// The new canonical blocks, oldest first.
-    joined: Vec<(B256, Header)>,
+    joined: Vec<SealedHeader>,
 }
 
 impl Route {
     fn to_head(chain: &Arc<Chain>, from: B256) -> Result<Self> {
-        let read = |hash| View::stored(chain, hash).header().map(|header| (hash, header));
+        let read = |hash| View::stored(chain, hash).header().map(|header| SealedHeader::new(header, hash));
         let mut old = read(from)?;
-        let target = chain.canonical_hash(old.1.number + MAX_BLOCKS_PER_POLL).unwrap_or_else(|| chain.head().hash);
+        let target = chain.canonical_hash(old.number + MAX_BLOCKS_PER_POLL).unwrap_or_else(|| chain.head().hash);
         let mut new = read(target)?;
         let (mut left, mut joined) = (Vec::new(), Vec::new());
-        while old.0 != new.0 {
-            let (tip, passed) =
-                if old.1.number > new.1.number { (&mut old, &mut left) } else { (&mut new, &mut joined) };
-            let parent = read(tip.1.parent_hash)?;
+        while old.hash() != new.hash() {
+            let (tip, passed) = if old.number > new.number { (&mut old, &mut left) } else { (&mut new, &mut joined) };
+            let parent = read(tip.parent_hash)?;
             passed.push(std::mem::replace(tip, parent));
         }
         left.reverse();
         joined.reverse();
-        Ok(Self { left, fork: old.0, joined })
+        Ok(Self { left, fork: old.hash(), joined })
     }
 }
 
 /// The blocks that joined the chain since `cursor` was its head. Moves `cursor` past them.
-pub(crate) fn new_heads(chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<(B256, Header)>> {
+pub(crate) fn new_heads(chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<SealedHeader>> {
     let route = Route::to_head(chain, *cursor)?;
-    *cursor = route.joined.last().map_or(route.fork, |(hash, _)| *hash);
+    *cursor = route.joined.last().map_or(route.fork, SealedHeader::hash);
     Ok(route.joined)
 }
 

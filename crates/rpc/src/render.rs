@@ -5,24 +5,25 @@ use crate::{
     json::{Json, to_json},
     view::View,
 };
-use alloy_consensus::{ReceiptEnvelope, Transaction as _, TxEnvelope};
+use alloy_consensus::{ReceiptEnvelope, Transaction as _};
 use alloy_primitives::{B256, U256};
-use alloy_rlp::Encodable;
 use alloy_rpc_types_eth::{Block, BlockTransactions, Header, Log, Transaction, TransactionReceipt};
 use nimble_chain::{ChainSpec, FoundLog, StoredBlock, Tx};
+use reth_primitives_traits::{Block as _, SealedHeader};
 use serde::Serialize;
 use serde_json::Value;
 use std::ops::Range;
 
 /// A header without size or total difficulty.
-pub(crate) fn header(hash: B256, inner: alloy_consensus::Header) -> Header {
-    Header { hash, inner, total_difficulty: None, size: None }
+pub(crate) fn header(sealed: SealedHeader) -> Header {
+    Header::from_sealed(sealed.into())
 }
 
 fn header_of(block: &StoredBlock, view: &View) -> Header {
     // Geth gave the total difficulty for as long as it had proof of work.
     let has_work = !view.spec().is_merged() && !view.is_pending();
-    Header { total_difficulty: has_work.then_some(block.total_difficulty), ..header(block.hash, block.header.clone()) }
+    let sealed = SealedHeader::new(block.header.clone(), block.hash);
+    Header { total_difficulty: has_work.then_some(block.total_difficulty), ..header(sealed) }
 }
 
 pub(crate) fn block_header(view: &View) -> Result<Json> {
@@ -59,8 +60,8 @@ fn blank_if_pending(rendered: &impl Serialize, view: &View) -> Result<Json> {
 
 /// An ommer, as a block with no body.
 pub(crate) fn uncle(ommer: &alloy_consensus::Header) -> Block {
-    let size = alloy_consensus::Block::<TxEnvelope>::new(ommer.clone(), Default::default()).length();
-    let header = Header { size: Some(U256::from(size)), ..header(ommer.hash_slow(), ommer.clone()) };
+    let size = nimble_chain::Block::rlp_length(ommer, &Default::default());
+    let header = Header { size: Some(U256::from(size)), ..header(SealedHeader::seal_slow(ommer.clone())) };
     Block { header, uncles: Vec::new(), transactions: BlockTransactions::Uncle, withdrawals: None }
 }
 
@@ -154,6 +155,7 @@ mod tests {
         let ommer = alloy_consensus::Header { number: 7, ..Default::default() };
         let json = serde_json::to_value(uncle(&ommer)).unwrap();
         assert_eq!(json["hash"], ommer.hash_slow().to_string());
+        assert_eq!(json["size"], format!("{:#x}", alloy_rlp::encode(nimble_chain::Block::uncle(ommer)).len()));
         assert_eq!(json["uncles"], serde_json::json!([]));
         assert!(json.get("transactions").is_none());
     }

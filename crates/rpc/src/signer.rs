@@ -2,12 +2,13 @@
 
 use alloy_consensus::{SignableTransaction, TxEnvelope, TypedTransaction};
 use alloy_primitives::{Address, B256, Signature};
-use secp256k1::{Message, SECP256K1, SecretKey};
+use reth_primitives_traits::crypto::secp256k1::{public_key_to_address, sign_message};
+use secp256k1::{SECP256K1, SecretKey};
 use tokio::sync::Mutex;
 
 /// The account that `key` controls.
 pub fn address_of(key: &SecretKey) -> Address {
-    Address::from_raw_public_key(&key.public_key(SECP256K1).serialize_uncompressed()[1..])
+    public_key_to_address(key.public_key(SECP256K1))
 }
 
 /// Signs a transaction.
@@ -17,8 +18,7 @@ pub fn sign_transaction(transaction: TypedTransaction, key: &SecretKey) -> TxEnv
 }
 
 pub(crate) fn sign_hash(hash: B256, key: &SecretKey) -> Signature {
-    let (recovery, bytes) = SECP256K1.sign_ecdsa_recoverable(&Message::from_digest(hash.0), key).serialize_compact();
-    Signature::from_bytes_and_parity(&bytes, i32::from(recovery) == 1)
+    sign_message(key.secret_bytes().into(), hash).expect("a SecretKey is a valid key")
 }
 
 /// An account that signs for the server's callers.

@@ -5,9 +5,9 @@
 
 use super::{failure::Failure, source::Source};
 use crate::{Block, fault::Fault, limits::MAX_SEGMENTS, peer::Peer, shared::Shared};
-use alloy_consensus::{Header, Sealed};
 use alloy_primitives::B256;
 use alloy_rlp::Encodable;
+use reth_primitives_traits::SealedHeader;
 use std::{collections::VecDeque, time::Instant};
 use tokio::sync::mpsc;
 
@@ -20,7 +20,7 @@ const STRIDES: u64 = 256;
 
 pub(super) const NO_ANCESTOR: Fault = Fault::Breach("its branch does not lead back to our chain");
 
-type Headers = VecDeque<Sealed<Header>>;
+type Headers = VecDeque<SealedHeader>;
 
 /// A download from one peer.
 pub(super) struct Download<'a> {

@@ -9,10 +9,11 @@ use crate::{
     shared::Shared,
     wire::eth::{self, Body, HeaderQuery},
 };
-use alloy_consensus::{EMPTY_OMMER_ROOT_HASH, EMPTY_ROOT_HASH, Header, Sealable, Sealed};
+use alloy_consensus::{EMPTY_OMMER_ROOT_HASH, EMPTY_ROOT_HASH, Header};
 use alloy_primitives::B256;
 use bytes::Bytes;
 use parking_lot::Mutex;
+use reth_primitives_traits::SealedHeader;
 use std::{
     collections::VecDeque,
     sync::Arc,
@@ -71,17 +72,16 @@ impl Source {
         if rlp.len() <= INLINE_BYTES { decode(&rlp) } else { self.net.blocking(move || decode(&rlp)).await }
     }
 
-    pub(super) async fn header(&self, hash: B256) -> Result<Sealed<Header>, Failure> {
+    pub(super) async fn header(&self, hash: B256) -> Result<SealedHeader, Failure> {
         self.headers(hash, 1, 1).await?.pop().ok_or(Failure::Unavailable)
     }
 
     /// From 1 to `amount` headers, starting at `origin` and going back `step` heights at a time.
-    pub(super) async fn headers(&self, origin: B256, amount: u64, step: u64) -> Result<Vec<Sealed<Header>>, Failure> {
+    pub(super) async fn headers(&self, origin: B256, amount: u64, step: u64) -> Result<Vec<SealedHeader>, Failure> {
         let query = HeaderQuery { origin: origin.into(), amount, skip: step - 1, reverse: true };
         let response = self.peer.request(eth::GET_HEADERS, &query);
-        let seal = |rlp: &[u8]| Ok(eth::decode_headers(rlp)?.into_iter().map(Header::seal_slow).collect::<Vec<_>>());
-        let headers = self.decode(self.wait(response).await?, seal).await?;
-        let follows = |[child, parent]: &[Sealed<Header>; 2]| {
+        let headers = self.decode(self.wait(response).await?, eth::decode_headers).await?;
+        let follows = |[child, parent]: &[SealedHeader; 2]| {
             child.number.checked_sub(step) == Some(parent.number) && (step > 1 || child.parent_hash == parent.hash())
         };
         let first = headers.first().ok_or(Failure::Unavailable)?;
@@ -92,9 +92,9 @@ impl Source {
     }
 
     /// Takes at least one header off the front and gives it its body. Import checks that the two match.
-    pub(super) async fn blocks(&self, headers: &mut VecDeque<Sealed<Header>>) -> Result<Vec<Block>, Failure> {
+    pub(super) async fn blocks(&self, headers: &mut VecDeque<SealedHeader>) -> Result<Vec<Block>, Failure> {
         let batch = headers.iter().take(BATCH_BLOCKS);
-        let wanted: Vec<B256> = batch.filter(|header| empty_body(header).is_none()).map(Sealed::hash).collect();
+        let wanted: Vec<B256> = batch.filter(|header| empty_body(header).is_none()).map(SealedHeader::hash).collect();
         let mut bodies = Vec::new();
         if !wanted.is_empty() {
             let response = self.peer.request(eth::GET_BODIES, &wanted);
@@ -110,7 +110,7 @@ impl Source {
             && let Some(body) = headers.front().and_then(|header| empty_body(header).or_else(|| bodies.next()))
             && let Some(header) = headers.pop_front()
         {
-            blocks.push(Block::new(header.into_inner(), body));
+            blocks.push(Block::new(header.unseal(), body));
         }
         Ok(blocks)
     }

@@ -6,12 +6,13 @@ use crate::{
     fault::Fault,
     limits::{MAX_BODY_ITEMS, MAX_GOSSIP_TRANSACTIONS, MAX_HASHES, MAX_RESPONSE_ITEMS},
 };
-use alloy_consensus::{BlockBody, Header, TxEnvelope};
+use alloy_consensus::{BlockBody, TxEnvelope};
 use alloy_eip2124::ForkId;
 use alloy_eips::{BlockHashOrNumber, Encodable2718, Typed2718};
 use alloy_primitives::{B256, U256, keccak256};
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use bytes::Bytes;
+use reth_primitives_traits::SealedHeader;
 use std::time::Instant;
 
 pub(crate) const NAME: &str = "eth";
@@ -99,7 +100,8 @@ pub(crate) fn open_response(payload: &[u8]) -> Result<(u64, Fields<'_>), Fault> 
     Ok((fields.take()?, fields.nested()?))
 }
 
-pub(crate) fn decode_headers(payload: &[u8]) -> Result<Vec<Header>, Fault> {
+/// Each header is hashed from the bytes that it came in.
+pub(crate) fn decode_headers(payload: &[u8]) -> Result<Vec<SealedHeader>, Fault> {
     open_response(payload)?.1.rest("headers", MAX_RESPONSE_ITEMS)
 }
 

@@ -71,10 +71,7 @@ async fn subscribe(
         match topic {
             Topic::Heads => {
                 let headers = |chain: &Arc<Chain>, cursor: &mut B256| {
-                    Ok(new_heads(chain, cursor)?
-                        .into_iter()
-                        .map(|(hash, header)| render::header(hash, header))
-                        .collect())
+                    Ok(new_heads(chain, cursor)?.into_iter().map(render::header).collect())
                 };
                 follow_chain(&context, &sink, start, headers).await
             }
