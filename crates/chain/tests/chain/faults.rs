@@ -30,7 +30,7 @@ fn mine_next(chain: &Chain) -> Result<B256, Box<dyn Error>> {
 #[test]
 #[ignore = "the child process of the other tests here"]
 fn miner() {
-    let Some(dir) = env::var_os(DIRECTORY) else { return };
+    let dir = env::var_os(DIRECTORY).expect("only the other tests here can start this one");
     let chain = Chain::open(Path::new(&dir), ChainOptions::default()).unwrap();
     for _ in 0..MAX_BLOCKS {
         match mine_next(&chain) {

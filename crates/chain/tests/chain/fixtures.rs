@@ -1,4 +1,4 @@
-//! The public suites, from the folder that `NIMBLE_FIXTURES` names. Without it these tests are skipped.
+//! The public suites, from the folder that `NIMBLE_FIXTURES` names.
 
 use crate::harness::*;
 use alloy_genesis::GenesisAccount;
@@ -11,12 +11,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-fn suite(name: &str) -> Option<PathBuf> {
-    let folder = std::env::var_os("NIMBLE_FIXTURES");
-    if folder.is_none() {
-        eprintln!("skipped {name}: NIMBLE_FIXTURES is not set");
-    }
-    folder.map(|folder| Path::new(&folder).join(name))
+fn suite(name: &str) -> PathBuf {
+    let root = std::env::var_os("NIMBLE_FIXTURES").expect("NIMBLE_FIXTURES names the fixture folder");
+    let folder = Path::new(&root).join(name);
+    assert!(folder.is_dir(), "there is no folder {}", folder.display());
+    folder
 }
 
 fn json_files(folder: &Path) -> Vec<PathBuf> {
@@ -79,8 +78,9 @@ fn run(case: &Value) -> Result<(), String> {
 }
 
 #[test]
-fn blockchain_tests() {
-    let Some(folder) = suite("blockchain-tests") else { return };
+#[ignore = "needs NIMBLE_FIXTURES"]
+fn fixture_blockchain_tests() {
+    let folder = suite("blockchain-tests");
     let (mut cases, mut failures) = (0, Vec::new());
     for path in json_files(&folder) {
         for (name, case) in serde_json::from_slice::<BTreeMap<String, Value>>(&fs::read(path).unwrap()).unwrap() {
@@ -88,15 +88,18 @@ fn blockchain_tests() {
             failures.extend(run(&case).err().map(|error| format!("{name}: {error}")));
         }
     }
+    assert!(cases > 0, "no cases in {}", folder.display());
     println!("{} of {cases} cases pass", cases - failures.len());
-    assert!(cases > 0 && failures.is_empty(), "{}", failures.join("\n"));
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
 #[test]
-fn the_rpc_compat_chain_imports_across_the_merge_and_exports_unchanged() {
-    let Some(folder) = suite("rpc-compat") else { return };
+#[ignore = "needs NIMBLE_FIXTURES"]
+fn fixture_chain_imports_across_the_merge_and_exports_unchanged() {
+    let folder = suite("rpc-compat");
     let node = Node::with_spec(&ChainSpec::from_file(&folder.join("genesis.json")).unwrap());
     let done = node.import_file(&folder.join("chain.rlp"), |_| {}).unwrap();
+    assert!(done.imported > 0, "no blocks in {}", folder.display());
     assert_eq!(done.head, done.imported);
     let node = Node::open(node.stop());
     let path = node.dir.path().join("chain.rlp");

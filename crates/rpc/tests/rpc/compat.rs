@@ -9,11 +9,9 @@ use std::{
 };
 
 #[tokio::test]
-async fn rpc_compat() {
-    let Some(fixtures) = std::env::var_os("NIMBLE_FIXTURES") else {
-        eprintln!("skipped: NIMBLE_FIXTURES is not set");
-        return;
-    };
+#[ignore = "needs NIMBLE_FIXTURES"]
+async fn fixture_rpc_compat() {
+    let fixtures = std::env::var_os("NIMBLE_FIXTURES").expect("NIMBLE_FIXTURES names the fixture folder");
     let folder = Path::new(&fixtures).join("rpc-compat");
     let spec = ChainSpec::from_file(&folder.join("genesis.json")).unwrap();
     let node = Node::on(&spec, |config| config.allow_unprotected_txs = true).await;
