@@ -63,7 +63,7 @@ fn every_header_field_is_checked() {
         ("invalid requestsHash", edited(|h| h.requests_hash = Some(WRONG))),
         ("unexpected blockAccessListHash", edited(|h| h.block_access_list_hash = Some(WRONG))),
         ("sha3Uncles", edited(|h| h.ommers_hash = WRONG)),
-        ("transactionsRoot", edited(|h| h.transactions_root = WRONG)),
+        ("transactionsRoot: have 0x0909", edited(|h| h.transactions_root = WRONG)),
         ("receiptsRoot", edited(|h| h.receipts_root = WRONG)),
         ("stateRoot", edited(|h| h.state_root = WRONG)),
         ("logsBloom", edited(|h| h.logs_bloom = Bloom::ZERO)),
@@ -110,7 +110,10 @@ fn a_mined_block_has_no_withdrawals_blobs_or_bad_transactions() {
     refuses(&node, holding(pay(1, 1, 1)), "nonce");
     refuses(&node, holding(pay(9, 0, 1)), "lack of funds");
     let unsigned = TxEnvelope::new_unhashed(call(0, PAYEE).into(), Signature::new(U256::ZERO, U256::ZERO, false));
-    refuses(&node, with_transactions(empty.clone(), vec![unsigned]), "invalid signature");
+    let mut block = with_transactions(empty.clone(), vec![unsigned]);
+    refuses(&node, block.clone(), "invalid signature");
+    block.header.transactions_root = WRONG;
+    refuses(&node, block, "invalid signature");
     refuses(&node, with_ommers(empty.clone(), &[&empty.header]), "ommers");
     let huge = alloy_consensus::TxEip1559 { input: vec![0; 8 << 20].into(), ..call(0, PAYEE) };
     refuses(&node, holding(sign(1, huge)), "bytes");
