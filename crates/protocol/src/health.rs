@@ -1,223 +1,206 @@
 //! Whether the node can trust that it has heard what others heard.
 
-use crate::{Health, Message, Output, Params, PeerId, Protocol, Time};
-use std::{
-    collections::{BTreeMap, VecDeque},
-    time::Duration,
-};
+mod heartbeats;
+mod joining;
 
-/// The node wakes this often in each D, so that a longer silence can only be a stall.
-const PULSES_PER_HEARTBEAT: u32 = 4;
+pub use joining::MAX_REPORTED_AGES;
 
-/// A peer with this many unanswered heartbeats gets no more until it answers.
-const MAX_UNANSWERED: usize = 16;
-
-#[derive(Default)]
-struct Link {
-    unanswered: VecDeque<(u64, Time)>,
-    /// When the last answered heartbeat was sent, if the answer came within 2D.
-    vouched: Option<Time>,
-    round_trip: Option<Duration>,
-}
-
-impl Link {
-    /// Until when it counts as answering, if nothing more comes.
-    fn answering_until(&self, limit: Duration) -> Option<Time> {
-        self.vouched.map(|_| self.unanswered.front().map_or(Time::NEVER, |(_, sent)| *sent + limit))
-    }
-}
+use crate::{Age, Health, Params, PeerId, Time, outbox::Outbox, view::View};
+use alloy_primitives::{B256, map::B256Map};
+use heartbeats::Heartbeats;
+use joining::Joining;
+use nimble_ablation::rule;
+use std::time::Duration;
 
 /// Something that broke health for a moment.
 #[derive(Clone, Copy)]
-struct Hiccup {
+struct Lapse {
     what: &'static str,
     length: Duration,
     at: Time,
 }
 
 pub(crate) struct Monitor {
-    delay: Duration,
-    min_peers: usize,
-    links: BTreeMap<PeerId, Link>,
-    sequence: u64,
-    next_pulse: Time,
-    next_heartbeat: Time,
+    heartbeats: Heartbeats,
     last_input: Time,
-    hiccup: Option<Hiccup>,
-    /// Until when enough peers count as answering.
-    quorum_until: Option<Time>,
-    /// Until when heartbeats show that the links to enough peers were up.
-    pub(crate) vouched: Time,
-    pub(crate) synced: bool,
+    lapse: Option<Lapse>,
+    synced: bool,
     /// A fault that the caller has set.
-    pub(crate) fault: Option<String>,
+    fault: Option<String>,
     /// A block that the protocol needed could not be read, so its pool may be wrong until a restart.
-    pub(crate) ledger_lost: bool,
-    pub(crate) healthy_since: Option<Time>,
-    scratch: Vec<Time>,
+    unreadable_block: bool,
+    healthy_since: Option<Time>,
+    joining: Option<Joining>,
 }
 
+/// What the node is told.
 impl Monitor {
     pub(crate) fn new(params: &Params, now: Time) -> Self {
-        let mut monitor = Self {
-            delay: params.delays(1),
-            min_peers: params.min_peers,
-            links: BTreeMap::new(),
-            sequence: 0,
-            next_pulse: if params.promises() { now } else { Time::NEVER },
-            next_heartbeat: now,
+        Self {
+            heartbeats: Heartbeats::new(params, now),
             last_input: now,
-            hiccup: None,
-            quorum_until: None,
-            vouched: Time::default(),
+            lapse: None,
             synced: true,
             fault: None,
-            ledger_lost: false,
+            unreadable_block: false,
             healthy_since: None,
-            scratch: Vec::new(),
-        };
-        monitor.count_quorum();
-        monitor
-    }
-
-    pub(crate) fn next_pulse(&self) -> Time {
-        self.next_pulse
-    }
-
-    pub(crate) fn advance(&mut self, now: Time) {
-        let silence = now - self.last_input;
-        if silence >= self.delay {
-            self.hiccup = Some(Hiccup { what: "stalled", length: silence, at: now });
+            joining: None,
         }
-        self.last_input = now;
+    }
+
+    /// The node wakes several times in each D, so a silence that long is a stall.
+    pub(crate) fn note_input(&mut self, view: &View) {
+        let silence = view.now - std::mem::replace(&mut self.last_input, view.now);
+        if silence >= view.params.delays(1) {
+            self.lapse = Some(Lapse { what: "stalled", length: silence, at: view.now });
+        }
     }
 
     pub(crate) fn note_backlog(&mut self, now: Time, length: Duration) {
-        self.hiccup = Some(Hiccup { what: "backlog: work waited", length, at: now });
+        self.lapse = Some(Lapse { what: "backlog: work waited", length, at: now });
     }
 
-    pub(crate) fn note_pong(&mut self, peer: PeerId, sequence: u64, now: Time) {
-        let Some(link) = self.links.get_mut(&peer) else { return };
-        let Some(&(_, sent)) = link.unanswered.front().filter(|(expected, _)| *expected == sequence) else { return };
-        link.unanswered.pop_front();
-        link.round_trip = Some(now - sent);
-        link.vouched = (now - sent <= self.delay * 2).then_some(sent);
-        self.count_quorum();
+    pub(crate) fn set_synced(&mut self, synced: bool) {
+        self.synced = synced;
     }
 
-    pub(crate) fn forget_peer(&mut self, peer: PeerId) {
-        self.links.remove(&peer);
-        self.count_quorum();
+    pub(crate) fn set_fault(&mut self, fault: Option<String>) {
+        self.fault = fault;
     }
 
-    fn count_quorum(&mut self) {
-        let limit = self.delay * 2;
-        self.quorum_until = self.reached_by_quorum(|link| link.answering_until(limit));
-        self.vouched = self.reached_by_quorum(|link| link.vouched).unwrap_or_default();
-    }
-
-    /// The latest time that `min_peers` of the links reach.
-    fn reached_by_quorum(&mut self, time: impl Fn(&Link) -> Option<Time>) -> Option<Time> {
-        if self.min_peers == 0 {
-            return Some(Time::NEVER);
-        }
-        self.scratch.clear();
-        self.scratch.extend(self.links.values().filter_map(time));
-        let index = self.scratch.len().checked_sub(self.min_peers)?;
-        Some(*self.scratch.select_nth_unstable(index).1)
-    }
-
-    /// How many `nimble/1` peers are connected.
-    pub(crate) fn links(&self) -> usize {
-        self.links.len()
-    }
-
-    pub(crate) fn has_quorum(&self, now: Time) -> bool {
-        self.quorum_until.is_some_and(|until| now <= until)
-    }
-
-    /// A hiccup is reported for D, so that it can be seen.
-    fn recent_hiccup(&self, now: Time) -> Option<Hiccup> {
-        self.hiccup.filter(|hiccup| now - hiccup.at < self.delay)
-    }
-}
-
-impl Protocol {
-    /// Whether the node may promise, and if not, why. A promise also needs a whole window of health behind it.
-    pub fn health(&mut self, now: Time) -> Health {
-        self.begin(now);
-        let (monitor, now) = (&self.monitor, self.now);
-        let answering = |link: &&Link| link.answering_until(monitor.delay * 2).is_some_and(|until| now <= until);
-        let peers = monitor.links.values().filter(answering).count();
-        let mut reasons = Vec::new();
-        if !self.params.promises() {
-            reasons.push("promises are off: the genesis has no nimble section".to_owned());
-        } else if !monitor.has_quorum(now) {
-            reasons.push(format!("too few peers: {peers} of {} answer heartbeats within 2D", monitor.min_peers));
-        }
-        reasons.extend((!monitor.synced).then(|| "syncing: a peer has a chain that this node lacks".to_owned()));
-        reasons.extend(monitor.recent_hiccup(now).map(|h| format!("{} for {} ms", h.what, h.length.as_millis())));
-        reasons.extend(self.is_pool_half_full().then(|| "the ready pool is half full".to_owned()));
-        reasons.extend(monitor.fault.clone());
-        reasons.extend(monitor.ledger_lost.then(|| "storage: a stored block cannot be read".to_owned()));
-        // A heartbeat that is overdue has already taken longer than the last one.
-        let overdue = |link: &Link| link.unanswered.front().map(|(_, sent)| now - *sent);
-        let worst = monitor.links.values().filter_map(|link| link.round_trip.max(overdue(link))).max();
-        Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms: worst.map(|t| t.as_millis() as u64) }
-    }
-
-    pub(crate) fn judge_health(&mut self) {
-        let monitor = &self.monitor;
-        let healthy = monitor.synced
-            && monitor.fault.is_none()
-            && !monitor.ledger_lost
-            && monitor.has_quorum(self.now)
-            && monitor.recent_hiccup(self.now).is_none()
-            && !self.is_pool_half_full();
-        self.monitor.healthy_since = healthy.then(|| monitor.healthy_since.unwrap_or(self.now));
-        self.judge_joining();
+    pub(crate) fn note_unreadable_block(&mut self) {
+        self.unreadable_block = true;
     }
 
     /// Starts heartbeats to a peer. The first follows the exchange of holders, so its answer vouches for that.
-    pub(crate) fn watch_peer(&mut self, peer: PeerId) {
-        let sequence = self.monitor.sequence;
-        self.monitor.links.insert(peer, Link { unanswered: [(sequence, self.now)].into(), ..Link::default() });
-        self.outputs.push_back(Output::Send(peer, Message::Ping(sequence)));
+    pub(crate) fn watch_peer(&mut self, peer: PeerId, now: Time, outbox: &mut Outbox) {
+        self.heartbeats.watch(peer, now, outbox);
     }
 
-    pub(crate) fn pulse(&mut self) {
-        let (monitor, now) = (&mut self.monitor, self.now);
-        if now < monitor.next_pulse {
-            return;
+    pub(crate) fn forget_peer(&mut self, peer: PeerId) {
+        self.heartbeats.forget(peer);
+        self.joining.iter_mut().for_each(|joining| joining.forget_peer(peer));
+    }
+
+    /// Sends the heartbeats that are due.
+    pub(crate) fn pulse(&mut self, now: Time, outbox: &mut Outbox) {
+        self.heartbeats.pulse(now, outbox);
+    }
+
+    pub(crate) fn note_pong(&mut self, peer: PeerId, sequence: u64, now: Time) {
+        self.heartbeats.note_pong(peer, sequence, now);
+    }
+
+    /// Takes a peer's first report of ages while the node joins, and returns it as it will count.
+    #[rule(ReportedAges)]
+    pub(crate) fn take_report(&mut self, view: &View, peer: PeerId, ages: &[(B256, Age)]) -> Option<&B256Map<Age>> {
+        self.joining.as_mut()?.take_report(&view.params, peer, ages)
+    }
+
+    /// Follows health, and joining, up to the present.
+    pub(crate) fn judge(&mut self, view: &View, pool_half_full: bool) {
+        let in_step = self.synced && self.has_quorum(view.now);
+        let faulty = self.fault.is_some() || self.unreadable_block;
+        let healthy = in_step && !faulty && self.recent_lapse(view).is_none() && !pool_half_full;
+        self.healthy_since = healthy.then(|| self.healthy_since.unwrap_or(view.now));
+        if self.heartbeats.links() < view.params.min_peers.max(1) {
+            self.joining.get_or_insert_default().judge(view, false);
+        } else {
+            self.joining.take_if(|joining| joining.judge(view, in_step));
         }
-        if now >= monitor.next_heartbeat {
-            monitor.next_heartbeat = now + monitor.delay;
-            monitor.sequence += 1;
-            for (peer, link) in monitor.links.iter_mut().filter(|(_, link)| link.unanswered.len() < MAX_UNANSWERED) {
-                link.unanswered.push_back((monitor.sequence, now));
-                self.outputs.push_back(Output::Send(*peer, Message::Ping(monitor.sequence)));
-            }
-            monitor.count_quorum();
+    }
+}
+
+/// What the other parts ask.
+impl Monitor {
+    pub(crate) fn healthy_since(&self) -> Option<Time> {
+        self.healthy_since
+    }
+
+    pub(crate) fn is_synced(&self) -> bool {
+        self.synced
+    }
+
+    /// Whether enough peers answer heartbeats.
+    fn has_quorum(&self, now: Time) -> bool {
+        self.heartbeats.has_quorum(now)
+    }
+
+    /// Until when heartbeats show that the links to enough peers were up.
+    pub(crate) fn vouched_until(&self) -> Time {
+        self.heartbeats.vouched_until()
+    }
+
+    pub(crate) fn next_pulse(&self) -> Time {
+        self.heartbeats.next_pulse()
+    }
+
+    /// Whether the node would have heard of what others hold.
+    pub(crate) fn is_informed(&self, now: Time) -> bool {
+        self.joining.is_none() && self.has_quorum(now)
+    }
+
+    /// The age that most peers give a transaction, or `None` once the node has joined.
+    pub(crate) fn reported_age(&self, hash: B256) -> Option<Age> {
+        self.joining.as_ref().map(|joining| joining.majority_age(hash))
+    }
+
+    /// A lapse counts for D, so that it can be seen.
+    fn recent_lapse(&self, view: &View) -> Option<Lapse> {
+        self.lapse.filter(|lapse| view.now - lapse.at < view.params.delays(1))
+    }
+
+    /// Whether the node may promise, and if not, why.
+    pub(crate) fn describe(&self, view: &View, pool_half_full: bool) -> Health {
+        let peers = self.heartbeats.answering(view.now);
+        let mut reasons = Vec::new();
+        if !view.params.promises() {
+            reasons.push("promises are off: the genesis has no nimble section".to_owned());
+        } else if !self.has_quorum(view.now) {
+            reasons.push(format!("too few peers: {peers} of {} answer heartbeats within 2D", view.params.min_peers));
         }
-        monitor.next_pulse = (now + monitor.delay / PULSES_PER_HEARTBEAT).min(monitor.next_heartbeat);
+        reasons.extend((!self.synced).then(|| "syncing: a peer has a chain that this node lacks".to_owned()));
+        reasons.extend(self.recent_lapse(view).map(|it| format!("{} for {} ms", it.what, it.length.as_millis())));
+        reasons.extend(pool_half_full.then(|| "the ready pool is half full".to_owned()));
+        reasons.extend(self.fault.clone());
+        reasons.extend(self.unreadable_block.then(|| "storage: a stored block cannot be read".to_owned()));
+        let worst_round_trip_ms = self.heartbeats.worst_round_trip(view.now).map(|time| time.as_millis() as u64);
+        Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::{testing::*, *};
-    use alloy_primitives::{B256, U256};
-    use std::sync::Arc;
+    use super::*;
+    use crate::testing::Bench;
 
     #[test]
-    fn clearing_the_callers_fault_leaves_that_of_an_unreadable_block() {
-        let mut protocol = Protocol::new(lone_params(), Box::new(Rich), Header::default(), Time(0));
-        assert!(protocol.health(Time(0)).healthy);
-        let [hash, parent] = [9, 8].map(B256::with_last_byte);
-        let header = Header { hash, parent, number: 9, total_difficulty: U256::from(9), next_base_fee: 0 };
-        protocol.handle_block(Time(0), Arc::new(Block { header, ..Block::default() }));
-        protocol.set_fault(Time(0), None);
-        assert_eq!(protocol.health(Time(0)).reasons, ["storage: a stored block cannot be read"]);
-        assert_eq!(protocol.monitor.healthy_since, None);
+    fn health_starts_again_a_delay_after_a_stall() {
+        let mut bench = Bench::new();
+        let mut monitor = Monitor::new(&bench.view.params, Time(0));
+        let since = [0, 99_999, 199_999, 250_000, 300_000].map(|now| {
+            bench.view.now = Time(now);
+            monitor.note_input(&bench.view);
+            monitor.judge(&bench.view, false);
+            monitor.healthy_since().map(|since| since.0)
+        });
+        assert_eq!(since, [Some(0), Some(0), None, None, Some(300_000)]);
+    }
+
+    #[test]
+    fn reports_count_by_majority_until_the_node_has_been_in_step_for_a_window() {
+        let (mut bench, hash) = (Bench::new(), B256::ZERO);
+        let mut monitor = Monitor::new(&bench.view.params, Time(0));
+        monitor.judge(&bench.view, false);
+        for (peer, age) in [(1, 99), (1, 0), (2, 3), (3, 99)] {
+            monitor.watch_peer(PeerId(peer), Time(0), &mut bench.outbox);
+            monitor.take_report(&bench.view, PeerId(peer), &[(hash, Age(age))]);
+        }
+        let reported = [0, 9, 10].map(|delays| {
+            bench.set_time(delays);
+            monitor.judge(&bench.view, false);
+            monitor.reported_age(hash)
+        });
+        assert_eq!(reported, [Some(Age(9)), Some(Age(9)), None]);
     }
 }

@@ -4,57 +4,46 @@
 //! [`handle_block`](Protocol::handle_block) and [`handle_timeout`](Protocol::handle_timeout), each with the
 //! time. Then drain [`poll`](Protocol::poll) and sleep until [`poll_timeout`](Protocol::poll_timeout).
 //!
-//! A transaction passes through the modules in this order:
+//! The paper's algorithms are `ageing/algorithm_1.rs` and `fork_choice/algorithm_2.rs`. Around them, a transaction
+//! passes through these parts, each of which owns its state:
 //!
-//! 1. `receive` puts it in its slot, and `conflict` freezes the holder if the slot has one.
-//! 2. `review` gives it the slot, and starts its clock, as its `footing` allows. `relay` passes it on.
-//! 3. `ageing` turns that clock into an age, capped by the ages of what it relies on.
-//! 4. `promise` promises it once it is green, blocks have `room` for it, and the node, by `health`, can trust that.
-//! 5. `mining` takes it from the `line` for a block, and `fork_choice` refuses blocks that would undo it.
-//! 6. `commit` ends its slot.
+//! 1. `admission` gives it its slot and its footing, or finds it a rival. `relay` passes it on.
+//! 2. `ageing` runs its clock while it is firm, freezes that on a conflict, and caps its age by what it relies on.
+//! 3. `promise` promises it once it is green, blocks have room for it, and the node, by `health`, can trust that.
+//! 4. `mining` takes it for a block. `fork_choice` refuses blocks that would undo it, and commits its own.
 //!
-//! `docs/protocol.md` gives the rules and the reasons for them.
+//! The `pool` holds their data and has no rules, and `protocol` only says in what order they run. A function's arguments
+//! are all that it may touch. `docs/protocol.md` gives the rules and the reasons for them.
 
+mod admission;
 mod ageing;
-mod class;
-mod commit;
-mod conflict;
-mod content;
-mod evicted;
-mod evidence;
-mod fees;
-mod footing;
+mod base_fee;
+mod claims;
 mod fork_choice;
 mod funds;
 mod health;
-mod joining;
 mod ledger;
-mod line;
 mod mining;
+mod outbox;
 mod output;
 mod params;
 mod pool;
-mod prefetch;
 mod promise;
 mod protocol;
-mod quota;
-mod receive;
+mod reason;
 mod record;
+mod refusal;
 mod relay;
-mod review;
-mod room;
 mod rule;
 mod status;
 #[cfg(test)]
 mod testing;
 mod time;
-mod timers;
 mod transaction;
-mod tree;
-mod validity;
+mod view;
 
 #[doc(hidden)]
-pub use joining::MAX_REPORTED_AGES;
+pub use health::MAX_REPORTED_AGES;
 pub use ledger::{AccountChange, AccountState, Block, Header, Ledger};
 #[doc(hidden)]
 pub use ledger::{Terms, Validity};
@@ -63,11 +52,10 @@ pub use mining::Selection;
 pub use nimble_api::{Balances, Color, EventKind, Health, NimbleSection, Stage, Status};
 pub use output::{Message, Output, PeerId};
 pub use params::Params;
-pub use protocol::Protocol;
-pub use receive::Refusal;
+pub use protocol::{Protocol, Usage};
 pub use record::Record;
+pub use refusal::Refusal;
 #[doc(hidden)]
 pub use rule::Rule;
-pub use status::Usage;
 pub use time::{Age, Time};
 pub use transaction::{Slot, Transaction};

@@ -1,4 +1,4 @@
-use crate::{Age, Color, NimbleSection, Time};
+use crate::{Age, NimbleSection, Time};
 use std::time::Duration;
 
 const DEFAULT_COMMIT_DEPTH: u64 = 12;
@@ -101,32 +101,10 @@ impl Params {
         self.delays(self.green().0 + 4)
     }
 
-    /// The age of a clock that started at `since`.
-    pub(crate) fn clock(&self, since: Time, now: Time) -> Age {
+    /// The whole units of D from `since` to `now`, up to AT.
+    pub(crate) fn age_since(&self, since: Time, now: Time) -> Age {
         let Some(section) = self.nimble else { return Age::ZERO };
         let steps = now.0.saturating_sub(since.0) / (section.max_delay_ms.max(1) * 1000);
         Age(steps.min(section.ageing_threshold.into()) as u32)
-    }
-
-    pub(crate) fn color(&self, age: Age) -> Color {
-        match self.green().0.saturating_sub(age.0) {
-            _ if !self.promises() => Color::Red,
-            0 => Color::Green,
-            1 | 2 => Color::Yellow,
-            _ => Color::Red,
-        }
-    }
-
-    /// Whether some correct node may have promised a holder of this age.
-    pub(crate) fn is_yellow(&self, age: Age) -> bool {
-        self.color(age) != Color::Red
-    }
-
-    /// The required replacement suffix.
-    pub(crate) fn rrs(&self, age: Age) -> u64 {
-        match self.color(age) {
-            Color::Red => u64::from(age.0 / 2),
-            Color::Yellow | Color::Green => self.commit_depth,
-        }
     }
 }

@@ -1,42 +1,59 @@
 //! The pool's data and its indexes. It applies no rules: it only keeps the sums true as entries change.
+//!
+//! All tuning for the processor's cache is here too, in `cache`, `located` and `stale`. None of it changes a result.
 
 mod account;
+mod cache;
+mod change;
 mod check;
 mod entries;
 mod entry;
 mod fee_caps;
+mod id;
 mod ids;
 mod inflow;
 mod load;
-mod remains;
+mod located;
+mod prefetch;
+mod role;
 mod slots;
+mod stale;
 mod sums;
-mod warm;
+mod tally;
 
 pub(crate) use account::{Account, Credit};
-pub(crate) use entry::{Dependency, Entry, Footing, Id, Matured, Origin, Outlook, Place};
+pub(crate) use check::Inconsistency;
+pub(crate) use entry::{Dependency, Entry, Origin};
+pub(crate) use id::Id;
 pub(crate) use ids::Ids;
 pub(crate) use inflow::Inflow;
 pub(crate) use load::{Class, Load};
-pub(crate) use sums::{Expendable, Sums};
-pub(crate) use warm::WARMED;
+pub(crate) use located::Located;
+pub(crate) use prefetch::prefetch;
+pub(crate) use role::{Clock, CommitClock, Footing, Outlook, Place};
+pub(crate) use sums::Sums;
 
-use crate::{Age, Slot, Transaction};
+use crate::{AccountState, Slot, Transaction};
 use alloy_primitives::{
     Address, B256,
     map::{AddressMap, B256Map},
 };
 use entries::Entries;
-use entry::{Support, Tally};
 use fee_caps::FeeCaps;
 use inflow::Inflows;
-use remains::Remains;
 use std::{
     borrow::Cow,
     collections::VecDeque,
     ops::{Index, Range},
-    sync::Arc,
 };
+use tally::{Support, Tally};
+
+/// The keys that still lead to an entry that has left.
+struct StaleKeys {
+    id: Id,
+    hash: B256,
+    payee: Option<Address>,
+}
 
 /// Every transaction that is known and has not ended: queued, rival, holding, or mined but not committed.
 #[derive(Default)]
@@ -48,9 +65,9 @@ pub(crate) struct Pool {
     awaited: B256Map<Ids>,
     inflows: Inflows,
     /// What `by_hash` and `inflows` still have of entries that left. Readers of both skip such ids.
-    remains: VecDeque<Remains>,
-    pub(crate) accounts: AddressMap<Box<Account>>,
-    pub(crate) sums: Sums,
+    stale: VecDeque<StaleKeys>,
+    accounts: AddressMap<Box<Account>>,
+    sums: Sums,
     maybe_unused: Vec<Address>,
     next_id: u64,
 }
@@ -69,17 +86,7 @@ impl Pool {
     }
 
     pub(crate) fn id_of(&self, hash: B256) -> Option<Id> {
-        self.by_hash.get(&hash).copied().filter(|id| self.remains.is_empty() || self.get(*id).is_some())
-    }
-
-    /// The ids of a block's transactions, as hints for [`id_hinted`](Self::id_hinted).
-    pub(crate) fn hints(&self, transactions: &[Arc<Transaction>]) -> Arc<[Id]> {
-        transactions.iter().map(|tx| self.id_of(tx.hash).unwrap_or(Id(0))).collect()
-    }
-
-    /// The same as `id_of`, without the search while the transaction's old entry is still there.
-    pub(crate) fn id_hinted(&self, tx: &Transaction, hint: Id) -> Option<Id> {
-        self.get(hint).map(|_| hint).or_else(|| self.id_of(tx.hash))
+        self.by_hash.get(&hash).copied().filter(|id| self.stale.is_empty() || self.get(*id).is_some())
     }
 
     pub(crate) fn find(&self, hash: B256) -> Option<&Entry> {
@@ -88,6 +95,24 @@ impl Pool {
 
     pub(crate) fn len(&self) -> usize {
         self.entries.len()
+    }
+
+    pub(crate) fn sums(&self) -> &Sums {
+        &self.sums
+    }
+
+    /// An account is open while an entry names it.
+    pub(crate) fn account(&self, address: Address) -> Option<&Account> {
+        self.accounts.get(&address).map(Box::as_ref)
+    }
+
+    /// The account of a transaction that is in the pool, or on its way in.
+    pub(crate) fn sender(&self, tx: &Transaction) -> &Account {
+        &self.accounts[&tx.sender]
+    }
+
+    pub(crate) fn accounts(&self) -> impl Iterator<Item = (Address, &Account)> {
+        self.accounts.iter().map(|(address, account)| (*address, &**account))
     }
 
     /// The entries that `keep` accepts, in order of arrival.
@@ -107,7 +132,7 @@ impl Pool {
     }
 
     pub(crate) fn holder_among(&self, mut ids: impl Iterator<Item = Id>) -> Option<Id> {
-        ids.find(|id| self[*id].holds)
+        ids.find(|id| self[*id].holds())
     }
 
     pub(crate) fn previous_holder(&self, slot: Slot) -> Option<Id> {
@@ -121,12 +146,12 @@ impl Pool {
     /// An account's holders, by nonce.
     pub(crate) fn holders(&self, address: Address) -> impl DoubleEndedIterator<Item = Id> + '_ {
         let slots = self.accounts.get(&address).into_iter().flat_map(|account| account.slots.all());
-        slots.filter(|id| self[*id].holds)
+        slots.filter(|id| self[*id].holds())
     }
 
     /// The entries with an authorization for a slot.
     pub(crate) fn carriers(&self, slot: Slot) -> impl Iterator<Item = Id> + '_ {
-        let range = (slot.nonce, Id(0))..=(slot.nonce, Id(u64::MAX));
+        let range = (slot.nonce, Id::NONE)..=(slot.nonce, Id::MAX);
         let account = self.accounts.get(&slot.address).filter(|account| !account.carriers.is_empty());
         account.into_iter().flat_map(move |account| account.carriers.range(range.clone()).map(|(_, id)| *id))
     }
@@ -143,7 +168,7 @@ impl Pool {
     /// Has an entry wait for the commit of `hash`.
     pub(crate) fn declare(&mut self, id: Id, hash: B256) {
         let found = self.id_of(hash);
-        self.entries[id].open.push(Dependency { hash, id: found.unwrap_or(Id(0)) });
+        self.entries[id].dependencies.push(Dependency { hash, id: found.unwrap_or(Id::NONE) });
         match found {
             Some(found) => self.entries[found].dependants.insert(id),
             None => self.awaited.entry(hash).or_default().insert(id),
@@ -154,7 +179,7 @@ impl Pool {
     pub(crate) fn resolve_dependency(&mut self, hash: B256) -> Ids {
         let ids = self.awaited.remove(&hash).unwrap_or_default();
         for id in ids.iter() {
-            self.untallied(id).open.retain(|open| open.hash != hash);
+            self.entries[id].dependencies.retain(|dependency| dependency.hash != hash);
         }
         ids
     }
@@ -182,13 +207,21 @@ impl Pool {
         self.next_id = self.next_id.max(id.0);
     }
 
-    pub(crate) fn open_account(&mut self, address: Address, account: Account) {
-        self.accounts.insert(address, Box::new(account));
-        self.maybe_unused.push(address);
+    /// Opens an account unless it is open, with the committed and the head's state that `read` gives.
+    pub(crate) fn open_account(
+        &mut self,
+        address: Address,
+        read: impl FnOnce() -> (AccountState, AccountState),
+    ) -> &Account {
+        self.accounts.entry(address).or_insert_with(|| {
+            self.maybe_unused.push(address);
+            let (committed, head) = read();
+            Box::new(Account::new(committed, head))
+        })
     }
 
     /// Closes the accounts that no entry refers to any more.
-    pub(crate) fn sweep(&mut self, mut closed: impl FnMut(Address)) {
+    pub(crate) fn close_unused_accounts(&mut self, mut closed: impl FnMut(Address)) {
         for address in self.maybe_unused.drain(..) {
             if self.accounts.get(&address).is_some_and(|account| account.is_unused()) {
                 self.accounts.remove(&address);
@@ -204,7 +237,11 @@ impl Pool {
         self.by_fee.insert(tx.fee_cap, id);
         entry.dependants = self.awaited.remove(&tx.hash).unwrap_or_default();
         for dependant in entry.dependants.iter() {
-            self.entries[dependant].open.iter_mut().filter(|open| open.hash == tx.hash).for_each(|open| open.id = id);
+            self.entries[dependant]
+                .dependencies
+                .iter_mut()
+                .filter(|dependency| dependency.hash == tx.hash)
+                .for_each(|dependency| dependency.id = id);
         }
         if let Some(account) = self.accounts.get_mut(&tx.sender) {
             account.slots.insert(tx.nonce, id);
@@ -214,29 +251,29 @@ impl Pool {
                 account.carriers.insert((claim.nonce, id));
             }
         }
-        let tally = entry.tally();
+        let tally = Tally::of(&entry);
         self.entries.insert(id, entry);
         self.retally(id, Tally::default(), tally);
     }
 
     pub(crate) fn remove(&mut self, id: Id) -> Box<Entry> {
-        let (tally, summed) = (self[id].tally(), self[id].summed);
+        let (tally, summed) = (Tally::of(&self[id]), self[id].summed);
         self.retally(id, tally, Tally::default());
         if summed {
             self.recount(id, [tally.support, None]);
         }
         let mut entry = self.entries.remove(id).expect("the entry was just read");
         let tx = &entry.tx;
-        self.remains.push_back(Remains { id, hash: tx.hash, payee: tx.payee().filter(|_| entry.holds && !summed) });
+        self.stale.push_back(StaleKeys { id, hash: tx.hash, payee: tx.payee().filter(|_| entry.holds() && !summed) });
         self.by_fee.remove(tx.fee_cap, id);
         if entry.dependants.len() > 0 {
             self.awaited.insert(tx.hash, std::mem::take(&mut entry.dependants));
         }
-        for open in &entry.open {
-            if self.entries.get(open.id).is_some() {
-                self.entries[open.id].dependants.remove(id);
-            } else if self.awaited.get_mut(&open.hash).is_some_and(|ids| ids.remove(id)) {
-                self.awaited.remove(&open.hash);
+        for dependency in &entry.dependencies {
+            if self.entries.get(dependency.id).is_some() {
+                self.entries[dependency.id].dependants.remove(id);
+            } else if self.awaited.get_mut(&dependency.hash).is_some_and(|ids| ids.remove(id)) {
+                self.awaited.remove(&dependency.hash);
             }
         }
         if let Some(account) = self.accounts.get_mut(&tx.sender) {
@@ -252,12 +289,19 @@ impl Pool {
         entry
     }
 
+    /// Removes every entry, in order of arrival. Their ids can be used again at once.
+    pub(crate) fn take_all(&mut self) -> Vec<(Id, Box<Entry>)> {
+        let entries = self.select(|_| true).into_iter().map(|id| (id, self.remove(id))).collect();
+        self.remove_stale_keys();
+        entries
+    }
+
     /// Changes an entry, and every sum that counts it.
-    pub(crate) fn update(&mut self, id: Id, change: impl FnOnce(&mut Entry)) {
-        let entry = self.untallied(id);
-        let before = entry.tally();
+    fn update(&mut self, id: Id, change: impl FnOnce(&mut Entry)) {
+        let entry = &mut self.entries[id];
+        let before = Tally::of(entry);
         change(entry);
-        let after = entry.tally();
+        let after = Tally::of(entry);
         let recount =
             before.support.is_some() != after.support.is_some() || entry.summed && before.support != after.support;
         let unsupported = |tally: Tally| Tally { support: None, ..tally };
@@ -269,32 +313,17 @@ impl Pool {
         }
     }
 
-    /// The same for a step of its age, which is the commonest change by far.
-    pub(crate) fn set_age(&mut self, id: Id, age: Age) {
-        let entry = self.untallied(id);
-        if entry.age_is_tallied() {
-            self.update(id, |entry| entry.age = age);
-        } else {
-            entry.age = age;
-        }
-    }
-
     /// Changes an entry's class or outlook, and with that how the sums count it.
-    pub(crate) fn reshape(&mut self, id: Id, change: impl FnOnce(&mut Entry)) {
+    fn reshape(&mut self, id: Id, change: impl FnOnce(&mut Entry)) {
         let entry = &mut self.entries[id];
-        let before = entry.tally();
+        let before = Tally::of(entry);
         self.sums.retally(id, entry, &before, &Tally::default());
         change(entry);
-        let after = entry.tally();
+        let after = Tally::of(entry);
         self.sums.retally(id, entry, &Tally::default(), &after);
         if entry.summed && before.support != after.support {
             self.recount(id, [before.support, after.support]);
         }
-    }
-
-    /// An entry, for changing fields that no sum counts.
-    pub(crate) fn untallied(&mut self, id: Id) -> &mut Entry {
-        &mut self.entries[id]
     }
 
     fn retally(&mut self, id: Id, old: Tally, new: Tally) {

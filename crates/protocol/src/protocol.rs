@@ -1,135 +1,146 @@
-//! The state machine's frame: what it holds, and what every input begins and ends with.
+//! The inputs and outputs, and the order in which the parts run. No rule is here.
+
+mod blocks;
+mod queries;
+
+pub use queries::Usage;
 
 use crate::{
-    Header, Ledger, Output, Params, PeerId, Rule, Time,
+    Age, Header, Ledger, Message, Output, Params, PeerId, Record, Refusal, Rule, Time, Transaction,
+    admission::{Admission, Review, quota},
     ageing::Ageing,
-    commit::Discarded,
-    evicted::Evicted,
-    evidence::UntoldPeers,
-    fees::Fees,
+    fork_choice::Chain,
     health::Monitor,
-    joining::Joining,
-    line::Due,
-    pool::{Id, Pool},
-    prefetch::prefetch,
-    promise::Agenda,
-    review::Review,
-    room::Room,
-    tree::Tree,
-    validity::CurrentTerms,
+    outbox::Outbox,
+    pool::{Pool, prefetch},
+    promise::Promises,
+    relay::Relay,
+    view::View,
 };
-use std::{collections::VecDeque, time::Duration};
-
-/// The removed entries that each input clears from the indexes.
-const REMAINS_PER_INPUT: usize = 64;
+use alloy_primitives::B256;
+use std::{sync::Arc, time::Duration};
 
 /// One node's view of slots, ages, promises and forks.
 pub struct Protocol {
-    pub(crate) params: Params,
-    pub(crate) ledger: Box<dyn Ledger>,
-    pub(crate) now: Time,
-    /// The Unix time of `Time(0)` in milliseconds. It labels promises and decides nothing.
-    pub(crate) epoch_ms: u64,
-    pub(crate) pool: Pool,
-    pub(crate) tree: Tree,
-    pub(crate) fees: Fees,
-    pub(crate) terms: CurrentTerms,
-    pub(crate) due: Due,
-    pub(crate) room: Room,
-    pub(crate) joining: Option<Joining>,
-    pub(crate) untold: UntoldPeers,
-    /// Until when a relay also goes to the peer that it came from.
-    pub(crate) echo_until: Time,
-    pub(crate) review: Review,
-    pub(crate) ageing: Ageing,
-    pub(crate) agenda: Agenda,
-    pub(crate) monitor: Monitor,
-    pub(crate) discarded: Discarded,
-    pub(crate) evicted: Evicted,
-    pub(crate) unsaved: Vec<Id>,
-    pub(crate) outputs: VecDeque<Output>,
-    removed_rule: Option<Rule>,
+    view: View,
+    pool: Pool,
+    admission: Admission,
+    ageing: Ageing,
+    promises: Promises,
+    monitor: Monitor,
+    relay: Relay,
+    outbox: Outbox,
 }
 
 impl Protocol {
     /// Starts with an empty pool, at a committed block that is also the head.
     pub fn new(params: Params, ledger: Box<dyn Ledger>, committed: Header, now: Time) -> Self {
-        let terms = ledger.terms(committed.hash);
         let mut protocol = Self {
-            monitor: Monitor::new(&params, now),
-            params,
-            ledger,
-            now,
-            epoch_ms: 0,
             pool: Pool::default(),
-            tree: Tree::new(committed),
-            fees: Fees::new(committed.next_base_fee),
-            terms: CurrentTerms { committed: terms, head: terms },
-            due: Due::new(),
-            room: Room::default(),
-            joining: None,
-            untold: UntoldPeers::new(),
-            echo_until: now,
-            review: Review::default(),
+            admission: Admission::default(),
             ageing: Ageing::default(),
-            agenda: Agenda::default(),
-            discarded: Discarded::default(),
-            evicted: Evicted::default(),
-            unsaved: Vec::new(),
-            outputs: VecDeque::new(),
-            removed_rule: None,
+            promises: Promises::default(),
+            monitor: Monitor::new(&params, now),
+            relay: Relay::new(now),
+            outbox: Outbox::new(params.records),
+            view: View { chain: Chain::new(&params, ledger, committed), params, now, removed_rule: None },
         };
         protocol.judge_health();
         protocol.measure_room(false);
         protocol
     }
 
-    /// The head of the local chain. It changes only in [`handle_block`](Self::handle_block).
-    pub fn head(&self) -> Header {
-        self.tree.head()
-    }
-
-    /// The last committed block, which the local chain always contains.
-    pub fn committed(&self) -> Header {
-        self.tree.committed
+    /// Refills a new protocol with the records that were durable together with its committed block. `stopped` is
+    /// the last moment, on the clock of those records, at which the node is known to have run. Hand over the
+    /// stored blocks above the committed one next.
+    ///
+    /// Ages come back as bias. Anything not yet promised needs a fresh window.
+    pub fn restore(&mut self, now: Time, records: Vec<Record>, stopped: Time) {
+        self.begin(now);
+        self.review().restore(records, stopped);
+        self.measure_room(false);
+        self.finish();
     }
 
     /// The next thing to do.
     pub fn poll(&mut self) -> Option<Output> {
-        let output = self.outputs.pop_front();
-        if output.is_none() {
-            // Starting again at the front keeps a ring that one large block has grown out of the cache.
-            self.outputs.clear();
-        }
-        output
+        self.outbox.pop()
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due. It may be in the past.
     pub fn poll_timeout(&self) -> Option<Time> {
-        let next = self.monitor.next_pulse().min(self.next_promise()).min(self.next_expiry());
+        let expiry = quota::next_expiry(&self.view, &self.pool).map_or(Time::NEVER, |(at, _)| at);
+        let next = self.monitor.next_pulse().min(self.promises.next_due(&self.view, &self.monitor)).min(expiry);
         (next != Time::NEVER).then_some(next)
     }
 
     /// Sends heartbeats, expires and promises what is due. Hand over waiting messages first: one may be a conflict.
     pub fn handle_timeout(&mut self, now: Time) {
         self.begin(now);
-        self.pulse();
-        self.expire();
-        self.settle();
-        self.admit();
-        self.answer_held_heartbeats();
-        self.promise_due();
+        self.monitor.pulse(self.view.now, &mut self.outbox);
+        self.review().expire();
+        self.review().run();
+        self.fill_line();
+        self.relay.answer_held_heartbeats(&self.pool, &mut self.outbox);
+        self.promises.hear(self.admission.take_news());
+        self.promises.make_due(&self.view, &self.monitor, &mut self.pool, &mut self.ageing, &mut self.outbox);
+        self.finish();
+    }
+
+    /// Takes a transaction from a local client.
+    pub fn submit(&mut self, now: Time, tx: Arc<Transaction>) -> Result<(), Refusal> {
+        self.begin(now);
+        let hash = tx.hash;
+        let result = self.review().receive_local(tx);
+        self.finish();
+        result.and_then(|()| self.pool.id_of(hash).map(drop).ok_or(Refusal::Full))
+    }
+
+    /// Takes a peer's message.
+    pub fn handle_message(&mut self, now: Time, peer: PeerId, message: Message) {
+        self.begin(now);
+        match message {
+            Message::Ping(sequence) => self.relay.answer_heartbeat(&mut self.outbox, peer, sequence),
+            Message::Pong(sequence) => {
+                self.monitor.note_pong(peer, sequence, self.view.now);
+                self.judge_health();
+            }
+            Message::Transaction(tx) if self.is_redundant(tx.hash) => {}
+            Message::Transaction(tx) => {
+                self.pool.warm_for_arrival(&tx);
+                self.review().receive_relayed(peer, tx);
+                self.finish();
+            }
+            Message::Conflict(first, second) => {
+                self.review().receive_pair(peer, first, second);
+                self.finish();
+            }
+        }
+    }
+
+    /// Most messages are copies of an uncontested holder that cannot expire.
+    fn is_redundant(&self, hash: B256) -> bool {
+        let promises = self.view.params.promises();
+        self.pool.find(hash).is_some_and(|entry| entry.holds() && !entry.contested() && (entry.is_kept() || !promises))
+    }
+
+    /// Takes a peer's report of ages. Only its first counts, and only while this node joins.
+    #[doc(hidden)]
+    pub fn handle_ages(&mut self, now: Time, peer: PeerId, ages: &[(B256, Age)]) {
+        self.begin(now);
+        let Some(report) = self.monitor.take_report(&self.view, peer, ages) else { return };
+        let ids = self.pool.select(|entry| entry.reported > Age::ZERO || report.contains_key(&entry.tx.hash));
+        self.catch_up();
+        ids.into_iter().for_each(|id| self.review().take_reported_age(id));
         self.finish();
     }
 
     /// A peer connected. `nimble` says whether it speaks `nimble/1`.
     pub fn handle_connect(&mut self, now: Time, peer: PeerId, nimble: bool) {
         self.begin(now);
-        if self.applies(Rule::Exchange) {
-            self.exchange_holders(peer, nimble);
-        }
-        if nimble && self.params.promises() {
-            self.watch_peer(peer);
+        self.relay.exchange_holders(&self.view, &self.pool, &mut self.outbox, peer, nimble);
+        if nimble && self.view.params.promises() {
+            self.monitor.watch_peer(peer, self.view.now, &mut self.outbox);
         }
         self.finish();
     }
@@ -138,24 +149,23 @@ impl Protocol {
     pub fn handle_disconnect(&mut self, now: Time, peer: PeerId) {
         self.begin(now);
         self.monitor.forget_peer(peer);
-        self.untold.remove(&peer);
-        self.joining.iter_mut().for_each(|joining| joining.forget_peer(peer));
+        self.relay.forget_peer(peer);
         self.finish();
     }
 
     /// The node fell behind its peers' chains, or caught up. It starts caught up.
     pub fn set_synced(&mut self, now: Time, synced: bool) {
         self.begin(now);
-        self.monitor.synced = synced;
+        self.monitor.set_synced(synced);
         if synced {
-            self.relay_withheld();
+            self.review().relay_withheld();
         }
         self.finish();
     }
 
     /// Some work waited this long for the node. From D on, that is a break in health.
     pub fn report_backlog(&mut self, now: Time, waited: Duration) {
-        if self.params.promises() && waited >= self.params.delays(1) {
+        if self.view.params.promises() && waited >= self.view.params.delays(1) {
             self.begin(now);
             self.monitor.note_backlog(now, waited);
             self.finish();
@@ -165,60 +175,71 @@ impl Protocol {
     /// Sets or clears a fault outside the protocol, such as a full disk. The node is unhealthy while it lasts.
     pub fn set_fault(&mut self, now: Time, fault: Option<String>) {
         self.begin(now);
-        self.monitor.fault = fault;
+        self.monitor.set_fault(fault);
         self.finish();
     }
 
     /// Says what Unix time `now` is, for the `promisedAt` of later promises.
     pub fn set_wall_clock(&mut self, now: Time, unix_ms: u64) {
-        self.epoch_ms = unix_ms.saturating_sub(now.0 / 1000);
+        self.promises.set_epoch(unix_ms.saturating_sub(now.0 / 1000));
     }
 
     /// Takes one rule out, for the simulator.
     #[doc(hidden)]
     pub fn remove_rule(&mut self, rule: Rule) {
-        self.removed_rule = Some(rule);
+        self.view.removed_rule = Some(rule);
     }
 
-    /// Works out the pool's sums, indexes and footings again, and names the first that is wrong or over its limit. For the simulator.
-    #[doc(hidden)]
-    pub fn check(&self) -> Result<(), String> {
-        self.pool.check().and_then(|()| self.check_limits()).and_then(|()| self.check_reviews())
-    }
-
-    pub(crate) fn applies(&self, rule: Rule) -> bool {
-        self.removed_rule != Some(rule)
-    }
-
-    pub(crate) fn begin(&mut self, now: Time) {
+    /// What every input begins with.
+    fn begin(&mut self, now: Time) {
         prefetch(self);
-        self.now = self.now.max(now);
-        if self.params.promises() {
-            self.monitor.advance(self.now);
+        self.view.now = self.view.now.max(now);
+        if self.view.params.promises() {
+            self.monitor.note_input(&self.view);
             self.judge_health();
         }
     }
 
-    pub(crate) fn finish(&mut self) {
-        self.settle();
-        self.review_crowded_if_drained();
-        while self.evict_one() || self.drop_evidence() {
-            self.settle();
-        }
-        self.relay_after_crowding();
-        self.judge_room();
-        self.plan_promises();
+    /// What every input that may have changed a slot ends with.
+    fn finish(&mut self) {
+        self.review().finish();
+        self.promises.follow_line(&self.view, &self.pool, &self.admission);
+        self.promises.hear(self.admission.take_news());
+        self.promises.plan(&self.view, &self.monitor, &mut self.pool);
         self.judge_health();
-        self.output_records();
-        self.sweep();
-        self.pool.clear_remains(REMAINS_PER_INPUT);
+        self.outbox.push_records(&self.pool);
+        self.close_unused_accounts();
+        self.pool.remove_some_stale_keys();
     }
 
-    /// Forgets the accounts that no entry refers to any more.
-    pub(crate) fn sweep(&mut self) {
-        self.pool.sweep(|address| {
-            self.review.hopeful.remove(&address);
-            self.agenda.blocked.remove(&address);
+    fn review(&mut self) -> Review<'_> {
+        let Self { view, monitor, admission, pool, ageing, relay, outbox, promises: _ } = self;
+        Review { view, monitor, admission, pool, ageing, relay, outbox }
+    }
+
+    fn catch_up(&mut self) {
+        self.ageing.catch_up(&self.view, &mut self.pool);
+    }
+
+    fn fill_line(&mut self) {
+        self.admission.fill_line(&self.view, &mut self.pool);
+    }
+
+    fn judge_health(&mut self) {
+        self.monitor.judge(&self.view, quota::is_half_full(&self.view, &self.pool));
+    }
+
+    fn measure_room(&mut self, orphaned: bool) {
+        self.promises.measure_room(&self.view, &self.pool, &self.admission, orphaned);
+    }
+
+    fn close_unused_accounts(&mut self) {
+        self.pool.close_unused_accounts(|address| {
+            self.admission.forget_account(address);
+            self.promises.forget_account(address);
         });
     }
 }
+
+#[cfg(test)]
+mod tests;

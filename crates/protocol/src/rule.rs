@@ -1,4 +1,6 @@
 /// A rule that the simulator can take out, to show that its checker notices. A node never does.
+///
+/// The functions that make up a rule are marked `#[rule(Name)]`, which also says what stands in for them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Rule {
     /// A transaction is ready only if its worst-case cost is covered.

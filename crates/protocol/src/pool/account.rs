@@ -1,4 +1,4 @@
-use super::{Id, Matured, slots::Slots};
+use super::{CommitClock, Id, slots::Slots};
 use crate::AccountState;
 use alloy_primitives::U256;
 use std::collections::BTreeSet;
@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Credit {
     pub(crate) amount: U256,
-    pub(crate) matured: Matured,
+    pub(crate) clock: CommitClock,
 }
 
 /// A sender or authority that some entry names.
@@ -27,17 +27,17 @@ pub(crate) struct Account {
     /// Below this nonce every holder has the best footing, so good news changes nothing there.
     pub(crate) frontier: u64,
     /// The nonces that a transfer could help. Those above follow from them.
-    pub(crate) short_of_money: BTreeSet<u64>,
+    pub(super) short_of_money: BTreeSet<u64>,
     /// No holder has this nonce or a higher one.
     pub(crate) top: u64,
     /// Below this nonce every holder is promised.
-    pub(crate) unpromised: u64,
+    pub(super) unpromised: u64,
     pub(crate) promised_out: U256,
     pub(crate) queued: u64,
 }
 
 impl Account {
-    pub(crate) fn new(committed: AccountState, head: AccountState) -> Self {
+    pub(super) fn new(committed: AccountState, head: AccountState) -> Self {
         Self { committed, head, ..Self::default() }
     }
 
@@ -46,7 +46,7 @@ impl Account {
     }
 
     /// Forgets the nonces that have committed, or are past the first without a holder.
-    pub(crate) fn trim_short_of_money(&mut self) {
+    pub(super) fn trim_short_of_money(&mut self) {
         if !self.short_of_money.is_empty() {
             self.short_of_money.split_off(&self.top.max(self.head.nonce).saturating_add(1));
             self.short_of_money = self.short_of_money.split_off(&self.committed.nonce);

@@ -101,14 +101,14 @@ impl Entries {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Time, pool::Origin};
+    use crate::{Time, testing::entry};
 
     #[test]
     fn an_entry_that_outstays_the_ring_is_still_found() {
         let mut entries = Entries::default();
         let stays = |id: u64| id.is_multiple_of(97) || (500..700).contains(&id);
         for id in 0..2000 {
-            entries.insert(Id(id), Entry::new(Default::default(), Origin::Local, Time(id)));
+            entries.insert(Id(id), entry(Default::default(), Time(id)));
             if !stays(id) {
                 entries.remove(Id(id)).unwrap();
             }

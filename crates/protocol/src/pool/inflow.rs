@@ -1,4 +1,4 @@
-use super::{Class, Footing, Id, Ids, entries::Entries, entry::Support};
+use super::{Class, Footing, Id, Ids, entries::Entries, tally::Support};
 use crate::Age;
 use alloy_primitives::{Address, U256, map::AddressMap};
 use std::borrow::Cow;
@@ -77,7 +77,7 @@ impl Inflow {
     fn of(ids: &Ids, entries: &Entries) -> Self {
         let mut sums = Self::default();
         for entry in ids.iter().filter_map(|id| entries.get(id)) {
-            entry.support().into_iter().for_each(|support| sums.count(entry.tx.value, support));
+            Support::of(entry).into_iter().for_each(|support| sums.count(entry.tx.value, support));
         }
         sums
     }

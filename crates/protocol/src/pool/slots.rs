@@ -40,7 +40,7 @@ impl Slots {
     fn from(&self, nonce: u64) -> impl DoubleEndedIterator<Item = &(u64, Id)> {
         match self {
             Self::Run(run) => Either::Left(run.range(place(run, nonce)..)),
-            Self::Tree(tree) => Either::Right(tree.range((nonce, Id(0))..)),
+            Self::Tree(tree) => Either::Right(tree.range((nonce, Id::NONE)..)),
         }
     }
 
@@ -55,7 +55,7 @@ impl Slots {
     pub(crate) fn below(&self, nonce: u64) -> impl DoubleEndedIterator<Item = Id> + '_ {
         let slots = match self {
             Self::Run(run) => Either::Left(run.range(..place(run, nonce))),
-            Self::Tree(tree) => Either::Right(tree.range(..(nonce, Id(0)))),
+            Self::Tree(tree) => Either::Right(tree.range(..(nonce, Id::NONE))),
         };
         slots.map(|(_, id)| *id)
     }

@@ -1,6 +1,6 @@
 //! The sums and orders that follow from the entries' states.
 
-use super::{Class, Entry, Id, Load, Origin, Outlook, Place, entry::Tally};
+use super::{Class, Entry, Id, Load, Origin, Outlook, Place, tally::Tally};
 use crate::Time;
 use std::{
     cmp::Reverse,
@@ -59,9 +59,9 @@ pub(crate) struct Sums {
     pub(crate) queues: BTreeMap<Origin, Expendable>,
     pub(crate) queued_weight: u64,
     /// Holders outside the chain that have no age and cannot gain any.
-    pub(crate) shaky: Expendable,
+    pub(crate) evictable: Expendable,
     /// The same on a network with promises, by class and tip. The first is evicted first.
-    pub(crate) shaky_by_tip: BTreeSet<(Class, u128, NewestFirst)>,
+    pub(crate) evictable_by_tip: BTreeSet<(Class, u128, NewestFirst)>,
     /// The weight of all holders outside the chain.
     pub(crate) ready_weight: u64,
     /// The entries that cannot be evicted and keep a rival, by its weight.
@@ -79,7 +79,7 @@ impl Sums {
 
     /// The weight of the holders outside the chain that cannot be evicted.
     pub(crate) fn kept_weight(&self) -> u64 {
-        self.ready_weight - self.shaky.weight
+        self.ready_weight - self.evictable.weight
     }
 
     /// Moves an entry from the sums of one state to those of another.
@@ -95,14 +95,14 @@ impl Sums {
                 }
                 shift(&mut self.queued_weight, weight, add);
             }
-            if let Some((since, weight)) = tally.shaky.filter(|_| old.shaky != new.shaky) {
-                self.shaky.count((since, id), weight, add);
+            if let Some((since, weight)) = tally.evictable.filter(|_| old.evictable != new.evictable) {
+                self.evictable.count((since, id), weight, add);
                 if entry.outlook != Outlook::NoPromises {
-                    toggle(&mut self.shaky_by_tip, (entry.class, tx.tip, Reverse((since, id))), add);
+                    toggle(&mut self.evictable_by_tip, (entry.class, tx.tip, Reverse((since, id))), add);
                 }
             }
             if tally.pooled {
-                shift(&mut self.ready_weight, tally.shaky.map_or(weight, |(_, weight)| weight), add);
+                shift(&mut self.ready_weight, tally.evictable.map_or(weight, |(_, weight)| weight), add);
             }
             if tally.evidence > 0 && old.evidence != new.evidence {
                 toggle(&mut self.evidence, (tally.evidence, id), add);

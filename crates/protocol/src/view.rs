@@ -1,0 +1,16 @@
+use crate::{Params, Rule, Time, fork_choice::Chain};
+
+/// What every rule may read, and only [`Protocol`](crate::Protocol) changes: the parameters, the time and the chain.
+pub(crate) struct View {
+    pub(crate) params: Params,
+    pub(crate) now: Time,
+    pub(crate) chain: Chain,
+    pub(crate) removed_rule: Option<Rule>,
+}
+
+impl View {
+    /// What `#[rule]` asks before a rule runs.
+    pub(crate) fn lacks(&self, rule: Rule) -> bool {
+        self.removed_rule == Some(rule)
+    }
+}
