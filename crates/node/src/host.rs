@@ -1,17 +1,16 @@
 //! The node, as the network sees it.
 
 use crate::{
-    engine::Engine,
-    importer::Task,
-    mailbox::{ITEMS_PER_JOB, STOPPED},
-    shared::Shared,
+    engine::{ITEMS_PER_MESSAGE, Mailbox, Mirror, PeerMessage, Seat, Unavailable},
+    importer::{Imports, Task},
 };
 use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, Transaction as _, TxEnvelope};
 use alloy_eip2124::{ForkFilter, Head};
 use alloy_eips::eip2718::Encodable2718;
 use alloy_primitives::{Address, B256, U256};
+use crossbeam_channel::Sender;
 use futures::future::BoxFuture;
-use nimble_chain::MAX_TRANSACTION_SIZE;
+use nimble_chain::{Chain, MAX_TRANSACTION_SIZE};
 use nimble_ledger::{describe, describe_any, signed};
 use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
 use nimble_protocol::{Age, Message, PeerId, Transaction};
@@ -27,10 +26,32 @@ const FEW_MESSAGES: usize = 4;
 /// A message this old may have many behind it, so other connections get a turn first.
 const BEHIND: Duration = Duration::from_millis(1);
 
-impl Shared {
+pub(crate) struct NodeHost {
+    pub(crate) chain: Arc<Chain>,
+    pub(crate) mirror: Arc<Mirror>,
+    pub(crate) mailbox: Arc<Mailbox>,
+    pub(crate) seat: Arc<Seat>,
+    pub(crate) importer: Sender<Task>,
+    pub(crate) imports: Arc<Imports>,
+}
+
+impl NodeHost {
+    async fn deliver_gossip(&self, peer: PeerId, gossip: Gossip, received: Instant) {
+        for chunk in self.messages(gossip).chunks(ITEMS_PER_MESSAGE) {
+            let message = PeerMessage::Gossip { peer, messages: chunk.to_vec(), received };
+            let left = if chunk.len() <= FEW_MESSAGES { self.seat.handle_if_idle(message) } else { Err(message) };
+            if let Err(message) = left {
+                self.mailbox.deliver(message).await;
+            }
+            if received.elapsed() >= BEHIND {
+                tokio::task::yield_now().await;
+            }
+        }
+    }
+
     /// A relayed transaction, unless it fails the pool's checks.
     fn admit(&self, tx: Tx) -> Option<Arc<Transaction>> {
-        let known = self.pool.get(*tx.tx_hash());
+        let known = self.mirror.get(*tx.tx_hash());
         known.or_else(|| self.chain.check_transaction(&tx).is_ok().then(|| describe(&self.chain, tx, true)))
     }
 
@@ -55,7 +76,7 @@ impl Shared {
     }
 }
 
-impl Host for Shared {
+impl Host for NodeHost {
     fn genesis_hash(&self) -> B256 {
         self.chain.spec().genesis_hash()
     }
@@ -96,11 +117,11 @@ impl Host for Shared {
     }
 
     fn pooled_transaction(&self, hash: B256) -> Option<Tx> {
-        self.pool.get(hash).as_deref().map(signed)
+        self.mirror.get(hash).as_deref().map(signed)
     }
 
     fn is_redundant(&self, transaction: B256) -> bool {
-        self.mailbox.has_done_peer_jobs() && self.pool.is_settled(transaction)
+        self.mailbox.has_handled_peer_messages() && self.mirror.is_redundant(transaction)
     }
 
     fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address> {
@@ -109,49 +130,24 @@ impl Host for Shared {
 
     fn deliver(&self, event: NetEvent) -> BoxFuture<'_, ()> {
         let peer = |session: SessionId| PeerId(session.0);
-        let mailbox = &self.mailbox;
-        match event {
-            NetEvent::Connected { session, nimble } => {
-                Box::pin(mailbox.deliver(move |engine| engine.connect(peer(session), nimble)))
+        let message = match event {
+            NetEvent::Connected { session, nimble } => PeerMessage::Connected { peer: peer(session), nimble },
+            NetEvent::Disconnected(session) => PeerMessage::Disconnected(peer(session)),
+            NetEvent::Synced(synced) => PeerMessage::Synced(synced),
+            NetEvent::Gossip { session, message, received } => {
+                return Box::pin(self.deliver_gossip(peer(session), message, received));
             }
-            NetEvent::Disconnected(session) => Box::pin(mailbox.deliver(move |engine| {
-                engine.with(|protocol, now| protocol.handle_disconnect(now, peer(session)));
-            })),
-            NetEvent::Synced(synced) => Box::pin(mailbox.deliver(move |engine| {
-                engine.with(|protocol, now| protocol.set_synced(now, synced));
-            })),
-            NetEvent::Gossip { session, message, received } => Box::pin(async move {
-                for chunk in self.messages(message).chunks(ITEMS_PER_JOB) {
-                    let messages = chunk.to_vec();
-                    let job = move |engine: &mut Engine| {
-                        for message in messages {
-                            engine.with(|protocol, now| protocol.handle_message(now, peer(session), message));
-                        }
-                        engine.note_wait(received.elapsed());
-                    };
-                    let left = if chunk.len() <= FEW_MESSAGES { mailbox.run_if_idle(job) } else { Err(job) };
-                    if let Err(job) = left {
-                        mailbox.deliver(job).await;
-                    }
-                    if received.elapsed() >= BEHIND {
-                        tokio::task::yield_now().await;
-                    }
-                }
-            }),
-        }
+        };
+        Box::pin(self.mailbox.deliver(message))
     }
 
     fn deliver_ages(&self, session: SessionId, ages: Vec<(B256, u32)>) -> BoxFuture<'_, ()> {
-        let ages: Vec<(B256, Age)> = ages.into_iter().map(|(hash, age)| (hash, Age(age))).collect();
-        let (done, taken) = oneshot::channel::<()>();
+        let ages = ages.into_iter().map(|(hash, age)| (hash, Age(age))).collect();
+        let (taken, done) = oneshot::channel();
         Box::pin(async move {
-            let job = move |engine: &mut Engine| {
-                engine.with(|protocol, now| protocol.handle_ages(now, PeerId(session.0), &ages));
-                drop(done);
-            };
-            self.mailbox.deliver(job).await;
-            // A report is far larger than other jobs, so a peer may have only one waiting.
-            let _ = taken.await;
+            self.mailbox.deliver(PeerMessage::Ages { peer: PeerId(session.0), ages, taken }).await;
+            // A report is far larger than other messages, so a peer may have only one waiting.
+            let _ = done.await;
         })
     }
 
@@ -174,6 +170,8 @@ impl Host for Shared {
         self.imports.begin(since);
         // A stopped importer drops the task, and with it the reply.
         let _ = self.importer.send(Task::Import { from, blocks, received, since, reply });
-        Box::pin(async { answer.await.unwrap_or_else(|_| Err(ImportFailure::Declined(STOPPED.to_owned()))) })
+        Box::pin(async {
+            answer.await.unwrap_or_else(|_| Err(ImportFailure::Declined(Unavailable::Stopping.to_string())))
+        })
     }
 }

@@ -1,39 +1,27 @@
 //! A running node: the loop that joins protocol, chain, network and RPC.
 //!
-//! Three threads do its work, so that none waits for another's slow step:
+//! Three threads do its work, so that none waits for another's slow step. Each has a folder, with the `messages` that
+//! it takes:
 //!
 //! - The `engine` owns the protocol. Peers (`host`) and clients (`backend`) hand it transactions whose signatures
-//!   are already recovered. It relays at once, and passes records and events to the journal. While its thread sleeps,
-//!   the `mailbox` lets a connection's own thread run a short message through it.
+//!   are already recovered. It relays at once, and passes records and events to the journal.
 //! - The `importer` executes and stores blocks, hands them to the engine, and moves the head where the engine says.
 //!   Between blocks it runs the `miner`.
-//! - The `journal`'s writer makes records and events durable in groups. Only then does anyone hear of a promise.
+//! - The `journal` makes records and events durable in groups. Only then does anyone hear of a promise.
 //!
 //! The last two have a lower `priority`. Readers use the chain's and the journal's snapshots, and block none of them.
 
 mod backend;
+mod clock;
 mod config;
 mod engine;
 mod host;
 mod importer;
-mod imports;
 mod journal;
-mod ledger;
-mod mailbox;
 mod miner;
-mod mirror;
 mod node;
-mod pacing;
 mod priority;
-mod recovery;
-mod relay;
-mod sealer;
-mod shared;
-mod skew;
 mod telemetry;
-#[cfg(test)]
-mod tests;
-mod waiters;
 
 pub use backend::Handle;
 pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_name};

@@ -1,24 +1,23 @@
-//! Starting and stopping a node.
+//! Starting and stopping a node. This is the only file that knows all of its threads.
 
 use crate::{
     Handle, NodeConfig, NodeError,
-    engine::Engine,
-    importer::{Importer, Task},
-    journal::{Log, write_batches},
-    mailbox::Mailbox,
-    miner::{self, Mining},
-    recovery::recover,
-    shared::Shared,
+    clock::Clock,
+    engine::{ChainLedger, Command, Engine, Mailbox, Mirror, Seat, Surroundings, recover},
+    host::NodeHost,
+    importer::{self, Importer, Imports, Task},
+    journal::{Log, Recorder, Waiters, write_batches},
+    miner::{Miner, Mining},
 };
 use crossbeam_channel::unbounded;
 use nimble_chain::Chain;
 use nimble_net::{NetConfig, Network};
 use nimble_rpc::RpcServer;
 use std::{
+    io,
     net::SocketAddr,
     sync::Arc,
     thread::{self, JoinHandle},
-    time::Instant,
 };
 use tokio::sync::watch;
 
@@ -29,61 +28,88 @@ pub struct Node {
     importer: JoinHandle<()>,
     others: [JoinHandle<()>; 2],
     ended: watch::Receiver<bool>,
+    #[cfg(test)]
+    host: Arc<NodeHost>,
 }
 
 /// Says that a thread has ended, however it did.
-struct Epitaph(watch::Sender<bool>);
+struct ReportOnDrop(watch::Sender<bool>);
 
-impl Drop for Epitaph {
+impl Drop for ReportOnDrop {
     fn drop(&mut self) {
         self.0.send_replace(true);
     }
+}
+
+fn spawn(name: &str, end: &watch::Sender<bool>, work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
+    let report = ReportOnDrop(end.clone());
+    thread::Builder::new().name(name.to_owned()).spawn(move || {
+        let _report = report;
+        work();
+    })
 }
 
 impl Node {
     /// Opens the data directory, restores the pool, and starts the network, the miner and the RPC server.
     pub async fn start(config: NodeConfig) -> Result<Self, NodeError> {
         let chain = Chain::open(&config.datadir, config.chain.clone())?;
-        miner::check(chain.spec(), &config.miner).map_err(NodeError::Miner)?;
-        let (mailbox, inbox) = Mailbox::new();
-        let ((importer, tasks), (journal, batches)) = (unbounded(), unbounded());
-        let shared = Arc::new(Shared {
+        let mining = Mining::new(chain.spec(), config.miner).map_err(|error| NodeError::Miner(error.to_string()))?;
+        let (mining, log) = (Arc::new(mining), Arc::new(Log::open(&config.datadir)?));
+        let (mirror, imports, waiters): (Arc<Mirror>, Arc<Imports>, Arc<Waiters>) = Default::default();
+        let ((mailbox, inbox), (to_importer, tasks), (to_journal, batches)) =
+            (Mailbox::new(), unbounded(), unbounded());
+        let (section, clock, seat) = (chain.spec().nimble(), Clock::start(), Arc::new(Seat::new(mailbox.clone())));
+
+        let ledger =
+            ChainLedger { chain: chain.clone(), log: log.clone(), mirror: mirror.clone(), mailbox: mailbox.clone() };
+        let protocol = recover(&ledger, clock, config.min_peers)?;
+        let host = Arc::new(NodeHost {
             chain: chain.clone(),
-            log: Log::open(&config.datadir)?,
-            mailbox,
-            importer,
-            mining: Mining::new(config.miner, config.chain.fake_pow),
-            imports: Default::default(),
-            waiters: Default::default(),
-            pool: Default::default(),
-            pool_version: Default::default(),
-            pending: Default::default(),
-            started: Instant::now(),
+            mirror: mirror.clone(),
+            mailbox: mailbox.clone(),
+            seat: seat.clone(),
+            importer: to_importer.clone(),
+            imports: imports.clone(),
         });
-        let protocol = recover(&shared, config.min_peers)?;
         let network_id = config.network_id.unwrap_or(chain.spec().chain_id());
-        let net = NetConfig { network_id, nimble: chain.spec().nimble(), ..config.net };
-        let network = Network::start(net, shared.clone()).await?;
+        let network = Network::start(NetConfig { network_id, nimble: section, ..config.net }, host.clone()).await?;
 
-        let (end, ended) = watch::channel(false);
-        let spawn = |name: &str, work: Box<dyn FnOnce() + Send>| {
-            let epitaph = Epitaph(end.clone());
-            thread::Builder::new().name(name.to_owned()).spawn(move || {
-                let _epitaph = epitaph;
-                work();
-            })
+        let surroundings = Surroundings { section, clock, mirror: mirror.clone(), imports: imports.clone() };
+        let recorder = Recorder::new(section, log.last_cursor(), to_journal);
+        let engine = Engine::new(protocol, surroundings, network.clone(), recorder);
+        let writer = {
+            let (log, waiters, mailbox) = (log.clone(), waiters.clone(), mailbox.clone());
+            move || write_batches(section, &log, &waiters, &mailbox, &batches)
         };
-        let engine = Engine::new(protocol, shared.clone(), network.clone(), journal);
-        let (importer, owner, writer) =
-            (Importer::new(shared.clone(), network.clone()), shared.clone(), shared.clone());
-        let others = [
-            spawn("engine", Box::new(move || owner.mailbox.serve(engine, inbox)))?,
-            spawn("journal", Box::new(move || write_batches(&writer, &batches)))?,
-        ];
-        let importer = spawn("importer", Box::new(move || importer.run(tasks)))?;
+        let importer = Importer::new(chain.clone(), mailbox.clone(), imports, network.clone());
+        let fake_pow = config.chain.fake_pow;
+        let miner =
+            Miner::new(chain.clone(), mining.clone(), mailbox.clone(), mirror.clone(), to_importer.clone(), fake_pow);
+        let (end, ended) = watch::channel(false);
+        let others = [spawn("engine", &end, move || seat.run(engine, inbox))?, spawn("journal", &end, writer)?];
+        let importer = spawn("importer", &end, move || importer::run(importer, miner, tasks))?;
 
-        let handle = Arc::new(Handle::new(shared, network, network_id));
-        let mut node = Self { handle: handle.clone(), server: None, importer, others, ended };
+        let handle = Arc::new(Handle {
+            chain: chain.clone(),
+            network,
+            network_id,
+            mailbox,
+            mirror,
+            importer: to_importer,
+            mining,
+            log,
+            waiters,
+            pending: Default::default(),
+        });
+        let mut node = Self {
+            handle: handle.clone(),
+            server: None,
+            importer,
+            others,
+            ended,
+            #[cfg(test)]
+            host,
+        };
         match RpcServer::start(config.rpc, chain, handle, config.devnet).await {
             Ok(server) => node.server = Some(server),
             Err(error) => {
@@ -121,15 +147,17 @@ impl Node {
             server.shutdown().await;
         }
         self.handle.network().shutdown().await;
-        let shared = self.handle.shared.clone();
         // The importer waits on the engine, and the journal on both, so they stop in that order. A thread that
         // panicked has already said why.
         let stop = move || {
-            let _ = shared.importer.send(Task::Stop);
+            let _ = self.handle.importer.send(Task::Stop);
             let _ = self.importer.join();
-            shared.mailbox.post(|engine| engine.stopping = true);
+            self.handle.mailbox.post(Command::Stop);
             self.others.into_iter().for_each(|thread| drop(thread.join()));
         };
         let _ = tokio::task::spawn_blocking(stop).await;
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,10 +1,10 @@
 //! Metrics. They cost next to nothing unless a recorder is installed. `docs/running.md` lists them.
 
-use crate::{engine::Engine, journal::Recorded};
+use crate::journal::Recorded;
 use alloy_primitives::map::HashMap;
 use metrics::{counter, gauge, histogram};
 use nimble_api::EventKind;
-use nimble_protocol::Record;
+use nimble_protocol::{Health, Protocol, Record, Time, Usage};
 use std::time::{Duration, Instant};
 
 /// When each unpromised transaction arrived, by its record's key.
@@ -58,10 +58,23 @@ pub(crate) fn reorg(depth: u64) {
     histogram!("nimble_reorg_depth").record(depth as f64);
 }
 
+/// What the gauges show.
+pub(crate) struct Gauges {
+    health: Health,
+    usage: Usage,
+    head: u64,
+    committed: u64,
+}
+
+impl Gauges {
+    pub(crate) fn read(protocol: &mut Protocol, now: Time) -> Self {
+        let (head, committed) = (protocol.head().number, protocol.committed().number);
+        Self { health: protocol.health(now), usage: protocol.usage(), head, committed }
+    }
+}
+
 /// Sets the gauges, and makes the counters that alerts watch exist before their first event.
-pub(crate) fn sample(engine: &mut Engine) {
-    let (health, usage, head, committed) =
-        engine.with(|protocol, now| (protocol.health(now), protocol.usage(), protocol.head(), protocol.committed()));
+pub(crate) fn publish(Gauges { health, usage, head, committed }: Gauges) {
     for name in [
         "nimble_promises_total",
         "nimble_conflicts_total",
@@ -77,6 +90,6 @@ pub(crate) fn sample(engine: &mut Engine) {
     gauge!("nimble_worst_round_trip_seconds").set(Duration::from_millis(health.worst_round_trip_ms.unwrap_or(0)));
     gauge!("nimble_ready_weight").set(usage.ready_weight as f64);
     gauge!("nimble_queued_weight").set(usage.queued_weight as f64);
-    gauge!("nimble_head_block").set(head.number as f64);
-    gauge!("nimble_committed_block").set(committed.number as f64);
+    gauge!("nimble_head_block").set(head as f64);
+    gauge!("nimble_committed_block").set(committed as f64);
 }

@@ -6,7 +6,7 @@ use alloy_primitives::B256;
 use nimble_api::{Event, EventFilter, EventPage, Stage, Status};
 use nimble_chain::{Chain, StorageError, declared_dependencies};
 use nimble_protocol::Record;
-use nimble_storage::{EventKey, Journal};
+use nimble_storage::{Checkpoint, EventKey, Journal};
 use std::{ops::ControlFlow, path::Path, time::Duration};
 use tokio::sync::watch;
 
@@ -21,16 +21,40 @@ const MAX_PAGE: usize = 10_000;
 /// How long an answer waits for the events behind it to become durable.
 const DURABILITY_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// Why the log gave no answer.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum LogError {
+    #[error("the answer cannot be made durable: see nimble_health")]
+    NotDurable,
+    #[error("limit {0} is not between 1 and {MAX_PAGE}")]
+    Limit(usize),
+    #[error("cursor {after} is past the end of this node's log, which is at {last}")]
+    PastEnd { after: u64, last: u64 },
+    #[error("the events after cursor {after} are no longer kept: the oldest is {first}")]
+    Gone { after: u64, first: u64 },
+    #[error(transparent)]
+    Storage(#[from] StorageError),
+}
+
 pub(crate) struct Log {
-    pub(crate) store: Journal,
+    pub(super) store: Journal,
     /// The cursor of the last durable event.
-    pub(crate) durable: watch::Sender<u64>,
+    pub(super) durable: watch::Sender<u64>,
 }
 
 impl Log {
     pub(crate) fn open(datadir: &Path) -> Result<Self, StorageError> {
         let store = Journal::open(&datadir.join("journal"), KEPT_EVENTS)?;
         Ok(Self { durable: watch::Sender::new(store.last_cursor()?), store })
+    }
+
+    /// The cursor of the last durable event, now and as it moves.
+    pub(crate) fn last_cursor(&self) -> watch::Receiver<u64> {
+        self.durable.subscribe()
+    }
+
+    pub(crate) fn checkpoint(&self) -> Result<Option<Checkpoint>, StorageError> {
+        self.store.checkpoint()
     }
 
     pub(crate) fn records(&self, chain: &Chain) -> Result<Vec<Record>, StorageError> {
@@ -43,30 +67,30 @@ impl Log {
     }
 
     /// Waits until the events up to `cursor` are durable.
-    pub(crate) async fn wait_for(&self, cursor: u64) -> Result<(), String> {
-        let mut durable = self.durable.subscribe();
+    pub(crate) async fn wait_for(&self, cursor: u64) -> Result<(), LogError> {
+        let mut durable = self.last_cursor();
         let reached = async { durable.wait_for(|durable| *durable >= cursor).await.is_ok() };
         match tokio::time::timeout(DURABILITY_TIMEOUT, reached).await {
             Ok(true) => Ok(()),
-            _ => Err("the answer cannot be made durable: see nimble_health".to_owned()),
+            _ => Err(LogError::NotDurable),
         }
     }
 
-    pub(crate) fn page(&self, filter: &EventFilter) -> Result<EventPage, String> {
+    pub(crate) fn page(&self, filter: &EventFilter) -> Result<EventPage, LogError> {
         let last = *self.durable.borrow();
         let limit = filter.limit.unwrap_or(DEFAULT_PAGE);
         if limit == 0 || limit > MAX_PAGE {
-            return Err(format!("limit {limit} is not between 1 and {MAX_PAGE}"));
+            return Err(LogError::Limit(limit));
         }
         if let Some(after) = filter.after.filter(|after| *after > last) {
-            return Err(format!("cursor {after} is past the end of this node's log, which is at {last}"));
+            return Err(LogError::PastEnd { after, last });
         }
         if filter.kinds.as_ref().is_some_and(Vec::is_empty) {
             return Ok(EventPage { events: Vec::new(), cursor: last });
         }
         let from = filter.after.unwrap_or(0) + 1;
         let (mut page, mut first) = (EventPage { events: Vec::new(), cursor: last }, None);
-        let scanned = self.store.events(from, |cursor, bytes| {
+        self.store.events(from, |cursor, bytes| {
             first.get_or_insert(cursor);
             let event = decode_event(cursor, bytes)?;
             page.events.extend((cursor <= last && filter.matches(&event)).then_some(event));
@@ -75,12 +99,9 @@ impl Log {
             }
             page.cursor = cursor.min(last);
             Ok(ControlFlow::Break(()))
-        });
-        scanned.map_err(|error| error.to_string())?;
+        })?;
         match (filter.after, first) {
-            (Some(after @ 1..), Some(first)) if first > from => {
-                Err(format!("the events after cursor {after} are no longer kept: the oldest is {first}"))
-            }
+            (Some(after @ 1..), Some(first)) if first > from => Err(LogError::Gone { after, first }),
             _ => Ok(page),
         }
     }

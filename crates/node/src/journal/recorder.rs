@@ -1,9 +1,10 @@
 //! The engine's end of the journal.
 
-use crate::{shared::Shared, telemetry};
+use super::{Recorded, messages::Batch};
+use crate::telemetry;
 use alloy_primitives::B256;
 use crossbeam_channel::{Receiver, Sender};
-use nimble_api::{EventKind, Status};
+use nimble_api::{EventKind, NimbleSection, Status};
 use nimble_protocol::{Record, Time};
 use nimble_storage::Checkpoint;
 use std::{collections::VecDeque, time::Duration};
@@ -11,24 +12,6 @@ use tokio::sync::watch;
 
 /// The events that are told apart while they wait for the disk. Answers about other transactions wait for the rest.
 const MAX_UNDURABLE: usize = 4096;
-
-/// An event whose status stays where the protocol put it, as a status is large.
-pub(crate) struct Recorded {
-    pub(crate) cursor: u64,
-    pub(crate) kind: EventKind,
-    pub(crate) status: Box<Status>,
-}
-
-/// What one turn of the engine produced. A batch is never split, so each ends at a state the protocol was in.
-#[derive(Default)]
-pub(crate) struct Batch {
-    pub(super) checkpoint: Checkpoint,
-    /// Records to write, or with `None` to delete, in order.
-    pub(super) records: Vec<(u64, Option<Record>)>,
-    pub(super) events: Vec<Recorded>,
-    /// Nothing of the batch is written until the other end of this is dropped.
-    pub(super) gate: Option<Receiver<()>>,
-}
 
 pub(crate) struct Recorder {
     writer: Sender<Batch>,
@@ -46,15 +29,15 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    pub(crate) fn new(shared: &Shared, writer: Sender<Batch>) -> Self {
-        let section = shared.chain.spec().nimble();
+    pub(crate) fn new(section: Option<NimbleSection>, durable: watch::Receiver<u64>, writer: Sender<Batch>) -> Self {
+        let cursor = *durable.borrow();
         let delay = section.map_or(Duration::ZERO, |section| section.max_delay());
         Self {
             writer,
             batch: Batch::default(),
             last: Checkpoint::default(),
-            cursor: *shared.log.durable.borrow(),
-            durable: shared.log.durable.subscribe(),
+            cursor,
+            durable,
             undurable: VecDeque::new(),
             ageing_until: Time::default(),
             delay,

@@ -1,12 +1,16 @@
 //! The thread that makes batches durable, and only then lets anyone hear of their events.
 
 use super::{
-    Batch, Recorded,
+    Log, Recorded, Waiters,
     codec::{encode_event, encode_record},
+    messages::Batch,
 };
-use crate::{mailbox::Component, priority, shared::Shared, telemetry};
+use crate::{
+    engine::{Component, Mailbox},
+    priority, telemetry,
+};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use nimble_api::EventKind;
+use nimble_api::{EventKind, NimbleSection};
 use nimble_protocol::Record;
 use nimble_storage::{Checkpoint, EventKey, JournalBatch};
 use std::{
@@ -80,12 +84,16 @@ impl Pending {
 }
 
 /// Runs until the engine has stopped and its last batch is written.
-pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
+pub(crate) fn write_batches(
+    section: Option<NimbleSection>,
+    log: &Log,
+    waiters: &Waiters,
+    mailbox: &Mailbox,
+    batches: &Receiver<Batch>,
+) {
     priority::give_way_to_messages();
-    let section = shared.chain.spec().nimble();
     let delay = section.map_or(DEFAULT_DELAY, |section| section.max_delay());
-    let mut pending =
-        Pending { last_key: shared.log.store.last_record_key().unwrap_or(u64::MAX), ..Pending::default() };
+    let mut pending = Pending { last_key: log.store.last_record_key().unwrap_or(u64::MAX), ..Pending::default() };
     let (mut written, mut failed, mut open) = (Instant::now(), false, true);
     let mut event_spacing = delay / EVENT_GROUPS_PER_DELAY;
     while open {
@@ -112,18 +120,18 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
         if pending.checkpoint.is_none() {
             continue;
         }
-        let result = shared.log.store.write(&pending.encode());
+        let result = log.store.write(&pending.encode());
         written = Instant::now();
         if failed != result.is_err() {
             failed = result.is_err();
             let fault = result.err().map(|error| format!("the journal cannot be written: {error}"));
             fault.iter().for_each(|fault| tracing::error!("{fault}; nothing is promised until it can"));
-            shared.mailbox.set_fault(Component::Journal, fault);
+            mailbox.set_fault(Component::Journal, fault);
         }
         if !failed {
             event_spacing = delay / if pending.events.len() < BUSY_EVENTS { EVENT_GROUPS_PER_DELAY } else { 2 };
             let last_key = pending.records.last_key_value().map_or(0, |(key, _)| *key).max(pending.last_key);
-            publish(shared, &std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
+            publish(log, waiters, &std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
             // Nothing is written before then, so the batches in between need not each wake the thread.
             if open {
                 std::thread::sleep(event_spacing.min(LONGEST_NAP).saturating_sub(written.elapsed()));
@@ -134,10 +142,10 @@ pub(crate) fn write_batches(shared: &Shared, batches: &Receiver<Batch>) {
     }
 }
 
-fn publish(shared: &Shared, events: &[Recorded]) {
+fn publish(log: &Log, waiters: &Waiters, events: &[Recorded]) {
     let Some(last) = events.last() else { return };
-    shared.log.durable.send_replace(last.cursor);
-    shared.waiters.notify(events);
+    log.durable.send_replace(last.cursor);
+    waiters.notify(events);
     telemetry::events(events);
     for event in events.iter().filter(|event| event.kind == EventKind::Broken) {
         let reason = event.status.reason.as_deref().unwrap_or_default();

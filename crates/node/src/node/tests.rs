@@ -1,14 +1,19 @@
 //! Rules of the threads that no peer or client can bring about at will.
 
-use crate::{Handle, Node, NodeConfig};
+use crate::{
+    Handle, Node, NodeConfig,
+    engine::{Command, PeerMessage},
+    journal::Recorder,
+};
 use alloy_consensus::{SignableTransaction, TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, B256, Signature, U256};
 use nimble_api::{EventKind, Status};
 use nimble_chain::{Block, BuildParams, Chain, ChainSpec, Tx};
 use nimble_net::{Host, SessionId};
+use nimble_protocol::{Message, PeerId, Transaction};
 use nimble_rpc::Backend;
 use std::{
-    sync::{Arc, mpsc},
+    sync::Arc,
     time::{Duration, Instant},
 };
 use tempfile::TempDir;
@@ -50,7 +55,7 @@ async fn has_backlog(node: &Handle) -> bool {
 #[tokio::test]
 async fn a_block_that_is_held_up_for_half_a_window_breaks_health() {
     let (node, _dir) = start().await;
-    let (handle, imports) = (node.handle(), &node.handle().shared.imports);
+    let (handle, imports) = (node.handle(), &node.host.imports);
     let since = Instant::now();
     imports.begin(since);
     until(async || has_backlog(handle).await).await;
@@ -66,10 +71,10 @@ fn child(node: &Handle, parent: B256) -> Block {
 }
 
 /// Hands over a block that was announced 100 s ago. Gives the wait that health then shows, to the 50 s below.
-async fn blame(node: &Handle, block: Block, valid: bool) -> u64 {
+async fn blame(node: &Node, block: Block, valid: bool) -> u64 {
     let announced = Instant::now() - Duration::from_secs(100);
-    assert_eq!(node.shared.import_received(SessionId(1), vec![block], announced).await.is_ok(), valid);
-    let waits = node.health().await.unwrap().reasons.into_iter();
+    assert_eq!(node.host.import_received(SessionId(1), vec![block], announced).await.is_ok(), valid);
+    let waits = node.handle().health().await.unwrap().reasons.into_iter();
     let waits =
         waits.filter_map(|why| why.strip_prefix("backlog: work waited for ")?.strip_suffix(" ms")?.parse().ok());
     waits.max().map_or(0, |ms: u64| ms / 50_000 * 50)
@@ -81,8 +86,8 @@ async fn the_wait_of_a_heavier_block_counts_in_full_and_of_a_lighter_one_by_half
     let (handle, genesis) = (node.handle(), node.handle().chain().head().hash);
     handle.mine().await.unwrap();
     // Health shows a wait only for D, which a slow machine can miss.
-    until(async || blame(handle, child(handle, genesis), true).await == 50).await;
-    until(async || blame(handle, child(handle, handle.chain().head().hash), true).await == 100).await;
+    until(async || blame(&node, child(handle, genesis), true).await == 50).await;
+    until(async || blame(&node, child(handle, handle.chain().head().hash), true).await == 100).await;
     node.shutdown().await;
 }
 
@@ -97,7 +102,7 @@ async fn the_wait_of_a_block_that_cost_no_recent_work_does_not_count() {
     let (mut early, mut invalid) = (child(handle, head.hash), child(handle, head.hash));
     (early.header.timestamp, invalid.header.state_root) = (u64::MAX, B256::ZERO);
     for (block, valid) in [(early, false), (invalid, false), (head.to_block(), true), (child(handle, genesis), true)] {
-        assert_eq!(blame(handle, block, valid).await, 0);
+        assert_eq!(blame(&node, block, valid).await, 0);
     }
     node.shutdown().await;
 }
@@ -107,17 +112,14 @@ async fn a_status_waits_for_its_own_event_however_many_follow() {
     let (node, _dir) = start().await;
     let (handle, hash) = (node.handle(), *payment(5, 1).tx_hash());
     handle.submit(payment(5, 1)).await.unwrap();
-    let cursors = handle.shared.mailbox.call(move |engine| {
-        let (status, recorder) = (engine.status(hash).unwrap(), &mut engine.recorder);
-        let mut cursors = vec![recorder.cursor_of(hash)];
-        recorder.event(EventKind::Conflict, Box::new(status.clone()));
-        for _ in 0..5000 {
-            recorder.event(EventKind::Conflict, Box::new(Status { hash: B256::ZERO, ..status.clone() }));
-            cursors.push(recorder.cursor_of(hash));
-        }
-        cursors
-    });
-    let cursors = cursors.unwrap();
+    let status = handle.status(hash).await.unwrap().unwrap();
+    let mut recorder = Recorder::new(None, handle.last_cursor(), crossbeam_channel::unbounded().0);
+    let mut cursors = vec![recorder.cursor_of(hash)];
+    recorder.event(EventKind::Conflict, Box::new(status.clone()));
+    for _ in 0..5000 {
+        recorder.event(EventKind::Conflict, Box::new(Status { hash: B256::ZERO, ..status.clone() }));
+        cursors.push(recorder.cursor_of(hash));
+    }
     assert_eq!((cursors[0], cursors[1], cursors[4000]), (0, 1, 1));
     assert!(cursors.is_sorted());
     node.shutdown().await;
@@ -141,45 +143,51 @@ async fn every_transaction_of_a_large_block_leaves_the_mirror_after_its_commit()
 #[tokio::test]
 async fn only_a_copy_of_an_uncontested_holder_is_redundant() {
     let (node, _dir) = start().await;
-    let (handle, shared) = (node.handle(), &node.handle().shared);
+    let (handle, host) = (node.handle(), &node.host);
     let txs = vec![payment(0, 1), payment(1, 1), payment(1, 2), payment(5, 1)];
     let answers = handle.submit_all(txs.clone()).await;
     assert_eq!(answers.iter().map(Result::is_ok).collect::<Vec<_>>(), [true, true, false, true]);
-    let redundant: Vec<_> = txs.iter().map(|tx| shared.is_redundant(*tx.tx_hash())).collect();
+    let redundant: Vec<_> = txs.iter().map(|tx| host.is_redundant(*tx.tx_hash())).collect();
     assert_eq!(redundant, [true, false, false, false]);
 
-    // A peer's earlier message may yet change that.
-    let (open, gate) = mpsc::channel::<()>();
-    shared.mailbox.deliver(move |_| gate.recv().unwrap_or_default()).await;
-    assert!(!shared.is_redundant(*txs[0].tx_hash()));
-    drop(open);
-    until(async || shared.is_redundant(*txs[0].tx_hash())).await;
+    // A peer's earlier message may yet change that. The engine is stuck until its reply is read.
+    let (reply, answer) = crossbeam_channel::bounded(0);
+    host.mailbox.post(Command::Lookup(Vec::new(), reply));
+    host.mailbox.deliver(PeerMessage::Synced(true)).await;
+    assert!(!host.is_redundant(*txs[0].tx_hash()));
+    answer.recv().unwrap();
+    until(async || host.is_redundant(*txs[0].tx_hash())).await;
     node.shutdown().await;
 }
 
+fn gossip(tx: Arc<Transaction>) -> PeerMessage {
+    PeerMessage::Gossip { peer: PeerId(1), messages: vec![Message::Transaction(tx)], received: Instant::now() }
+}
+
 #[tokio::test]
-async fn a_job_run_in_passing_overtakes_none_that_waits() {
+async fn a_message_handled_between_turns_overtakes_none_that_waits() {
     let (node, _dir) = start().await;
-    let shared = node.handle().shared.clone();
-    let (tell, told) = mpsc::channel();
-    for number in 0..2000 {
-        let tell = tell.clone();
-        let job = move |_: &mut _| tell.send(number).unwrap();
-        if number % 2 == 0 {
-            shared.mailbox.deliver(job).await;
-        } else if let Err(job) = shared.mailbox.run_if_idle(job) {
-            shared.mailbox.deliver(job).await;
+    let (host, mut ready) = (&node.host, node.handle().subscribe_pending());
+    for nonce in 0..1000 {
+        let [first, rival] = [1, 2].map(|value| nimble_ledger::describe(&host.chain, payment(nonce, value), true));
+        host.mailbox.deliver(gossip(first)).await;
+        if let Err(rival) = host.seat.handle_if_idle(gossip(rival)) {
+            host.mailbox.deliver(rival).await;
         }
     }
-    assert!(told.iter().take(2000).eq(0..2000));
+    for nonce in 0..1000 {
+        assert_eq!(ready.recv().await.unwrap(), payment(nonce, 1));
+    }
     node.shutdown().await;
 }
 
 #[tokio::test]
-async fn a_panic_in_passing_stops_the_node() {
+async fn a_panic_between_turns_stops_the_node() {
     let (node, _dir) = start().await;
-    let shared = node.handle().shared.clone();
-    let crash = std::thread::spawn(move || while shared.mailbox.run_if_idle(|_| panic!("on purpose")).is_err() {});
+    let (seat, tx) = (node.host.seat.clone(), nimble_ledger::describe(&node.host.chain, payment(0, 1), true));
+    // The node never makes a transaction without its signed form, and cannot relay one.
+    let tx = Arc::new(Transaction { payload: None, ..Transaction::clone(&tx) });
+    let crash = std::thread::spawn(move || while seat.handle_if_idle(gossip(tx.clone())).is_err() {});
     assert!(crash.join().is_err());
     tokio::time::timeout(Duration::from_secs(20), node.failed()).await.unwrap();
     assert!(node.handle().health().await.is_err());
@@ -193,9 +201,25 @@ async fn pending_has_a_block_that_the_engine_chose_before_the_head_has_moved() {
     let built = chain.build(chain.head().hash, Default::default(), [payment(0, 1)]).unwrap();
     let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
     let block = nimble_ledger::block(chain, &stored.block, &stored.changes, std::iter::empty());
-    handle.shared.mailbox.call(|engine| engine.with(|protocol, now| protocol.handle_block(now, block))).unwrap();
+    let (blocks, moved) = (vec![block], crossbeam_channel::bounded(0).1);
+    handle.mailbox.call(|reply| Command::Blocks { blocks, moved, reply }).unwrap();
     handle.submit(payment(1, 1)).await.unwrap();
     let sender = handle.pending_block().await.unwrap().state().account(Address::repeat_byte(1)).unwrap();
     assert_eq!((chain.head().header.number, sender.unwrap().nonce), (0, 2));
+    node.shutdown().await;
+}
+
+#[tokio::test]
+async fn each_transaction_of_a_batch_gets_its_own_answer() {
+    let (node, _dir) = start().await;
+    let foreign = TxEip1559 { chain_id: 8, gas_limit: 21_000, ..Default::default() };
+    let foreign = foreign.into_signed(Signature::new(U256::ONE, U256::ONE, false));
+    let foreign: Tx = Arc::new(Recovered::new_unchecked(foreign.into(), Address::ZERO));
+    // These take more than one message.
+    let txs = (0..100).flat_map(|nonce| [foreign.clone(), payment(nonce, 1), payment(nonce, 1)]).collect();
+    for answers in node.handle().submit_all(txs).await.chunks(3) {
+        assert!(answers[0].as_ref().is_err_and(|error| error.contains("chain id")), "{answers:?}");
+        assert_eq!(answers[1..], [Ok(()), Err("already known".to_owned())]);
+    }
     node.shutdown().await;
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 const STEP: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub(crate) struct Pacing {
+pub(super) struct Pacing {
     /// The head, and until when it is not built on.
     pause: Option<(B256, Instant)>,
 }
@@ -15,7 +15,7 @@ pub(crate) struct Pacing {
 impl Pacing {
     /// The end of the pause on a head that is dated ahead. There is one only if the head is `hurried`: dated as early
     /// as its parent allows.
-    pub(crate) fn until(&mut self, head: B256, now: Instant, hurried: impl FnOnce() -> bool) -> Option<Instant> {
+    pub(super) fn until(&mut self, head: B256, now: Instant, hurried: impl FnOnce() -> bool) -> Option<Instant> {
         self.pause.take_if(|(paused, _)| *paused != head);
         let (_, until) = *self.pause.get_or_insert_with(|| (head, if hurried() { now + STEP } else { now }));
         (now < until).then_some(until)

@@ -1,20 +1,20 @@
 //! Bringing the protocol back to where the node stopped.
 
-use crate::{NodeError, ledger::ChainLedger, shared::Shared};
+use super::ChainLedger;
+use crate::{NodeError, clock::Clock};
 use alloy_primitives::{B256, map::HashSet};
 use nimble_chain::{Chain, ChainError};
 use nimble_protocol::{Ledger, Params, Protocol, Time};
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 /// With an empty pool, a journal that is further behind than this, as after an import, skips the blocks between.
 const MAX_IDLE_REPLAY: u64 = 1024;
 
 /// Restores the pool at the journal's committed block, and replays the stored blocks above it. The chain is never
 /// behind the journal, and whatever the replay commits is logged now, since the journal did not get to it.
-pub(crate) fn recover(shared: &Arc<Shared>, min_peers: usize) -> Result<Protocol, NodeError> {
-    let (chain, ledger) = (&shared.chain, ChainLedger(shared.clone()));
-    let checkpoint = shared.log.store.checkpoint()?;
-    let records = shared.log.records(chain)?;
+pub(crate) fn recover(ledger: &ChainLedger, clock: Clock, min_peers: usize) -> Result<Protocol, NodeError> {
+    let (chain, checkpoint) = (&ledger.chain, ledger.log.checkpoint()?);
+    let records = ledger.log.records(chain)?;
     let logged = checkpoint.map(|at| ledger.header(at.committed).ok_or(NodeError::ForeignJournal(at.committed)));
     let worth_replay = |number: u64| !records.is_empty() || number + MAX_IDLE_REPLAY >= chain.committed_number();
     let committed = match logged.transpose()?.filter(|header| worth_replay(header.number)) {
@@ -28,11 +28,11 @@ pub(crate) fn recover(shared: &Arc<Shared>, min_peers: usize) -> Result<Protocol
     let params = Params { min_peers, ..Params::new(chain.spec().nimble()) };
     // Ages are written at least once in D, so the node may have run that much longer than it recorded.
     let unrecorded = params.nimble.map_or(Duration::ZERO, |section| section.max_delay());
-    let mut protocol = Protocol::new(params, Box::new(ChainLedger(shared.clone())), committed, shared.now());
-    protocol.restore(shared.now(), records, Time(checkpoint.unwrap_or_default().clock) + unrecorded);
+    let mut protocol = Protocol::new(params, Box::new(ledger.clone()), committed, clock.now());
+    protocol.restore(clock.now(), records, Time(checkpoint.unwrap_or_default().clock) + unrecorded);
 
     for hash in replay_order(chain, committed.number)? {
-        protocol.handle_block(shared.now(), ledger.block(hash).ok_or(ChainError::UnknownBlock(hash))?);
+        protocol.handle_block(clock.now(), ledger.block(hash).ok_or(ChainError::UnknownBlock(hash))?);
     }
     chain.set_head(protocol.head().hash)?;
     chain.set_committed(protocol.committed().number);

@@ -1,7 +1,7 @@
 //! Noticing that this node's clock is behind. It then declines every new block as early, and must not promise on
 //! the chain that it is left with.
 
-use crate::mailbox::{Component, Mailbox};
+use crate::engine::{Component, Mailbox};
 use alloy_primitives::map::HashMap;
 use nimble_net::{Network, SessionId};
 use std::time::{Duration, Instant};
@@ -10,14 +10,14 @@ use std::time::{Duration, Instant};
 const MEMORY: Duration = Duration::from_secs(90);
 
 #[derive(Default)]
-pub(crate) struct Skew {
+pub(super) struct Skew {
     /// The peers whose last block was early, and until when that counts.
     early: HashMap<SessionId, Instant>,
     suspected: bool,
 }
 
 impl Skew {
-    pub(crate) fn note(&mut self, from: SessionId, early: bool) {
+    pub(super) fn note(&mut self, from: SessionId, early: bool) {
         if early {
             self.early.insert(from, Instant::now() + MEMORY);
         } else {
@@ -25,12 +25,12 @@ impl Skew {
         }
     }
 
-    pub(crate) fn next_check(&self) -> Option<Instant> {
+    pub(super) fn next_check(&self) -> Option<Instant> {
         self.early.values().min().copied()
     }
 
     /// It takes half of the peers, so that one with a fast clock, or a liar, cannot stop promises.
-    pub(crate) fn check(&mut self, network: &Network, mailbox: &Mailbox) {
+    pub(super) fn check(&mut self, network: &Network, mailbox: &Mailbox) {
         let peers = if self.early.is_empty() { Vec::new() } else { network.peers() };
         self.early
             .retain(|session, until| *until > Instant::now() && peers.iter().any(|peer| peer.session == *session));

@@ -19,7 +19,7 @@ impl Imports {
     }
 
     /// Has one count from now, and returns that time.
-    pub(crate) fn restart(&self, since: Instant) -> Instant {
+    pub(super) fn restart(&self, since: Instant) -> Instant {
         let now = Instant::now();
         self.since.lock().iter_mut().find(|other| **other == since).into_iter().for_each(|since| *since = now);
         now

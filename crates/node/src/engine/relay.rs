@@ -8,24 +8,24 @@ use nimble_protocol::{Age, Message, PeerId};
 
 /// Who gets a message.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Audience {
+pub(super) enum Audience {
     One(PeerId),
     AllBut(Option<PeerId>),
 }
 
 /// Joins consecutive transactions for one audience into one message, and keeps the order of everything.
-pub(crate) struct Relay {
+pub(super) struct Relay {
     network: Network,
     audience: Audience,
     transactions: Vec<Tx>,
 }
 
 impl Relay {
-    pub(crate) fn new(network: Network) -> Self {
+    pub(super) fn new(network: Network) -> Self {
         Self { network, audience: Audience::AllBut(None), transactions: Vec::new() }
     }
 
-    pub(crate) fn push(&mut self, audience: Audience, message: Message) {
+    pub(super) fn push(&mut self, audience: Audience, message: Message) {
         if audience != self.audience || !matches!(message, Message::Transaction(_)) {
             self.flush();
             self.audience = audience;
@@ -38,13 +38,13 @@ impl Relay {
         }
     }
 
-    pub(crate) fn send_ages(&mut self, peer: PeerId, ages: Vec<(B256, Age)>) {
+    pub(super) fn send_ages(&mut self, peer: PeerId, ages: Vec<(B256, Age)>) {
         self.flush();
         let ages: Vec<(B256, u32)> = ages.into_iter().map(|(hash, age)| (hash, age.0)).collect();
         self.network.send_ages(SessionId(peer.0), &ages);
     }
 
-    pub(crate) fn flush(&mut self) {
+    pub(super) fn flush(&mut self) {
         if !self.transactions.is_empty() {
             let transactions = std::mem::take(&mut self.transactions);
             self.send(Gossip::Transactions(transactions));

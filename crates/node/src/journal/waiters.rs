@@ -1,6 +1,6 @@
 //! Calls that wait for a transaction's promise or commit. The RPC server bounds their number.
 
-use crate::journal::Recorded;
+use super::Recorded;
 use alloy_primitives::{B256, map::HashMap};
 use nimble_api::{Stage, Status};
 use nimble_rpc::Milestone;
@@ -35,7 +35,7 @@ impl Waiters {
         Waiter { waiters: self, hash, answer }
     }
 
-    pub(crate) fn notify(&self, events: &[Recorded]) {
+    pub(super) fn notify(&self, events: &[Recorded]) {
         let mut waiting = self.0.lock();
         for Recorded { status, .. } in events {
             let Some(waits) = waiting.get_mut(&status.hash) else { continue };

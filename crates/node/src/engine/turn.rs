@@ -1,0 +1,289 @@
+//! What the engine does with its messages and timers, and with the protocol's outputs.
+
+use super::{
+    Command, Component, Mirror, PeerMessage, Request,
+    mailbox::{Inbox, Urgent},
+    mirror::is_uncontested_holder,
+    relay::{Audience, Relay},
+};
+use crate::{
+    clock::{Clock, unix_time},
+    importer::Imports,
+    journal::Recorder,
+    telemetry::{self, Gauges},
+};
+use alloy_primitives::B256;
+use nimble_api::NimbleSection;
+use nimble_net::Network;
+use nimble_protocol::{EventKind, Output, Protocol, Status, Time};
+use schnellru::{ByLength, LruMap};
+use std::{
+    collections::BTreeMap,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+/// How long the engine takes messages before it looks at its timers and sends what has gathered.
+const TURN: Duration = Duration::from_millis(1);
+
+/// How long it sleeps when nothing is planned.
+const IDLE: Duration = Duration::from_secs(60);
+
+/// The committed transactions that leave the mirror in one turn.
+const UNMIRRORED_PER_TURN: usize = 1024;
+
+/// The statuses of dropped transactions that are remembered.
+const MAX_DROPPED: u32 = 16_384;
+
+/// What the engine knows of the rest of the node.
+pub(crate) struct Surroundings {
+    pub(crate) section: Option<NimbleSection>,
+    pub(crate) clock: Clock,
+    pub(crate) mirror: Arc<Mirror>,
+    pub(crate) imports: Arc<Imports>,
+}
+
+pub(crate) struct Engine {
+    protocol: Protocol,
+    node: Surroundings,
+    relay: Relay,
+    recorder: Recorder,
+    dropped: LruMap<B256, Box<Status>>,
+    /// Committed transactions that the mirror still has. A large block's would take too long to remove at once, and
+    /// until the next block the protocol ignores every copy of them.
+    committed: Vec<B256>,
+    faults: BTreeMap<Component, String>,
+    /// When its thread will wake by itself.
+    alarm: Time,
+    stopping: bool,
+}
+
+impl Engine {
+    pub(crate) fn new(protocol: Protocol, node: Surroundings, network: Network, recorder: Recorder) -> Self {
+        let mut engine = Self {
+            protocol,
+            node,
+            relay: Relay::new(network),
+            recorder,
+            dropped: LruMap::new(ByLength::new(MAX_DROPPED)),
+            committed: Vec::new(),
+            faults: BTreeMap::new(),
+            alarm: Time::default(),
+            stopping: false,
+        };
+        // Recovery may have committed a transaction and then undone that, so nothing is left for later.
+        while let Some(output) = engine.protocol.poll() {
+            engine.route(output);
+            engine.unmirror(usize::MAX);
+        }
+        engine
+    }
+
+    pub(super) fn is_stopping(&self) -> bool {
+        self.stopping
+    }
+
+    /// Handles messages and timers for a moment. Returns how long its thread may sleep, or `None` to stop.
+    pub(super) fn take_turn(&mut self, inbox: &Inbox) -> Option<Duration> {
+        let clock = self.node.clock;
+        self.protocol.set_wall_clock(clock.now(), unix_time().as_millis() as u64);
+        let turn_ends = Instant::now() + TURN;
+        while self.handle_next(inbox) && Instant::now() < turn_ends {}
+        if self.protocol.poll_timeout().is_some_and(|due| due <= clock.now()) && !self.stopping {
+            // A waiting message may be the conflict that forbids a promise.
+            inbox.urgent.try_iter().take(inbox.urgent.len()).for_each(|message| self.handle_urgent(message));
+            self.node.imports.longest().into_iter().for_each(|took| self.note_import(took));
+            self.run_timers();
+        }
+        self.flush();
+        self.unmirror(UNMIRRORED_PER_TURN);
+        let idle = inbox.urgent.is_empty() && inbox.requests.is_empty() && self.committed.is_empty();
+        let now = clock.now();
+        self.alarm = if idle { self.protocol.poll_timeout().unwrap_or(now + IDLE) } else { now };
+        (!self.stopping).then_some(self.alarm - now)
+    }
+
+    /// Handles a message on another thread, and says whether a timer is now due before the alarm.
+    pub(super) fn handle_between_turns(&mut self, message: PeerMessage) -> bool {
+        self.handle_peer(message);
+        self.flush();
+        self.protocol.poll_timeout().is_some_and(|due| due < self.alarm)
+    }
+
+    /// Says whether there was one.
+    fn handle_next(&mut self, inbox: &Inbox) -> bool {
+        match inbox.urgent.try_recv() {
+            Ok(message) => self.handle_urgent(message),
+            Err(_) => return inbox.requests.try_recv().map(|request| self.answer(request)).is_ok(),
+        }
+        true
+    }
+
+    fn handle_urgent(&mut self, message: Urgent) {
+        match message {
+            Urgent::Peer(message, _room) => self.handle_peer(message),
+            Urgent::Command(command) => self.obey(command),
+        }
+    }
+
+    fn handle_peer(&mut self, message: PeerMessage) {
+        match message {
+            PeerMessage::Connected { peer, nimble } => {
+                if nimble {
+                    // Even an empty report is sent, as it counts against what other peers claim.
+                    let ages = self.with(Protocol::ages);
+                    self.relay.send_ages(peer, ages);
+                }
+                self.with(|protocol, now| protocol.handle_connect(now, peer, nimble));
+            }
+            PeerMessage::Disconnected(peer) => self.with(|protocol, now| protocol.handle_disconnect(now, peer)),
+            PeerMessage::Synced(synced) => self.with(|protocol, now| protocol.set_synced(now, synced)),
+            PeerMessage::Gossip { peer, messages, received } => {
+                for message in messages {
+                    self.with(|protocol, now| protocol.handle_message(now, peer, message));
+                }
+                self.note_wait(received.elapsed());
+            }
+            PeerMessage::Ages { peer, ages, taken } => {
+                self.with(|protocol, now| protocol.handle_ages(now, peer, &ages));
+                drop(taken);
+            }
+        }
+    }
+
+    /// A thread that has stopped needs no reply.
+    fn obey(&mut self, command: Command) {
+        match command {
+            Command::Fault(component, fault) => self.set_fault(component, fault),
+            Command::ImportTook(took) => self.note_import(took),
+            Command::Lookup(hashes, reply) => _ = reply.send(self.node.mirror.get_all(&hashes)),
+            Command::Blocks { blocks, moved, reply } => {
+                self.flush();
+                self.recorder.hold_until(moved);
+                for block in blocks {
+                    self.unmirror(usize::MAX);
+                    self.with(|protocol, now| protocol.handle_block(now, block));
+                }
+                _ = reply.send((self.protocol.head(), self.protocol.committed()));
+            }
+            Command::Select { min_tip, reply } => {
+                _ = reply.send(self.with(|protocol, now| (protocol.head().hash, protocol.select(now, min_tip))));
+            }
+            Command::Pull { mut selection, gas_limit, gas_used, reply } => {
+                let batch = self.protocol.pull(&mut selection, gas_limit, gas_used);
+                _ = reply.send((*selection, batch));
+            }
+            Command::Stop => self.stopping = true,
+        }
+    }
+
+    /// A client that has given up needs no reply.
+    fn answer(&mut self, request: Request) {
+        match request {
+            Request::Submit(txs, reply) => {
+                _ = reply.send(txs.into_iter().map(|tx| self.with(|protocol, now| protocol.submit(now, tx))).collect());
+            }
+            Request::Content(sender, reply) => _ = reply.send(self.protocol.content(sender)),
+            Request::PendingNonce(sender, reply) => _ = reply.send(self.protocol.pending_nonce(sender)),
+            Request::Candidates(limit, reply) => {
+                _ = reply.send(self.with(|protocol, now| (protocol.head().hash, protocol.candidates(now, limit, 0))));
+            }
+            Request::Status(hash, reply) => {
+                let pooled = self.with(|protocol, now| protocol.status(now, hash));
+                let status = pooled.or_else(|| self.dropped.peek(&hash).map(|status| Status::clone(status)));
+                _ = reply.send((status, self.recorder.cursor_of(hash)));
+            }
+            Request::Balances(address, reply) => {
+                _ = reply.send((self.protocol.balances(address), self.recorder.cursor()));
+            }
+            Request::Dependencies(address, reply) => {
+                _ = reply.send((self.protocol.dependencies(address), self.recorder.cursor()));
+            }
+            Request::Health(reply) => _ = reply.send(self.with(Protocol::health)),
+            Request::Gauges(reply) => _ = reply.send(self.with(Gauges::read)),
+        }
+    }
+
+    fn run_timers(&mut self) {
+        self.protocol.handle_timeout(self.node.clock.now());
+        while let Some(output) = self.protocol.poll() {
+            match output {
+                // It has held its slot uncontested for a window, so the mirror has nothing to learn.
+                Output::Save(record) if record.promised_at.is_some() && is_uncontested_holder(&record) => {
+                    self.recorder.save(record);
+                }
+                other => self.route(other),
+            }
+        }
+    }
+
+    /// A block may take longer than D to get its turn and execute. One that takes half a window may hide a commit from
+    /// a promise.
+    fn note_import(&mut self, took: Duration) {
+        if self.node.section.is_some_and(|rules| took >= rules.max_delay() * (rules.ageing_threshold / 2)) {
+            self.note_wait(took);
+        }
+    }
+
+    /// Notes how long a peer's message waited for its turn.
+    fn note_wait(&mut self, waited: Duration) {
+        telemetry::backlog(waited);
+        self.with(|protocol, now| protocol.report_backlog(now, waited));
+    }
+
+    fn set_fault(&mut self, component: Component, fault: Option<String>) {
+        match fault {
+            Some(fault) if component == Component::Clock => self.faults.insert(component, format!("clock: {fault}")),
+            Some(fault) => self.faults.insert(component, format!("storage: {fault}")),
+            None => self.faults.remove(&component),
+        };
+        let fault = self.faults.values().next().cloned();
+        self.with(|protocol, now| protocol.set_fault(now, fault));
+    }
+
+    /// Calls the protocol with the time, and routes what it outputs.
+    fn with<T>(&mut self, call: impl FnOnce(&mut Protocol, Time) -> T) -> T {
+        let result = call(&mut self.protocol, self.node.clock.now());
+        while let Some(output) = self.protocol.poll() {
+            self.route(output);
+        }
+        result
+    }
+
+    fn route(&mut self, output: Output) {
+        let mirror = &self.node.mirror;
+        match output {
+            Output::Send(peer, message) => self.relay.push(Audience::One(peer), message),
+            Output::Broadcast(message, except) => self.relay.push(Audience::AllBut(except), message),
+            Output::Event(kind, status) => {
+                self.committed.extend((kind == EventKind::Committed).then_some(status.hash));
+                self.recorder.event(kind, status);
+            }
+            Output::Dropped(status) => drop(self.dropped.insert(status.hash, status)),
+            Output::Ready(tx) => mirror.note_ready(&tx),
+            Output::Save(record) => {
+                self.dropped.remove(&record.transaction.hash);
+                mirror.follow(&record, self.node.section.is_some());
+                self.recorder.save(record);
+            }
+            Output::Forget(key, hash) => {
+                mirror.note_change();
+                if self.committed.last() != Some(&hash) {
+                    mirror.remove([hash]);
+                }
+                self.recorder.forget(key);
+            }
+        }
+    }
+
+    fn unmirror(&mut self, most: usize) {
+        if !self.committed.is_empty() {
+            self.node.mirror.remove(self.committed.drain(self.committed.len().saturating_sub(most)..));
+        }
+    }
+
+    fn flush(&mut self) {
+        self.relay.flush();
+        self.recorder.flush(self.protocol.committed().hash, self.node.clock.now());
+    }
+}

@@ -1,0 +1,40 @@
+//! The importer's loop.
+
+use super::{BlockError, Importer, Task};
+use crate::miner::Miner;
+use alloy_primitives::{B64, B256};
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use nimble_chain::BuiltBlock;
+
+/// Runs until it is told to stop. Callers that have given up need no reply.
+pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task>) {
+    crate::give_way();
+    loop {
+        let deadline = importer.next_clock_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
+        match tasks.recv_deadline(deadline) {
+            Ok(Task::Import { from, blocks, received, since, reply }) => {
+                _ = reply.send(importer.import_timed(from, blocks, received, since));
+            }
+            Ok(Task::Mine(reply)) => {
+                _ = reply.send(miner.build_without_work().and_then(|block| store_unsealed(&mut importer, &block)));
+            }
+            Ok(Task::Sealed { block, nonce, mix_hash, reply }) => {
+                let stored = importer.store_own(&block, nonce, mix_hash).is_ok();
+                reply.map(|reply| reply.send(stored));
+            }
+            Ok(Task::Reconfigure) => miner.reconfigure(),
+            Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+        importer.check_clock();
+        let found = miner.take_turn().transpose();
+        if let Some(Err(error)) = found.map(|block| store_unsealed(&mut importer, &block?)) {
+            tracing::warn!("cannot mine: {error}");
+        }
+    }
+}
+
+fn store_unsealed(importer: &mut Importer, block: &BuiltBlock) -> Result<B256, BlockError> {
+    // Miners with one etherbase would otherwise make the very same block in the same second.
+    importer.store_own(block, B64::from(rand::random::<u64>()), B256::ZERO)
+}
