@@ -28,7 +28,7 @@ function everywhere<T>(method: string, ...params: unknown[]): Promise<T[]> {
 }
 
 /** Repeats a waiting call until it ends for a reason other than its timeout. */
-function settled(node: JsonRpcProvider, goal: "Promise" | "Commit", hash: string): Promise<Status> {
+function waitFor(node: JsonRpcProvider, goal: "Promise" | "Commit", hash: string): Promise<Status> {
   const ends = ["committed", "discarded", "broken", ...(goal === "Promise" ? ["promised"] : [])];
   return until(async () => {
     const status: Status | null = await node.send(`nimble_waitFor${goal}`, [hash, WAIT_MS]);
@@ -42,13 +42,13 @@ const payment = check("a payment sent to one node is promised at another, and la
     await until(async () => (await last.send("nimble_health", [])).healthy);
     const sentAt = Date.now();
     const { hash } = await account(1, first).sendTransaction({ to: Wallet.createRandom().address, value: 1n });
-    const promise = await settled(last, "Promise", hash);
+    const promise = await waitFor(last, "Promise", hash);
     if (promise.status === "committed") continue;
 
     assert.equal(promise.status, "promised");
     assert.ok((promise.promisedAt ?? 0) - sentAt >= AGEING_MS, "promised before AT·D had passed");
-    for (const node of nodes) assert.equal((await settled(node, "Commit", hash)).status, "committed");
-    assert.equal((await settled(last, "Commit", hash)).promisedAt, promise.promisedAt);
+    for (const node of nodes) assert.equal((await waitFor(node, "Commit", hash)).status, "committed");
+    assert.equal((await waitFor(last, "Commit", hash)).promisedAt, promise.promisedAt);
     return;
   }
   assert.fail(`${PAYMENT_ATTEMPTS} payments committed without a promise`);
@@ -91,11 +91,11 @@ await check("with every miner stopped, promised money is spent and that is promi
   const shop = Wallet.createRandom().address;
 
   const funding = await account(3, first).sendTransaction({ to: fresh.address, value: parseEther("1") });
-  assert.equal((await settled(second, "Promise", funding.hash)).status, "promised");
+  assert.equal((await waitFor(second, "Promise", funding.hash)).status, "promised");
   assert.equal(await second.getBalance(fresh.address), 0n);
 
   const spending = await fresh.sendTransaction({ to: shop, value: parseEther("0.5") });
-  const promise = await settled(last, "Promise", spending.hash);
+  const promise = await waitFor(last, "Promise", spending.hash);
   assert.deepEqual([promise.status, promise.blockNumber], ["promised", null]);
   const balance = await last.send("nimble_getBalance", [shop]);
   assert.deepEqual([balance.promised, balance.latest].map(BigInt), [parseEther("0.5"), 0n]);

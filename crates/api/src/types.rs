@@ -10,9 +10,9 @@ pub enum Stage {
     Queued,
     /// On its way to green.
     Ageing,
-    /// Green, but held by a dependency, funds, delegation or health.
+    /// Held back by what its reason names, though no rival was seen.
     Waiting,
-    /// A conflict came before any promise, so commit decides.
+    /// A rival came before any promise, or it is itself a rival. Commit decides.
     Contested,
     /// Will commit.
     Promised,
@@ -20,9 +20,9 @@ pub enum Stage {
     Committed,
     /// Will never commit: a rival did, or a declared dependency was discarded.
     Discarded,
-    /// Expired, replaced or evicted here. Still valid, so it may come back.
+    /// Expired, replaced or evicted here, so it may come back. Or a fork has made it invalid.
     Dropped,
-    /// Was promised and lost: an assumption failed.
+    /// Its promise is withdrawn, because an assumption failed.
     Broken,
 }
 
@@ -50,7 +50,7 @@ pub enum EventKind {
     Committed,
     /// It will never commit.
     Discarded,
-    /// It was promised and lost.
+    /// Its promise is withdrawn.
     Broken,
 }
 

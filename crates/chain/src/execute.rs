@@ -190,7 +190,11 @@ impl<'a> Executor<'a> {
     }
 
     /// Does everything that comes after the last transaction, and returns the hash of the EIP-7685 requests.
-    pub(crate) fn settle(&mut self, ommers: &[Header], withdrawals: Option<&Withdrawals>) -> Result<B256, InsertError> {
+    pub(crate) fn end_block(
+        &mut self,
+        ommers: &[Header],
+        withdrawals: Option<&Withdrawals>,
+    ) -> Result<B256, InsertError> {
         let mut requests = Requests::default();
         // Requests are for a beacon chain, so a mined block has none.
         if self.rules >= SpecId::PRAGUE && self.spec.is_proof_of_stake(self.header) {
@@ -220,13 +224,13 @@ impl<'a> Executor<'a> {
         Ok(requests.requests_hash())
     }
 
-    /// Settles the block and works out its roots.
+    /// Ends the block and works out its roots.
     pub(crate) fn finish(
         mut self,
         ommers: &[Header],
         withdrawals: Option<&Withdrawals>,
     ) -> Result<Outcome, InsertError> {
-        let requests_hash = self.settle(ommers, withdrawals)?;
+        let requests_hash = self.end_block(ommers, withdrawals)?;
         let Self { evm, receipts, gas_used, .. } = self;
         let (mut receipts_root, mut bloom) = (B256::ZERO, Bloom::ZERO);
         let digest = || {

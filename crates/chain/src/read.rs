@@ -155,7 +155,7 @@ impl Chain {
             return Ok(Vec::new());
         }
         self.replay(&block, usize::MAX, |mut executor| {
-            executor.settle(&block.ommers, block.withdrawals.as_ref())?;
+            executor.end_block(&block.ommers, block.withdrawals.as_ref())?;
             Ok(executor.into_overlay().account_changes())
         })
     }

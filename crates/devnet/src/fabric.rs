@@ -12,7 +12,7 @@ use std::{
 };
 
 /// How long a partition or heal waits for the sockets to follow.
-const SETTLE_TIMEOUT: Duration = Duration::from_secs(5);
+const LINKS_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) const POLL: Duration = Duration::from_millis(5);
 
 /// Why the nodes that a call names cannot be acted on.
@@ -70,7 +70,7 @@ impl Fabric {
             nodes[from].network().set_link(self.ids[to], link);
         }
         let is_up = |from: usize, to: usize| nodes[from].network().peers().iter().any(|peer| peer.id == self.ids[to]);
-        let deadline = Instant::now() + SETTLE_TIMEOUT;
+        let deadline = Instant::now() + LINKS_TIMEOUT;
         while Instant::now() < deadline && links().any(|(from, to)| is_up(from, to) != (sides[from] == sides[to])) {
             tokio::time::sleep(POLL).await;
         }

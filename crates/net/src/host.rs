@@ -106,7 +106,7 @@ pub trait Host: Send + Sync + 'static {
     fn deliver_ages(&self, _session: SessionId, _ages: Vec<(B256, u32)>) -> BoxFuture<'_, ()> {
         Box::pin(async {})
     }
-    /// Ends when the import under way, if any, has moved the head. Its blocks can be read before that.
+    /// Completes when the import under way, if any, has moved the head. Its blocks can be read before that.
     fn settled(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {})
     }

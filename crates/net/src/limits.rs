@@ -53,7 +53,7 @@ pub(crate) const REMEMBERED_NODES: u32 = 1024;
 /// Inbound connections that have not yet been admitted.
 pub(crate) const PENDING_HANDSHAKES: usize = 50;
 /// How long our status waits for an import under way to move the head.
-pub(crate) const SETTLE_TIMEOUT: Duration = Duration::from_secs(1);
+pub(crate) const IMPORT_WAIT: Duration = Duration::from_secs(1);
 /// For each of connecting, the RLPx handshake, and hello with status.
 pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 /// Between keep-alive pings.

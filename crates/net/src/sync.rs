@@ -67,7 +67,7 @@ impl Follower {
             self.source.renew_patience();
             let outcome = self.catch_up(block, pause).await;
             if std::mem::take(&mut self.claiming) {
-                self.net.progress.settle(&*self.net.host, self.net.claimant(&self.peer), &outcome).await;
+                self.net.progress.end_claim(&*self.net.host, self.net.claimant(&self.peer), &outcome).await;
             }
             match outcome {
                 Err(Failure::Fault(fault)) => return self.peer.close(fault),

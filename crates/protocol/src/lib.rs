@@ -27,6 +27,7 @@ mod mining;
 mod outbox;
 mod output;
 mod params;
+mod peer;
 mod pool;
 mod promise;
 mod protocol;
@@ -50,8 +51,9 @@ pub use ledger::{Terms, Validity};
 #[doc(hidden)]
 pub use mining::Selection;
 pub use nimble_api::{Balances, Color, EventKind, Health, NimbleSection, Stage, Status};
-pub use output::{Message, Output, PeerId};
+pub use output::{Message, Output};
 pub use params::Params;
+pub use peer::PeerId;
 pub use protocol::{Protocol, Usage};
 pub use record::Record;
 pub use refusal::Refusal;

@@ -1,10 +1,6 @@
-use crate::{EventKind, Record, Status, Transaction};
+use crate::{EventKind, PeerId, Record, Status, Transaction};
 use alloy_primitives::B256;
 use std::sync::Arc;
-
-/// One connection to a peer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct PeerId(pub u64);
 
 /// What peers say to each other, beside blocks. A link must keep their order.
 #[derive(Clone, Debug)]

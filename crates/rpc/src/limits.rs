@@ -56,7 +56,7 @@ pub(crate) const MAX_QUEUED_JOBS: usize = 8_192;
 
 /// The gas of one call, estimate or traced call.
 pub(crate) const CALL_GAS_CAP: u64 = 50_000_000;
-/// The executions for one access list. A list changes the gas left, and so what is accessed, but it soon settles.
+/// The executions for one access list. A list changes the gas left, and so what is accessed, but it soon stops changing.
 pub(crate) const MAX_ACCESS_LIST_ROUNDS: usize = 16;
 /// The bytes that a tracer may record for one request.
 pub(crate) const MAX_TRACE_BYTES: usize = 128 << 20;

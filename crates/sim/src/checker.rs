@@ -37,7 +37,7 @@ struct Watched {
     /// When its time began, as worked out when this many transactions had appeared.
     origin: Cell<(usize, Time)>,
     /// When some node first committed a use of its nonce.
-    settled: Option<Time>,
+    slot_ended: Option<Time>,
     /// Its sender is honest and can pay, so it must commit.
     honest: bool,
     was_green: bool,
@@ -73,8 +73,8 @@ pub(crate) struct Checker {
     published: B256Map<()>,
     committed: Vec<B256>,
     /// The highest block that any node has committed.
-    settled: Header,
-    settled_at: Time,
+    highest_commit: Header,
+    highest_commit_at: Time,
     /// Whether each node's ready pool is full, and when it last was.
     full: Vec<bool>,
     last_full: Vec<Option<Time>>,
@@ -116,8 +116,8 @@ impl Checker {
             miners: B256Map::default(),
             published: B256Map::default(),
             committed: vec![genesis.hash; nodes],
-            settled: genesis,
-            settled_at: Time(0),
+            highest_commit: genesis,
+            highest_commit_at: Time(0),
             full: vec![false; nodes],
             last_full: vec![None; nodes],
             small_queue: !network.setup().overtaking,
@@ -158,7 +158,7 @@ impl Checker {
                 tx: tx.clone(),
                 appeared: now,
                 origin: Cell::new((0, now)),
-                settled: None,
+                slot_ended: None,
                 honest: false,
                 was_green: false,
                 contested: false,

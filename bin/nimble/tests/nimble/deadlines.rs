@@ -68,7 +68,7 @@ impl Deadlines {
     }
 
     /// Mines until all that is owed by now is in the chain.
-    pub(crate) async fn settle(&mut self) {
+    pub(crate) async fn mine_all_owed(&mut self) {
         self.read_promises().await;
         let owed: Vec<B256> = self.owed.keys().copied().collect();
         while !owed.iter().all(|hash| self.mined.contains(hash)) {

@@ -44,7 +44,7 @@ async fn s25_dust_one_wei_under_the_base_fee_is_not_late_and_holds_up_no_payee()
         deadlines.mine(1).await;
     }
     assert!(deadlines.mined.contains(&onward.hash));
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     devnet.shutdown().await;
 }
 
@@ -79,7 +79,7 @@ async fn s26_hostile_full_blocks_keep_a_promise_out_only_until_they_are_outnumbe
             fill_a_block(&mut deadlines).await;
         }
     }
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     hostile.shutdown().await;
     devnet.shutdown().await;
 }
@@ -98,7 +98,7 @@ async fn s29_a_contested_holder_under_the_miners_least_tip_locks_no_account() {
     nodes[1].status_when(holder, |status| !status.conflicts.is_empty()).await;
 
     deadlines.expect(holder);
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     deadlines.mine(DEPTH).await;
     nodes[1].stage(holder, Stage::Committed).await;
     nodes[1].promise(nodes[0].send(&sign(ordinary(1), payer)).await).await;
@@ -123,7 +123,7 @@ async fn s30_free_transactions_at_a_base_fee_of_zero_get_no_promise_and_jam_noth
         deadlines.expect(pay(&nodes, nonce).await);
         deadlines.mine(1).await;
     }
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     assert!(has_reason(&first, "base fee:"), "{first:?}");
     assert!(burns.iter().all(|burn| !deadlines.promised.contains(burn)));
     mesh.shutdown().await;
@@ -148,7 +148,7 @@ async fn the_default_fees_of_wallets_get_promises() {
         for hash in nodes[0].send_all(signed).await {
             nodes[1].promise(hash).await;
         }
-        deadlines.settle().await;
+        deadlines.mine_all_owed().await;
     }
     assert_eq!(deadlines.mined.len(), 8);
     devnet.shutdown().await;

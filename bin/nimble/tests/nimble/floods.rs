@@ -24,7 +24,7 @@ async fn s23_a_cheap_flood_of_gas_keeps_no_payment_out_and_breaks_no_deadline() 
     let generous = TxEip1559 { max_fee_per_gas: 1000 * GWEI, max_priority_fee_per_gas: 500 * GWEI, ..ordinary(0) };
     let hash = nodes[1].send(&sign(generous, &account_keys()[1])).await;
     nodes[3].promise(hash).await;
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     assert!(deadlines.mined.contains(&hash));
     let unpromised = nodes[3].status(last).await;
     assert!(unpromised.promised_at.is_none() && unpromised.reason.is_some(), "{unpromised:?}");
@@ -47,7 +47,7 @@ async fn s23_a_cheap_flood_of_bytes_leaves_nodes_healthy_and_payments_promised()
         assert!(!reasons.iter().any(|why| why.contains("half full")), "{reasons:?}");
         node.promise(hash).await;
     }
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     assert!(deadlines.mined.contains(&hash));
     devnet.shutdown().await;
 }
@@ -92,13 +92,13 @@ async fn s24_twice_the_payments_that_blocks_take_wait_for_promises_and_none_is_l
         deadlines.mine(1).await;
     }
     let last = nodes[1].status_when(*sent.last().unwrap(), |status| status.color == Some(Color::Green)).await;
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     assert!(last.promised_at.is_none() && last.reason.is_some(), "{last:?}");
 
     deadlines.mine(ROUNDS + L).await;
     assert!(sent.iter().all(|hash| deadlines.mined.contains(hash)));
     nodes[1].promise(nodes[0].send(&pay(sent.len() as u64)).await).await;
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     devnet.shutdown().await;
 }
 

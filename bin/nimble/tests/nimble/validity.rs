@@ -62,7 +62,7 @@ async fn a_fork_ends_a_queued_transaction(restart: bool) {
     let replacement = nodes[0].send(&sign(ordinary(1), payer)).await;
     nodes[3].status(replacement).await;
     deadlines.expect(replacement);
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     assert!(!deadlines.promised.contains(&doomed));
     mesh.shutdown().await;
 }
@@ -95,7 +95,7 @@ async fn s28_a_holder_over_a_lowered_gas_limit_frees_its_nonce() {
     assert!(status.promised_at.is_none() && has_reason(&status, "gas:"), "{status:?}");
     nodes[1].status(replacement).await;
     deadlines.expect(replacement);
-    deadlines.settle().await;
+    deadlines.mine_all_owed().await;
     mesh.shutdown().await;
 }
 

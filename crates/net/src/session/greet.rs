@@ -2,7 +2,7 @@
 
 use crate::{
     fault::{Fault, Reason},
-    limits::{HANDSHAKE_TIMEOUT, MAX_GREETING_BYTES, SETTLE_TIMEOUT},
+    limits::{HANDSHAKE_TIMEOUT, IMPORT_WAIT, MAX_GREETING_BYTES},
     rlpx::{Connection, Reader},
     shared::Shared,
     wire::{
@@ -75,7 +75,7 @@ async fn exchange_statuses(
 ) -> Result<Greeting, Fault> {
     let section = net.config.nimble.filter(|_| hello.offers(nimble::NAME, nimble::VERSION));
     // A peer that has just been served a new block expects it as our head, as it would be Geth's.
-    let _ = tokio::time::timeout(SETTLE_TIMEOUT, net.host.settled()).await;
+    let _ = tokio::time::timeout(IMPORT_WAIT, net.host.settled()).await;
     let (head, forks) = (net.host.head(), net.host.fork_filter());
     let ours = Status {
         version: eth::VERSION,

@@ -35,7 +35,7 @@ struct Claims {
     start: u64,
     /// When each of these nodes last made a false claim.
     liars: LruMap<NodeId, Instant>,
-    /// When each of these nodes last left before its claim was settled.
+    /// When each of these nodes last left before its claim had ended.
     leavers: LruMap<NodeId, Instant>,
     /// When a claim by a node that we did not choose last came to nothing. Such a node can return under any id.
     stranger_failed: Option<Instant>,
@@ -91,7 +91,7 @@ impl Progress {
     }
 
     /// Ends a peer's claim.
-    pub(super) async fn settle(&self, host: &dyn Host, peer: Claimant, outcome: &Result<(), Failure>) {
+    pub(super) async fn end_claim(&self, host: &dyn Host, peer: Claimant, outcome: &Result<(), Failure>) {
         {
             let mut claims = self.claims.lock();
             claims.behind.remove(&peer.session);

@@ -119,7 +119,7 @@ async fn a_cut_link_is_refused_both_ways_until_healed() {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn crossed_dials_settle_on_the_one_by_the_lower_id() {
+async fn crossed_dials_keep_the_one_by_the_lower_id() {
     for _ in 0..8 {
         // The delay makes sure that both dials are under way before either is admitted.
         let slow = || NetConfig { link_delay: Duration::from_millis(20), ..config() };

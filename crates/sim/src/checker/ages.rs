@@ -1,4 +1,4 @@
-//! Properties 2 and 4, from every node's status of every unsettled transaction.
+//! Properties 2 and 4, from every node's status of every transaction in an open slot.
 
 use super::{Checker, Property};
 use crate::{Network, trace::Name};
@@ -22,7 +22,7 @@ impl Checker {
     pub(crate) fn sample(&mut self, network: &mut Network) {
         self.note_limits(network.now());
         for position in 0..self.watched.len() {
-            if self.watched[position].settled.is_none() && !self.stopped() {
+            if self.watched[position].slot_ended.is_none() && !self.stopped() {
                 let answers = self.check_colors(network, position);
                 self.check_rrs(network, position, &answers);
             }
@@ -37,7 +37,7 @@ impl Checker {
 
     pub(super) fn check_colors(&mut self, network: &mut Network, position: usize) -> Vec<Answer> {
         let answers = self.ask(network, position);
-        if self.watched[position].settled.is_some() {
+        if self.watched[position].slot_ended.is_some() {
             return answers;
         }
         let (now, tx) = (network.now(), self.watched[position].tx.clone());
@@ -60,7 +60,8 @@ impl Checker {
         let Some(green) = correct_where(&answers, &|age| age >= self.threshold) else { return answers };
         let promised = self.watched[position].promised();
         // A commit that drains an account through its code lowers ages, and reaches some nodes first.
-        let ahead = |node: usize| self.committed[green] != self.committed[node] && now < self.settled_at + self.delay;
+        let ahead =
+            |node: usize| self.committed[green] != self.committed[node] && now < self.highest_commit_at + self.delay;
         let red = correct_where(&answers, &|age| age < self.threshold - 2).filter(|&node| promised || !ahead(node));
         let red = red.map(|node| format!("red at node {node}"));
         let rivals = self.watched.iter().enumerate();

@@ -37,7 +37,7 @@ impl Checker {
             }
             let (mut has, mut spent) = (account.balance, U256::ZERO);
             for tx in promised.into_iter().map(|position| &self.watched[position].tx) {
-                let Some((_, receipt)) = chain.receipt(self.settled.hash, tx.hash) else { continue };
+                let Some((_, receipt)) = chain.receipt(self.highest_commit.hash, tx.hash) else { continue };
                 if tx.to == Some(address) {
                     has += receipt.delivered;
                 }

@@ -69,7 +69,7 @@ impl Checker {
     /// Notes whether the transactions that some node may hold pass the limit on cheap ones, or that on evidence.
     pub(super) fn note_limits(&mut self, now: Time) {
         let weight = |txs: &[&Transaction]| txs.iter().map(|tx| tx.size.div_ceil(1024) as u64).sum::<u64>();
-        let live = self.watched.iter().filter(|watched| watched.settled.is_none_or(|at| now < at + self.delay));
+        let live = self.watched.iter().filter(|watched| watched.slot_ended.is_none_or(|at| now < at + self.delay));
         let live: Vec<&Transaction> = live.map(|watched| &*watched.tx).collect();
         if weight(&live) <= self.cheap_limit {
             return;
@@ -128,19 +128,19 @@ impl Checker {
         time < watched.origin.get().1
     }
 
-    /// When a transaction's time began: when it appeared, or the oldest unsettled transaction behind it.
+    /// When a transaction's time began: when it appeared, or the oldest transaction in an open slot behind it.
     fn origin(&self, position: usize) -> Time {
         self.behind(position).into_iter().map(|other| self.watched[other].appeared).fold(STILL, Time::min)
     }
 
-    /// A transaction, those unsettled at its appearance that can decide how it ages, and so on from each of those.
+    /// A transaction, those in open slots at its appearance that can decide how it ages, and so on from each of those.
     fn behind(&self, position: usize) -> Vec<usize> {
         let mut behind = vec![position];
         let mut next = 0;
         while let Some(&current) = behind.get(next) {
             let appeared = self.watched[current].appeared;
             for (other, watched) in self.watched.iter().enumerate() {
-                let live = watched.settled.is_none_or(|settled| settled + self.delay > appeared);
+                let live = watched.slot_ended.is_none_or(|ended| ended + self.delay > appeared);
                 if live && bears_on(&watched.tx, &self.watched[current].tx) && !behind.contains(&other) {
                     behind.push(other);
                 }

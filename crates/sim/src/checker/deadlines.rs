@@ -48,7 +48,7 @@ impl Checker {
     pub(crate) fn note_miner(&mut self, network: &Network, block: B256, node: usize) {
         let (chain, now) = (network.chain(), network.now());
         self.miners.insert(block, (node, now));
-        self.deadlines.retain(|deadline| self.watched[deadline.position].settled.is_none());
+        self.deadlines.retain(|deadline| self.watched[deadline.position].slot_ended.is_none());
         let late = self.deadlines.iter().find(|deadline| {
             !chain.includes(block, self.watched[deadline.position].tx.hash)
                 && self.lead(&chain, block, deadline) >= self.deadline
@@ -77,7 +77,7 @@ impl Checker {
     pub(super) fn check_due_promises(&mut self, now: Time) {
         for (position, node, due) in std::mem::take(&mut self.due_promises) {
             let watched = &self.watched[position];
-            let done = [watched.said[node].promised_at, watched.settled].into_iter().flatten().min();
+            let done = [watched.said[node].promised_at, watched.slot_ended].into_iter().flatten().min();
             if done.unwrap_or(now) > due {
                 let facts = format!("property 8: node {node} has not promised {}", Name(watched.tx.hash));
                 self.fail(Property::Liveness, due, facts);

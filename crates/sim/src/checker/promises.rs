@@ -20,21 +20,21 @@ impl Checker {
                 format!("node {node} committed block {} too early", header.number),
             );
         }
-        if chain.contains(self.settled.hash, committed) {
+        if chain.contains(self.highest_commit.hash, committed) {
             return;
         }
-        if !chain.contains(committed, self.settled.hash) {
+        if !chain.contains(committed, self.highest_commit.hash) {
             self.summary.commits_undone += 1;
             return;
         }
-        for number in self.settled.number + 1..=header.number {
+        for number in self.highest_commit.number + 1..=header.number {
             self.note_committed_fee(chain.ancestor(committed, number).header.next_base_fee);
         }
-        (self.settled, self.settled_at) = (header, now);
+        (self.highest_commit, self.highest_commit_at) = (header, now);
         let mut lost = Vec::new();
         for (position, watched) in self.watched.iter_mut().enumerate() {
-            if watched.settled.is_none() && chain.account(committed, watched.tx.sender).nonce > watched.tx.nonce {
-                watched.settled = Some(now);
+            if watched.slot_ended.is_none() && chain.account(committed, watched.tx.sender).nonce > watched.tx.nonce {
+                watched.slot_ended = Some(now);
                 lost.extend((!chain.includes(committed, watched.tx.hash)).then_some(position));
             }
         }
@@ -112,8 +112,10 @@ impl Checker {
                 return Some((Property::Liveness, facts));
             }
         }
-        let locked =
-            self.wanted.iter().find(|slot| chain.account(self.settled.hash, slot.address).nonce <= slot.nonce)?;
+        let locked = self
+            .wanted
+            .iter()
+            .find(|slot| chain.account(self.highest_commit.hash, slot.address).nonce <= slot.nonce)?;
         Some((Property::Liveness, format!("{} is locked at nonce {}", Name(locked.address), locked.nonce)))
     }
 }
