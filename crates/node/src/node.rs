@@ -1,4 +1,4 @@
-//! Starting and stopping a node. This is the only file that knows all of its threads.
+//! Starting a node's threads, wiring them together, and joining them.
 
 use crate::{
     Handle, NodeConfig, NodeError,

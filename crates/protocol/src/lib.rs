@@ -12,7 +12,7 @@
 //! 3. `promise` promises it once it is green, blocks have room for it, and the node, by `health`, can trust that.
 //! 4. `mining` takes it for a block. `fork_choice` refuses blocks that would undo it, and commits its own.
 //!
-//! The `pool` holds their data and has no rules, and `protocol` only says in what order they run. A function's arguments
+//! The `pool` holds their data and has no rules, and `protocol` says in what order they run. A function's arguments
 //! are all that it may touch. `docs/protocol.md` gives the rules and the reasons for them.
 
 mod admission;
@@ -43,6 +43,8 @@ mod time;
 mod transaction;
 mod view;
 
+#[doc(hidden)]
+pub use fork_choice::algorithm_2::rrs;
 #[doc(hidden)]
 pub use health::MAX_REPORTED_AGES;
 pub use ledger::{AccountChange, AccountState, Block, Header, Ledger};

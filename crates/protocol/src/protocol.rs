@@ -1,4 +1,4 @@
-//! The inputs and outputs, and the order in which the parts run. No rule is here.
+//! The inputs and outputs, and the order in which the parts run.
 
 mod blocks;
 mod queries;

@@ -141,7 +141,7 @@ mod tests {
     fn a_holder_goes_out_at_each_rise_and_its_pair_once_and_after_it() {
         let (mut bench, mut relay) = (Bench::new(), Relay::new(Time(0)));
         let id = bench.hold(payment(1, 0));
-        bench.pool.contest(id, rival_of(&payment(1, 0)));
+        bench.pool.set_contested(id, rival_of(&payment(1, 0)));
         let sent = [Footing::Ready, Footing::Ready, Footing::Firm].map(|footing| {
             bench.pool.set_footing(id, footing);
             relay.pass_on(&bench.view, &mut bench.pool, &mut bench.outbox, id);
@@ -154,7 +154,7 @@ mod tests {
     fn a_peer_that_cannot_be_shown_a_conflict_gets_no_answer_until_it_has_ended() {
         let (mut bench, mut relay) = (Bench::new(), Relay::new(Time(0)));
         let id = bench.hold(payment(1, 0));
-        bench.pool.contest(id, rival_of(&payment(1, 0)));
+        bench.pool.set_contested(id, rival_of(&payment(1, 0)));
         bench.pool.forget_evidence(id, Time(0));
         relay.note_untold(&bench.view, &bench.pool, PeerId(1), id);
         relay.answer_heartbeat(&mut bench.outbox, PeerId(1), 5);

@@ -167,7 +167,7 @@ mod tests {
         let low = bench.hold(Arc::new(Transaction { fee_cap: 49, ..(*payment(1, 0)).clone() }));
         let [young, old] = [2, 3].map(|sender| bench.hold(payment(sender, 0)));
         bench.pool.set_age(old, Age(2));
-        [young, old].into_iter().for_each(|id| bench.pool.contest(id, payment(9, 0)));
+        [young, old].into_iter().for_each(|id| bench.pool.set_contested(id, payment(9, 0)));
         let footings = [low, young, old].map(|id| assess(&bench.view, &bench.pool, &bench.pool[id]).footing);
         assert_eq!(footings, [Footing::Unready, Footing::Ready, Footing::Firm]);
     }

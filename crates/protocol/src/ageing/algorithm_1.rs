@@ -41,12 +41,13 @@ pub(crate) fn upon_receiving(view: &View, pool: &Pool, tx: &Transaction) -> Arri
 }
 
 /// Whether a holder's clock may run. The paper asks only that it has no rival. Here it must also be firm, which
-/// `admission::footing` decides.
+/// `admission::footing` decides. A contested one is resumed only when its rival can no longer be shown to a peer.
 pub(super) fn may_age(entry: &Entry) -> bool {
     entry.footing() >= Footing::Firm && (!entry.contested() || entry.resumed())
 }
 
-/// Line 23: starts the clock of a holder that [may age](may_age). Nothing else starts one. Says whether it had stood.
+/// Line 23: starts the clock of a holder that [may age](may_age). Nothing else starts a holder's own clock.
+/// Says whether it had stood.
 pub(super) fn start_clock(pool: &mut Pool, id: Id, now: Time) -> bool {
     let clock = pool[id].clock();
     let starts = clock.since.is_none() && !pool[id].promised();
@@ -56,7 +57,8 @@ pub(super) fn start_clock(pool: &mut Pool, id: Id, now: Time) -> bool {
     starts
 }
 
-/// Lines 27-29: freezes a holder at the age that it has reached, as a conflict does. Says whether that changed it.
+/// Lines 27-29: stops a holder's clock at the age that it has reached. A conflict freezes an age this way, through
+/// `Ageing::freeze`. The clock also stops while the holder is not firm. Says whether that changed anything.
 pub(super) fn stop_clock(pool: &mut Pool, id: Id, now: Time) -> bool {
     let frozen = Clock { floor: pool[id].age(), since: None };
     let stops = pool[id].clock() != frozen;

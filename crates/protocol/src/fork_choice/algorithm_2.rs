@@ -8,9 +8,10 @@ use std::cmp::Reverse;
 
 /// Lines 6-12: the required replacement suffix (RRS) of a holder of this age.
 ///
-/// This is the simple variant (lines 6-10) at AT = 4 and the progressive one (lines 11-12) at AT = 2(C+1). Fork choice
-/// and statuses both ask here, so another rule for RRS changes only this function. It must give C from yellow on.
-pub(crate) fn rrs(params: &Params, age: Age) -> u64 {
+/// This is the simple variant (lines 6-10) at AT = 4 and the progressive one (lines 11-12) at AT = 2(C+1), but never
+/// over C. Fork choice, statuses and the simulated attacker all ask here, so another rule for RRS changes only this
+/// function. It must give C from yellow on.
+pub fn rrs(params: &Params, age: Age) -> u64 {
     match color(params, age) {
         Color::Red => u64::from(age.0 / 2),
         Color::Yellow | Color::Green => params.commit_depth,

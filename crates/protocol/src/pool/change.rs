@@ -1,4 +1,4 @@
-//! Every way in which the rules can change an entry or an account. Each keeps the sums true.
+//! The ways in which the rules change the state of an entry or an account. Each keeps the sums true.
 
 use super::{
     Class, Clock, CommitClock, Credit, Footing, Id, Outlook, Place, Pool,
@@ -37,19 +37,21 @@ impl Pool {
     /// Gives a new entry the state of its record. Its clock has stopped at `age`.
     pub(crate) fn restore(&mut self, id: Id, record: &Record, age: Age) {
         let holds = record.holds && self.holder(record.transaction.slot()).is_none();
+        // No node writes a broken promise without its time, or a standing one without its slot. Both count as broken.
+        let broken = record.promised_at.or(record.broken.then_some(0));
         self.update(id, |entry| {
             entry.conflict = record.evidence.clone().map(|rival| {
                 let evidence = if rival.hash == entry.tx.hash { Evidence::Forgotten } else { Evidence::Kept(rival) };
                 Conflict { evidence, flooded: false }
             });
             entry.rivals.extend(entry.evidence().map(|rival| rival.hash));
-            entry.role = Role::Contender { broken: record.promised_at };
+            entry.role = Role::Contender { broken };
         });
         let holder = match record.promised_at.filter(|_| !record.broken) {
             Some(at) => Holder { age, ..Holder::new(Footing::Unready, Progress::Promised { at }) },
             None => {
                 let clock = Clock { floor: age, since: None };
-                Holder::new(Footing::Unready, Progress::Ageing { clock, broken: record.promised_at })
+                Holder::new(Footing::Unready, Progress::Ageing { clock, broken })
             }
         };
         if holds {
@@ -164,7 +166,8 @@ impl Pool {
         self.entries[id].rivals.push(rival);
     }
 
-    pub(crate) fn contest(&mut self, id: Id, rival: Arc<Transaction>) {
+    /// Only notes the rival. `Review::contest` is what freezes a holder.
+    pub(crate) fn set_contested(&mut self, id: Id, rival: Arc<Transaction>) {
         self.update(id, |entry| entry.conflict = Some(Conflict { evidence: Evidence::Kept(rival), flooded: false }));
     }
 
@@ -266,7 +269,7 @@ mod tests {
         pool.promise(id, Age(10), 77);
         pool.set_clock(id, Clock { floor: Age(1), since: Some(Time(1)) });
         assert_eq!(pool[id].clock(), Clock { floor: Age(10), since: None });
-        pool.contest(id, payment(2, 0));
+        pool.set_contested(id, payment(2, 0));
         pool.note_relayed(id, None);
         pool.resume(id);
         pool.break_promise(id);

@@ -1,4 +1,4 @@
-//! One transaction in the pool. The rules only ever read an entry: `change` has every way to alter one.
+//! One transaction in the pool. The rules only ever read an entry, and ask the pool for a `change`.
 
 use super::{
     Class, Clock, CommitClock, Footing, Id, Ids, Load, Outlook, Place,

@@ -7,6 +7,7 @@
 
 use super::{Attack, Order, Scenario, Stream, Testbed, Topology, forks::Forks};
 use alloy_primitives::B256;
+use nimble_protocol::{Age, Params, rrs};
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use std::time::Duration;
@@ -44,6 +45,8 @@ pub(super) struct Attacker<'a, T: Testbed> {
     /// The correct nodes, the majority first.
     nodes: Vec<usize>,
     majority: usize,
+    /// They are frozen just short of the strike age.
+    majority_rrs: u64,
     /// The minority's head start. It is too short for any of them to relay the payment to the majority.
     lead: Duration,
     attempts: u32,
@@ -60,6 +63,7 @@ impl<'a, T: Testbed> Attacker<'a, T> {
             rng: Stream::Attack.of(seed),
             nodes: scenario.correct().collect(),
             majority: (scenario.correct().len() as f64 * attack.split).round() as usize,
+            majority_rrs: rrs(&Params::new(scenario.section()), Age(attack.strike_age.saturating_sub(1))),
             lead: Topology::new(scenario, seed).graph.quickest_link().clamp(LEAST_LEAD, scenario.max_delay()),
             attempts: 0,
             attempt: None,
@@ -100,7 +104,7 @@ impl<'a, T: Testbed> Attacker<'a, T> {
             }
             None => {}
         }
-        let (length, majority_rrs) = (attempt.branch.len() as u64, u64::from(self.attack.strike_age / 2 - 1));
+        let (length, majority_rrs) = (attempt.branch.len() as u64, self.majority_rrs);
         let height = attempt.base.1 + length;
         let patience = if length == 0 { 0 } else { majority_rrs.min(PATIENCE) };
         if best.1 > height + patience {

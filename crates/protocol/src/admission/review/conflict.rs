@@ -37,7 +37,7 @@ impl Review<'_> {
         let (holds, first) = (entry.holds(), !entry.contested());
         self.pool.list_rival(id, rival.hash);
         if first {
-            self.pool.contest(id, rival.clone());
+            self.pool.set_contested(id, rival.clone());
             self.outbox.save(id);
         }
         if first && holds {

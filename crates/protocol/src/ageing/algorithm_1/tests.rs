@@ -26,6 +26,6 @@ fn only_a_firm_holder_without_a_rival_may_age() {
     let [ready, firm, contested] = [1, 2, 3].map(|sender| bench.hold(payment(sender, 0)));
     bench.pool.set_footing(ready, Footing::Ready);
     bench.pool.set_footing(firm, Footing::Firm);
-    bench.pool.contest(contested, rival_of(&payment(3, 0)));
+    bench.pool.set_contested(contested, rival_of(&payment(3, 0)));
     assert_eq!([ready, firm, contested].map(|id| may_age(&bench.pool[id])), [false, true, false]);
 }
