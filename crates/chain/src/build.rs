@@ -140,9 +140,11 @@ impl Chain {
         self.pending_on(self.head().hash, candidates)
     }
 
-    /// The same on any stored block.
+    /// The same on any stored block. It is dated now, or a second after that block if that is later.
     pub fn pending_on(&self, parent: B256, candidates: impl IntoIterator<Item = Tx>) -> Result<BuiltBlock, ChainError> {
-        let params = BuildParams { timestamp: unix_time(), ..Default::default() };
+        // A block may share its parent's second, but code that waits for time to pass must be seen to run.
+        let later = self.header(parent).map_or(0, |parent| parent.timestamp.saturating_add(1));
+        let params = BuildParams { timestamp: unix_time().max(later), ..Default::default() };
         Ok(self.assemble(parent, params, &mut Listed(candidates.into_iter()), Purpose::Pending)?)
     }
 

@@ -2,6 +2,7 @@
 
 use crate::{
     client_name,
+    clock::unix_time,
     engine::{ITEMS_PER_MESSAGE, Mailbox, Mirror, Request, Unavailable},
     importer::Task,
     journal::{Log, Waiters, reaches},
@@ -152,11 +153,11 @@ impl Backend for Handle {
     fn pending_block(&self) -> Answer<'_, Arc<BuiltBlock>> {
         Box::pin(async {
             // Callers that queue behind one build can all use the next, as it starts after they asked.
-            let wanted = self.mirror.version();
+            let (wanted, asked_at) = (self.mirror.version(), unix_time().as_secs());
             let mut cached = self.pending.lock().await;
             let basis = (self.chain().head().hash, self.mirror.version());
-            if let Some((_, block)) =
-                cached.as_ref().filter(|((head, version), _)| *head == basis.0 && *version >= wanted)
+            if let Some(((head, version), block)) = cached.as_ref()
+                && (*head == basis.0 && *version >= wanted && block.header.timestamp >= asked_at)
             {
                 return Ok(block.clone());
             }

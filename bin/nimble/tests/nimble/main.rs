@@ -5,6 +5,7 @@ mod commands;
 mod crashes;
 mod datadirs;
 mod deadlines;
+mod estimates;
 mod fees;
 mod floods;
 mod front_door;

@@ -15,26 +15,45 @@ use std::sync::Arc;
 
 type CallArgs = (TransactionRequest, Option<BlockId>, Option<StateOverride>, Option<BlockOverrides>);
 
+/// What an execution is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    /// Reading a block as it is.
+    Reading,
+    /// Finding what a transaction will need when it is mined.
+    Estimating,
+}
+
 pub(super) fn register(module: &mut Module) {
-    module.asynchronous("eth_call", |context, args| execute(context, args, |mut call| to_json(&call.output()?)));
+    module.asynchronous("eth_call", |context, args| {
+        execute(context, args, Purpose::Reading, |mut call| to_json(&call.output()?))
+    });
     module.asynchronous("eth_estimateGas", estimate_gas);
     module.asynchronous("eth_createAccessList", |context, args| {
-        execute(context, args, |mut call| to_json(&call.access_list()?))
+        execute(context, args, Purpose::Estimating, |mut call| to_json(&call.access_list()?))
     });
 }
 
 /// Estimates on `pending` unless told, so that a wallet can spend money that is only promised.
 pub(super) async fn estimate_gas(context: Arc<Context>, mut args: CallArgs) -> Result<U64> {
     args.1.get_or_insert(BlockId::pending());
-    execute(context, args, |mut call| call.estimate_gas()).await.map(U64::from)
+    execute(context, args, Purpose::Estimating, |mut call| call.estimate_gas()).await.map(U64::from)
 }
 
 async fn execute<T: Send + 'static>(
     context: Arc<Context>,
     (request, id, state, block): CallArgs,
+    purpose: Purpose,
     run: fn(Call) -> Result<T>,
 ) -> Result<T> {
     let view = View::require(&context.chain, &*context.backend, id).await?;
-    let job = move || run(Call::new(view.spec(), &view.header()?, view.state()?, request, Overrides { state, block })?);
+    let job = move || {
+        let mut header = view.header()?;
+        // The pending transactions may be mined a block before it, so time may have passed since they ran.
+        if purpose == Purpose::Estimating && view.is_pending() && header.gas_used > 0 {
+            header.timestamp = header.timestamp.saturating_add(1);
+        }
+        run(Call::new(view.spec(), &header, view.state()?, request, Overrides { state, block })?)
+    };
     context.executors.run(job).await
 }
