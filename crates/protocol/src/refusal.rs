@@ -16,7 +16,7 @@ pub enum Refusal {
     },
     /// Another transaction holds its slot. The conflict has been recorded and relayed.
     #[error(
-        "{}: nonce {nonce} is held by {holder}, which cannot be replaced",
+        "{}: nonce {nonce} is held by {holder}, which cannot be replaced at any fee",
         if *mined { "nonce too low" } else { "replacement transaction underpriced" }
     )]
     Conflict {

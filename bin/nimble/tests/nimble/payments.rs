@@ -119,10 +119,16 @@ async fn bad_transactions_get_geths_errors() {
     let held = node.send(&sign(plain(), rich)).await;
     refused(plain(), rich, "already known").await;
     let rival = TxEip1559 { max_fee_per_gas: 99_000_000_000, max_priority_fee_per_gas: 99, ..plain() };
-    refused(rival.clone(), rich, &format!("replacement transaction underpriced: nonce 0 is held by {held}")).await;
+    refused(
+        rival.clone(),
+        rich,
+        &format!("replacement transaction underpriced: nonce 0 is held by {held}, which cannot be replaced at any fee"),
+    )
+    .await;
     node.mine(1).await;
     refused(plain(), rich, "nonce too low").await;
-    refused(rival, rich, &format!("nonce too low: nonce 0 is held by {held}")).await;
+    refused(rival, rich, &format!("nonce too low: nonce 0 is held by {held}, which cannot be replaced at any fee"))
+        .await;
     assert!(node.try_call::<B256>("eth_sendRawTransaction", json!(["0x02c0"])).await.is_err());
     devnet.shutdown().await;
 }
