@@ -62,4 +62,25 @@ await check("decodes a revert", async () => {
   });
 });
 
+await check("has the node sign a message and typed data, as its own wallet does", async () => {
+  const signer = await provider.getSigner(owner.address);
+  assert.equal(await signer.signMessage("héllo"), await owner.signMessage("héllo"));
+  const domain = { name: "Shop", version: "1", chainId: 31337, verifyingContract: payee };
+  const types = {
+    Order: [
+      { name: "buyer", type: "address" },
+      { name: "items", type: "Item[]" },
+    ],
+    Item: [
+      { name: "name", type: "string" },
+      { name: "price", type: "uint256" },
+      { name: "change", type: "int64" },
+      { name: "code", type: "bytes4[2]" },
+    ],
+  };
+  const item = { name: "tea", price: 2n ** 200n, change: -5, code: ["0x01020304", "0x00000000"] };
+  const order = { buyer: owner.address, items: [item, item] };
+  assert.equal(await signer.signTypedData(domain, types, order), await owner.signTypedData(domain, types, order));
+});
+
 finish();

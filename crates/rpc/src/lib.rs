@@ -34,6 +34,7 @@ mod server;
 mod signer;
 mod transport;
 mod txpool;
+mod typed_data;
 mod view;
 mod web3;
 mod workers;

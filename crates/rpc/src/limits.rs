@@ -54,6 +54,11 @@ pub(crate) const MAX_WAIT: Duration = Duration::from_secs(3_600);
 /// The calls queued for one pool of blocking threads.
 pub(crate) const MAX_QUEUED_JOBS: usize = 8_192;
 
+/// The fields of all the types of EIP-712 data, counting a type again wherever it is used.
+pub(crate) const MAX_TYPED_FIELDS: usize = 16_384;
+/// The structs and arrays around one of them.
+pub(crate) const MAX_TYPED_DEPTH: usize = 32;
+
 /// The gas of one call, estimate or traced call.
 pub(crate) const CALL_GAS_CAP: u64 = 50_000_000;
 /// The executions for one access list. A list changes the gas left, and so what is accessed, but it soon stops changing.

@@ -8,6 +8,7 @@ use crate::{
     module::Module,
     render,
     signer::{Signer, sign_hash, sign_transaction},
+    typed_data,
 };
 use alloy_consensus::{SignableTransaction, Transaction, TxEnvelope, TypedTransaction, transaction::Recovered};
 use alloy_eips::Encodable2718;
@@ -21,7 +22,14 @@ pub(super) fn register(module: &mut Module) {
         Ok(context.signers.iter().map(|signer| signer.address).collect::<Vec<_>>())
     });
     module.reading("eth_sign", |context, (address, message): (Address, Bytes)| {
-        Ok(Bytes::from(sign_hash(eip191_hash_message(message), &signer(context, Some(address))?.key).as_bytes()))
+        Ok(sign(signer(context, Some(address))?, eip191_hash_message(message)))
+    });
+    // Wallets may add a password, and these accounts have none.
+    module.reading("personal_sign", |context, (message, address, _): (Bytes, Address, Option<Value>)| {
+        Ok(sign(signer(context, Some(address))?, eip191_hash_message(message)))
+    });
+    module.reading("eth_signTypedData_v4", |context, (address, data): (Address, Value)| {
+        Ok(sign(signer(context, Some(address))?, typed_data::signing_hash(data)?))
     });
     module.asynchronous("eth_sendTransaction", |context, (request,)| send_transaction(context, request));
     module.asynchronous("eth_signTransaction", |context, (request,): (TransactionRequest,)| async move {
@@ -50,6 +58,10 @@ fn signer(context: &Context, address: Option<Address>) -> Result<&Signer> {
         .iter()
         .find(|signer| Some(signer.address) == address)
         .ok_or_else(|| Error::failed("unknown account"))
+}
+
+fn sign(signer: &Signer, hash: B256) -> Bytes {
+    sign_hash(hash, &signer.key).as_bytes().into()
 }
 
 fn raw_and_parsed(tx: TxEnvelope) -> Value {

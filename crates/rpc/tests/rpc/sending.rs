@@ -106,3 +106,31 @@ async fn a_synchronous_send_answers_with_the_receipt() {
         });
     assert_eq!((&receipt["blockHash"], &receipt["transactionIndex"]), (&json!(block), &json!("0x1")));
 }
+
+#[tokio::test]
+async fn personal_sign_is_eth_sign_with_its_arguments_turned_round() {
+    let node = Node::start().await;
+    let signature = node.ok("eth_sign", json!([account(1), "0x6869"])).await;
+    assert_eq!(node.ok("personal_sign", json!(["0x6869", account(1)])).await, signature);
+    assert_eq!(node.ok("personal_sign", json!(["0x6869", account(1), "password"])).await, signature);
+}
+
+#[tokio::test]
+async fn typed_data_is_signed_as_an_object_or_a_string_and_only_if_it_is_whole() {
+    let node = Node::start().await;
+    let types = json!({ "Note": [{ "name": "text", "type": "string" }] });
+    let mut data = json!({ "types": types, "primaryType": "Note", "domain": {}, "message": { "text": "hi" } });
+    let signature = node.ok("eth_signTypedData_v4", json!([account(1), data])).await;
+    assert_eq!(node.ok("eth_signTypedData_v4", json!([account(1), data.to_string()])).await, signature);
+
+    let note = keccak256([keccak256("Note(string text)"), keccak256("hi")].concat());
+    let domain = keccak256(keccak256("EIP712Domain()"));
+    let hash = keccak256([&[0x19, 0x01], &domain[..], &note[..]].concat());
+    let signature = Signature::from_raw(&serde_json::from_value::<Bytes>(signature).unwrap()).unwrap();
+    assert_eq!(signature.recover_address_from_prehash(&hash).unwrap(), account(1));
+
+    data["message"] = json!({});
+    for bad in [data, json!("{"), json!(7)] {
+        assert_eq!(node.error("eth_signTypedData_v4", json!([account(1), bad])).await["code"], -32602);
+    }
+}
