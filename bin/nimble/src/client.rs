@@ -7,6 +7,7 @@ pub(crate) mod watch;
 use anyhow::{Error, Result, anyhow};
 use jsonrpsee::core::{ClientError, client::ClientT};
 use jsonrpsee_http_client::HttpClient;
+use nimble_devnet::{CHAIN_ID, MNEMONIC, Plan};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -42,4 +43,9 @@ impl Client {
     async fn call<T: DeserializeOwned>(&self, method: &str, params: Vec<Value>) -> Result<T> {
         self.http.request(method, params).await.map_err(|error| self.explain(error))
     }
+}
+
+/// Whether `pay` needs no key on a devnet of this plan.
+pub(crate) fn has_usual_payer(plan: &Plan) -> bool {
+    plan.chain_id == CHAIN_ID && plan.accounts.mnemonic() == MNEMONIC
 }

@@ -3,9 +3,13 @@
 mod export;
 mod narration;
 
-use crate::{format::parse_seconds, process};
+use crate::{
+    format::{parse_amount, parse_seconds},
+    process,
+};
+use alloy_primitives::U256;
 use anyhow::{Result, anyhow, bail};
-use nimble_devnet::{Dashboard, Devnet, DevnetConfig, Plan};
+use nimble_devnet::{ACCOUNTS, Accounts, AccountsError, CHAIN_ID, Dashboard, Devnet, DevnetConfig, MNEMONIC, Plan};
 use std::{
     net::{IpAddr, SocketAddr},
     path::PathBuf,
@@ -18,6 +22,9 @@ Examples:
   nimble devnet --block-time 0.5 --max-delay 25  The same, four times as fast
   nimble devnet --nodes 8 --link-delay 40        Links that take 40 ms
   nimble devnet --datadir data                   Keep the chain between runs";
+
+/// The greatest that JavaScript wallets can hold in a number.
+const MAX_CHAIN_ID: u64 = (1 << 53) - 1;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Preset {
@@ -52,10 +59,22 @@ pub(crate) struct PlanArgs {
     /// Make no promises: a plain Nakamoto network with Geth's replacement rules
     #[arg(long, conflicts_with_all = ["max_delay", "commit_depth", "ageing_threshold"])]
     baseline: bool,
+    /// The chain id
+    #[arg(long, default_value_t = CHAIN_ID, value_name = "ID", value_parser = clap::value_parser!(u64).range(1..=MAX_CHAIN_ID))]
+    chain_id: u64,
+    /// How many accounts to fund
+    #[arg(long, default_value_t = ACCOUNTS, value_name = "COUNT")]
+    accounts: usize,
+    /// What each starts with [default: 10000]
+    #[arg(long, value_name = "ETHER", value_parser = parse_amount)]
+    balance: Option<U256>,
+    /// The mnemonic that they come from
+    #[arg(long, default_value = MNEMONIC, value_name = "WORDS")]
+    mnemonic: String,
 }
 
 impl PlanArgs {
-    fn plan(&self) -> Plan {
+    fn plan(&self) -> Result<Plan, AccountsError> {
         let mut plan = self.preset.map_or_else(Plan::default, |Preset::Paper| Plan::paper());
         plan.nodes = self.nodes;
         plan.block_time = self.block_time.unwrap_or(plan.block_time);
@@ -64,7 +83,10 @@ impl PlanArgs {
         plan.ageing_threshold = self.ageing_threshold;
         plan.gas_limit = self.gas_limit.unwrap_or(plan.gas_limit);
         plan.baseline = self.baseline;
-        plan
+        plan.chain_id = self.chain_id;
+        plan.accounts = Accounts::new(&self.mnemonic, self.accounts)?;
+        plan.balance = self.balance.unwrap_or(plan.balance);
+        Ok(plan)
     }
 }
 
@@ -117,7 +139,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     }
     process::start_log(args.verbosity);
     let interrupted = process::interrupted()?;
-    let mut config = DevnetConfig::new(args.plan.plan());
+    let mut config = DevnetConfig::new(args.plan.plan()?);
     config.datadir = args.datadir;
     config.http = (args.http_addr, args.http_port).into();
     config.p2p_port = args.port;

@@ -1,7 +1,7 @@
 //! Running a plan in this process.
 
 use crate::{
-    MAX_NODES, Plan, account_keys,
+    MAX_NODES, Plan,
     fabric::{Control, Fabric, POLL},
 };
 use futures::future::{join_all, select_all};
@@ -147,7 +147,7 @@ impl Devnet {
         let origins = config.cors_domains.clone();
         node.rpc.ws = Some(WsConfig { addr, api: api.clone(), origins: origins.clone() });
         node.rpc.http = Some(HttpConfig { addr, api, cors_domains: origins, vhosts: config.vhosts.clone() });
-        node.rpc.signers = account_keys().to_vec();
+        node.rpc.signers = plan.accounts.keys().to_vec();
         // Deployers that have one address on every chain are installed by such transactions.
         node.rpc.allow_unprotected_txs = true;
         node.devnet = Some(Arc::new(Control { fabric: self.fabric.clone(), index }));

@@ -11,7 +11,7 @@ mod export;
 mod fabric;
 mod plan;
 
-pub use accounts::{ACCOUNTS, MNEMONIC, account_keys};
+pub use accounts::{ACCOUNTS, Accounts, AccountsError, MNEMONIC, account_keys};
 pub use dashboard::Dashboard;
 pub use devnet::{Devnet, DevnetConfig, DevnetError};
 pub use export::{Engine, Export, ExportError, Exported};

@@ -1,13 +1,13 @@
 //! What a devnet is, wherever it runs.
 
-use crate::account_keys;
+use crate::Accounts;
 use alloy_primitives::{U256, keccak256, utils::Unit};
 use nimble_rpc::address_of;
 use secp256k1::SecretKey;
 use serde_json::{Map, Value, json};
 use std::{collections::BTreeSet, time::Duration};
 
-/// A devnet's chain id.
+/// A devnet's chain id, by default.
 pub const CHAIN_ID: u64 = 31337;
 
 /// The most nodes of a devnet.
@@ -40,6 +40,12 @@ pub struct Plan {
     pub gas_limit: u64,
     /// Leaves the `nimble` section out, for a network without promises.
     pub baseline: bool,
+    /// Its chain id.
+    pub chain_id: u64,
+    /// The accounts that it funds, and that its nodes sign for.
+    pub accounts: Accounts,
+    /// The wei that each starts with.
+    pub balance: U256,
 }
 
 impl Default for Plan {
@@ -52,6 +58,9 @@ impl Default for Plan {
             ageing_threshold: None,
             gas_limit: 30_000_000,
             baseline: false,
+            chain_id: CHAIN_ID,
+            accounts: Accounts::default(),
+            balance: U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei(),
         }
     }
 }
@@ -77,15 +86,16 @@ impl Plan {
             "london",
         ];
         let mut config =
-            json!({ "chainId": CHAIN_ID, "poisson": { "blockTimeMs": self.block_time.as_millis() as u64 } });
+            json!({ "chainId": self.chain_id, "poisson": { "blockTimeMs": self.block_time.as_millis() as u64 } });
         BLOCK_FORKS.iter().for_each(|fork| config[format!("{fork}Block")] = json!(0));
         ["shanghai", "cancun", "prague", "osaka"].iter().for_each(|fork| config[format!("{fork}Time")] = json!(0));
         if !self.baseline {
             config["nimble"] = json!({ "maxDelayMs": self.max_delay_ms, "commitDepth": self.commit_depth });
             self.ageing_threshold.iter().for_each(|threshold| config["nimble"]["ageingThreshold"] = json!(threshold));
         }
-        let funded = json!({ "balance": U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei() });
-        let alloc: Map<_, _> = account_keys().iter().map(|key| (address_of(key).to_string(), funded.clone())).collect();
+        let funded = json!({ "balance": self.balance });
+        let alloc: Map<_, _> =
+            self.accounts.keys().iter().map(|key| (address_of(key).to_string(), funded.clone())).collect();
         json!({
             "config": config,
             "difficulty": "0x1",

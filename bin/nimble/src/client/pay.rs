@@ -124,7 +124,7 @@ fn payer(args: &Args, chain_id: u64) -> Result<SecretKey> {
         (Some(key), _) => Ok(*key),
         (None, Some(path)) => read_key(path).map_err(|cause| anyhow!("key file {}: {cause}", path.display())),
         (None, None) if chain_id == CHAIN_ID => Ok(account_keys()[usize::from(args.from)]),
-        (None, None) => bail!("chain {chain_id} is not a devnet: give --key-file or --key"),
+        (None, None) => bail!("chain {chain_id} is not a default devnet: give --key-file or --key"),
     }
 }
 

@@ -1,7 +1,7 @@
 //! `nimble devnet export`.
 
 use super::PlanArgs;
-use crate::{format::count, process::say};
+use crate::{client::has_usual_payer, format::count, process::say};
 use anyhow::{Result, anyhow};
 use nimble_devnet::{Engine, Export, ExportError, MNEMONIC};
 use nimble_rpc::Namespace;
@@ -74,7 +74,7 @@ pub(super) fn run(Command::Export(args): Command) -> Result<()> {
         }
     };
     let dir = args.compose.or(args.kubernetes).unwrap_or_default();
-    let mut export = Export::new(args.plan.plan(), engine, args.image);
+    let mut export = Export::new(args.plan.plan()?, engine, args.image);
     export.http = SocketAddrV4::new(args.http_addr, port);
     export.api = args.api.unwrap_or(export.api);
     export.cors_domains = args.cors_domains;
@@ -91,9 +91,12 @@ pub(super) fn run(Command::Export(args): Command) -> Result<()> {
         say(format!("Kept {} from before", count(written.kept_keys, "node key")))?;
     }
     say("\nThis network is for trusted machines only, and must hold nothing of value:")?;
-    say(format!("  Its funded accounts come from a public mnemonic, \"{MNEMONIC}\"."))?;
+    if export.plan.accounts.mnemonic() == MNEMONIC {
+        say(format!("  Its funded accounts come from a public mnemonic, \"{MNEMONIC}\"."))?;
+    }
     say("  Its mining is simulated (Poisson), so anyone who reaches a node's peer port can forge blocks.")?;
     let host = if args.http_addr.is_unspecified() { Ipv4Addr::LOCALHOST } else { args.http_addr };
     say(format!("\nBuild {} from NimbleChain's Dockerfile. Then, in that directory:", export.image))?;
-    Ok(say(format!("  {start}\n  nimble pay --rpc http://{host}:{port}"))?)
+    let payer = if has_usual_payer(&export.plan) { "" } else { " --key-file FILE" };
+    Ok(say(format!("  {start}\n  nimble pay --rpc http://{host}:{port}{payer}"))?)
 }

@@ -1,13 +1,14 @@
 //! What a devnet prints: how to use it, then its blocks and promises as node 0 sees them.
 
 use crate::{
+    client::has_usual_payer,
     format::{self, count, short},
     process::say,
 };
 use alloy_primitives::{Address, hex};
 use nimble_api::{Event, EventFilter, EventKind};
 use nimble_chain::ChainEvent;
-use nimble_devnet::{CHAIN_ID, Devnet, DevnetConfig, MNEMONIC, Plan, account_keys};
+use nimble_devnet::{Devnet, DevnetConfig, Plan};
 use nimble_node::Handle;
 use nimble_rpc::{Backend, address_of};
 use std::{
@@ -63,8 +64,9 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
     let commit = block_time * (spec.commit_depth() + 1) as f64;
     let mut lines = vec![
         format!(
-            "NimbleChain devnet: {}, chain id {CHAIN_ID}, a block about every {block_time} s",
-            count(plan.nodes, "node")
+            "NimbleChain devnet: {}, chain id {}, a block about every {block_time} s",
+            count(plan.nodes, "node"),
+            plan.chain_id
         ),
         format!("A payment is {promise} and commits in about {commit:.0} s."),
         "Mining is simulated and anyone can forge a block, so this is for trusted networks only.".to_owned(),
@@ -75,13 +77,19 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
     lines.push("\nEndpoints".to_owned());
     let endpoints: Vec<_> = devnet.nodes().iter().filter_map(|node| node.http_addr()).collect();
     lines.extend(endpoints.iter().enumerate().map(|(index, at)| format!("  node {index}  http://{at}  ws://{at}")));
-    lines.push(format!("\nAccounts and keys, 10000 ETH each at genesis, from \"{MNEMONIC}\""));
+    let (balance, mnemonic, keys) = (format::ether(plan.balance), plan.accounts.mnemonic(), plan.accounts.keys());
+    lines.push(format!("\nAccounts and keys, {balance} each at genesis, from \"{mnemonic}\""));
     let account =
         |(index, key)| format!("  {index}  {}  {}", address_of(key), hex::encode_prefixed(key.secret_bytes()));
-    lines.extend(account_keys().iter().enumerate().map(account));
+    lines.extend(keys.iter().enumerate().map(account));
     let program = std::env::args().next().unwrap_or_else(|| "nimble".to_owned());
     let (first, last) = (endpoints[0], endpoints[endpoints.len() - 1]);
-    lines.push(format!("\nTry, in another terminal\n  {program} pay --rpc http://{first} --payee-rpc http://{last}"));
+    let payer = match has_usual_payer(plan) {
+        true => String::new(),
+        false => format!(" --key {}", hex::encode_prefixed(keys[0].secret_bytes())),
+    };
+    lines.push("\nTry, in another terminal".to_owned());
+    lines.push(format!("  {program} pay --rpc http://{first} --payee-rpc http://{last}{payer}"));
     lines.extend(dashboard.map(|at| format!("\nDashboard  http://{at}")));
     lines.push("\nReady. Ctrl-C stops the devnet. As node 0 sees it:".to_owned());
     lines.join("\n")

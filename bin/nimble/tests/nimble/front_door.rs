@@ -1,6 +1,10 @@
-//! `demo`, `devnet export` and `completions`.
+//! `demo`, the devnet's flags, `devnet export` and `completions`.
 
-use crate::process::{NIMBLE, Running, fail, run, succeed};
+use crate::{
+    harness::Rpc,
+    process::{NIMBLE, Running, fail, run, succeed},
+};
+use serde_json::json;
 use std::{fs, process::Command};
 
 #[test]
@@ -49,4 +53,25 @@ fn bash_completes_a_nested_flag() {
         echo "${COMPREPLY[@]}""#;
     let output = Command::new("bash").args(["-c", script, NIMBLE]).output().unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stdout), "--kubernetes\n");
+}
+
+#[tokio::test]
+async fn a_devnet_takes_its_own_chain_id_and_accounts_and_says_how_to_pay_on_it() {
+    let dir = tempfile::tempdir().unwrap();
+    let words = format!("{}about", "abandon,".repeat(11));
+    let flags = format!("--chain-id 5 --accounts 12 --balance 2.5 --mnemonic {words}");
+    let mut devnet = Running::start(dir.path(), "", &format!("devnet --nodes 1 --http.port 0 --port 0 {flags}"));
+    let (url, key) = (devnet.word_after("--payee-rpc").await, devnet.word_after("--key").await);
+    let node = Rpc::new(url.trim_start_matches("http://").parse().unwrap());
+    let accounts: Vec<String> = node.call("eth_accounts", json!([])).await;
+    // BIP-39's first test vector, as every Ethereum wallet derives it.
+    assert_eq!((accounts.len(), &*accounts[0]), (12, "0x9858effd232b4033e47d90003d41ec34ecaeda94"));
+    assert_eq!(node.call::<String>("eth_chainId", json!([])).await, "0x5");
+    let balance: String = node.call("eth_getBalance", json!([accounts[11], "latest"])).await;
+    assert_eq!(balance, format!("{:#x}", 2_500_000_000_000_000_000_u64));
+    succeed(dir.path(), &format!("pay --rpc {url} --key {key}"));
+    assert!(devnet.stop("INT").await.success());
+    for (bad, cause) in [("--accounts 0", "1 to 10000 accounts"), ("--mnemonic test", "invalid mnemonic")] {
+        assert!(fail(dir.path(), &format!("devnet {bad}")).contains(cause));
+    }
 }

@@ -1,7 +1,6 @@
 //! What the buttons do. Each returns a sentence or two that say what happened.
 
 use super::{Scene, error::ActionError, forger};
-use crate::{CHAIN_ID, account_keys};
 use alloy_consensus::{TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, U256, address};
 use nimble_api::{Stage, Status};
@@ -138,7 +137,8 @@ impl<'a> Actions<'a> {
 
     /// A payment to the shop with the account's next nonce, and a rival that keeps the money and tips more.
     async fn sign_pair(&self, account: usize) -> Result<(Tx, Tx), ActionError> {
-        let (key, chain) = (&account_keys()[account], self.scene.first().chain());
+        let (plan, chain) = (&self.scene.config.plan, self.scene.first().chain());
+        let key = plan.accounts.keys().get(account).ok_or(ActionError::NoAccount(account))?;
         let from = address_of(key);
         let nonce = self.scene.first().pending_nonce(from).await.map_err(ActionError::Refused)?;
         // A promise needs a fee cap that covers the committed base fee as well as the next one.
@@ -146,7 +146,7 @@ impl<'a> Actions<'a> {
         let base_fee = chain.head().header.base_fee_per_gas.max(committed.and_then(|header| header.base_fee_per_gas));
         let sign = |to: Address, generosity: u128| {
             let tx = TxEip1559 {
-                chain_id: CHAIN_ID,
+                chain_id: plan.chain_id,
                 nonce,
                 gas_limit: TRANSFER_GAS,
                 max_fee_per_gas: (u128::from(base_fee.unwrap_or_default()) * 4 + TIP) * generosity,

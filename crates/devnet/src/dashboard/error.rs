@@ -1,14 +1,13 @@
 //! Why a question or a button came to nothing, in the words that the page shows.
 
-use crate::ACCOUNTS;
 use nimble_chain::{ChainError, InsertError};
 use tokio::task::JoinError;
 
 /// Why a question has no answer.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum QueryError {
-    #[error("expected a transaction hash (64 hex digits), an address (40) or an account number (0 to {})", ACCOUNTS - 1)]
-    Malformed,
+    #[error("expected a transaction hash (64 hex digits), an address (40) or an account number (0 to {last})")]
+    Malformed { last: usize },
     #[error("the node does not answer")]
     Timeout,
     /// The node's own words.
@@ -21,6 +20,8 @@ pub(super) enum QueryError {
 pub(super) enum ActionError {
     #[error("this takes a devnet of two nodes or more")]
     OneNode,
+    #[error("this button uses account {0}, and the devnet has too few")]
+    NoAccount(usize),
     #[error("a double spend is already under way")]
     Busy,
     #[error("the payment is still not {awaited} at every node, so there is nothing to undo")]

@@ -1,7 +1,7 @@
 //! Watches the nodes for as long as some page asks for their state.
 
 use super::{Scene, actions, in_time, transactions, tree::Tree};
-use crate::{CHAIN_ID, Plan, account_keys};
+use crate::Plan;
 use alloy_primitives::Address;
 use bytes::Bytes;
 use futures::future::join_all;
@@ -91,7 +91,7 @@ impl<'a> Observer<'a> {
 fn network(scene: &Scene<'_>) -> Value {
     let (plan, spec) = (&scene.config.plan, scene.first().chain().spec());
     json!({
-        "chainId": CHAIN_ID,
+        "chainId": plan.chain_id,
         "nodes": plan.nodes,
         "blockTimeMs": plan.block_time.as_millis() as u64,
         "commitDepth": spec.commit_depth(),
@@ -109,8 +109,14 @@ struct Directory {
 impl Directory {
     fn new(scene: &Scene<'_>) -> Self {
         let keys = || (0..scene.config.plan.nodes).map(|index| (Plan::node_key(index), index));
-        let funded =
-            account_keys().iter().enumerate().map(|(index, key)| (address_of(key), format!("account {index}")));
+        let funded = scene
+            .config
+            .plan
+            .accounts
+            .keys()
+            .iter()
+            .enumerate()
+            .map(|(index, key)| (address_of(key), format!("account {index}")));
         let cast = [(actions::SHOP, "the shop".to_owned()), (actions::ATTACKER, "attacker".to_owned())];
         Self {
             peers: keys().map(|(key, index)| (node_id(&key), index)).collect(),

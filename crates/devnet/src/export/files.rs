@@ -11,8 +11,8 @@ use std::{
 use tempfile::NamedTempFile;
 
 const WARNING: &str = "\
-# Written by `nimble devnet export`, for a trusted network only: the funded accounts
-# come from a public mnemonic, and any peer can forge a Poisson block.
+# Written by `nimble devnet export`, for a trusted network only: any peer can forge a Poisson
+# block, and by default the funded accounts come from a public mnemonic.
 ";
 
 /// Who may read a file.
