@@ -33,6 +33,12 @@ contract Steps {
         require(paid, "payment failed");
     }
 
+    /// Forge sends a salted creation through the CREATE2 deployer.
+    function deploySalted(uint256 supply) external returns (Token) {
+        CHEATS.broadcast();
+        return new Token{salt: "nimble"}(supply);
+    }
+
     function transfer(Token token, address to, uint256 value) external {
         CHEATS.broadcast();
         require(token.transfer(to, value), "transfer failed");

@@ -86,6 +86,7 @@ impl PlanArgs {
         plan.chain_id = self.chain_id;
         plan.accounts = Accounts::new(&self.mnemonic, self.accounts)?;
         plan.balance = self.balance.unwrap_or(plan.balance);
+        plan.contracts = true;
         Ok(plan)
     }
 }

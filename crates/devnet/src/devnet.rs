@@ -91,6 +91,16 @@ pub enum DevnetError {
     },
 }
 
+fn node_dir(root: &Path, index: usize) -> PathBuf {
+    root.join(format!("node{index}"))
+}
+
+/// The plan's rules without its contracts, if that is the genesis which a data directory has.
+fn older_spec(plan: &Plan, dir: &Path) -> Option<ChainSpec> {
+    let older = (plan.contracts && Chain::is_initialized(dir)).then(|| plan.without_contracts().spec().ok())??;
+    (!matches!(Chain::init(dir, &older), Err(ChainError::GenesisMismatch { .. }))).then_some(older)
+}
+
 /// A running devnet. Call [`shutdown`](Self::shutdown) to stop it.
 pub struct Devnet {
     nodes: Vec<Node>,
@@ -105,10 +115,11 @@ impl Devnet {
         if !(1..=MAX_NODES).contains(&plan.nodes) {
             return Err(DevnetError::Size(plan.nodes));
         }
-        let spec = ChainSpec::from_json(&plan.genesis().to_string())?;
+        let spec = plan.spec()?;
         let temporary = config.datadir.is_none().then(|| TempDir::with_prefix("nimble-devnet-"));
         let temporary = temporary.transpose().map_err(DevnetError::Datadir)?;
         let root = temporary.as_ref().map(|dir| dir.path().to_owned()).or(config.datadir.clone()).unwrap_or_default();
+        let spec = older_spec(plan, &node_dir(&root, 0)).unwrap_or(spec);
         let fabric = Arc::new(Fabric::new(plan.clone(), config.link_delay));
         let mut devnet = Self { nodes: Vec::new(), fabric, _temporary: temporary };
         for _ in 0..plan.nodes {
@@ -131,7 +142,7 @@ impl Devnet {
             0 => Ok(SocketAddr::new(ip, 0)),
             _ => first.checked_add(index as u16).map(|port| SocketAddr::new(ip, port)).ok_or(DevnetError::Ports(first)),
         };
-        let dir = root.join(format!("node{index}"));
+        let dir = node_dir(root, index);
         Chain::init(&dir, spec).map_err(|cause| DevnetError::Init { dir: dir.clone(), cause })?;
 
         let key = Plan::node_key(index);

@@ -130,10 +130,17 @@ impl Export {
         }
     }
 
+    /// The plan without its contracts, if that is the genesis of an earlier export. Its volumes would refuse another.
+    fn older_plan(&self, dir: &Path) -> Option<Plan> {
+        let found = ChainSpec::from_json(&nimble_chain::read_text(&dir.join(GENESIS_FILE)).ok()?).ok()?;
+        let older = self.plan.without_contracts();
+        (older.spec().ok()?.genesis_hash() == found.genesis_hash()).then_some(older)
+    }
+
     /// Writes the genesis, the node keys and the manifests into a directory. A refused export writes nothing.
     pub fn write(&self, dir: &Path) -> Result<Exported, ExportError> {
         self.check()?;
-        let genesis = format!("{:#}\n", self.plan.genesis());
+        let genesis = format!("{:#}\n", self.older_plan(dir).as_ref().unwrap_or(&self.plan).genesis());
         ChainSpec::from_json(&genesis)?;
         let folder = Folder { dir, replace: self.replace };
         let found = (0..self.plan.nodes).map(|index| folder.read_key(index)).collect::<Result<Vec<_>, _>>()?;

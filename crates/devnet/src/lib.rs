@@ -5,6 +5,7 @@
 //! A [`Dashboard`] shows it in a browser.
 
 mod accounts;
+mod contracts;
 mod dashboard;
 mod devnet;
 mod export;

@@ -1,7 +1,8 @@
 //! What a devnet is, wherever it runs.
 
-use crate::Accounts;
+use crate::{Accounts, contracts};
 use alloy_primitives::{U256, keccak256, utils::Unit};
+use nimble_chain::{ChainSpec, SpecError};
 use nimble_rpc::address_of;
 use secp256k1::SecretKey;
 use serde_json::{Map, Value, json};
@@ -46,6 +47,9 @@ pub struct Plan {
     pub accounts: Accounts,
     /// The wei that each starts with.
     pub balance: U256,
+    /// Whether the genesis has the CREATE2 deployer, Multicall3 and the EIP-2935 history contract. A data directory or
+    /// an export that was made without them stays so.
+    pub contracts: bool,
 }
 
 impl Default for Plan {
@@ -61,6 +65,7 @@ impl Default for Plan {
             chain_id: CHAIN_ID,
             accounts: Accounts::default(),
             balance: U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei(),
+            contracts: false,
         }
     }
 }
@@ -94,8 +99,11 @@ impl Plan {
             self.ageing_threshold.iter().for_each(|threshold| config["nimble"]["ageingThreshold"] = json!(threshold));
         }
         let funded = json!({ "balance": self.balance });
-        let alloc: Map<_, _> =
+        let mut alloc: Map<_, _> =
             self.accounts.keys().iter().map(|key| (address_of(key).to_string(), funded.clone())).collect();
+        for (address, code) in contracts::standard().into_iter().filter(|_| self.contracts) {
+            alloc.insert(address.to_string(), json!({ "balance": "0x0", "nonce": "0x1", "code": code }));
+        }
         json!({
             "config": config,
             "difficulty": "0x1",
@@ -103,6 +111,14 @@ impl Plan {
             "gasLimit": format!("{:#x}", self.gas_limit),
             "alloc": alloc,
         })
+    }
+
+    pub(crate) fn spec(&self) -> Result<ChainSpec, SpecError> {
+        ChainSpec::from_json(&self.genesis().to_string())
+    }
+
+    pub(crate) fn without_contracts(&self) -> Self {
+        Self { contracts: false, ..self.clone() }
     }
 
     /// A node's key on one machine. Anyone can derive it. Its address gets the node's rewards.

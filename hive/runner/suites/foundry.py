@@ -114,6 +114,11 @@ def run_forge(session: Session) -> None:
             token = forge.json("create", "src/Token.sol:Token", *signed, "--constructor-args", SUPPLY)["deployedTo"]
             expect("code is there", forge.node.call("eth_getCode", token, "latest") != "0x", True)
 
+        with session.case("deploys with CREATE2"):
+            salted = re.findall("contract Token (0x[0-9a-fA-F]{40})", forge(*script, "deploySalted(uint256)", SUPPLY))
+            code = forge.node.call("eth_getCode", token, "latest")
+            expect("code", [forge.node.call("eth_getCode", address, "latest") for address in salted], [code])
+
         with session.case("reads its events"):
             forge(*script, "transfer(address,address,uint256)", token, payee, 7)
             expect_in("amounts", forge(*script, "transferred(address)", token), f"[{SUPPLY}, 7]")

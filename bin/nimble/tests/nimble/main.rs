@@ -2,6 +2,7 @@
 
 mod attacks;
 mod commands;
+mod contracts;
 mod crashes;
 mod datadirs;
 mod deadlines;
