@@ -9,9 +9,11 @@ use crate::{
 };
 use alloy_primitives::U256;
 use anyhow::{Result, anyhow, bail};
+use clap::value_parser;
 use nimble_devnet::{ACCOUNTS, Accounts, AccountsError, CHAIN_ID, Dashboard, Devnet, DevnetConfig, MNEMONIC, Plan};
 use std::{
     net::{IpAddr, SocketAddr},
+    ops::Range,
     path::PathBuf,
     time::Duration,
 };
@@ -23,8 +25,8 @@ Examples:
   nimble devnet --nodes 8 --link-delay 40        Links that take 40 ms
   nimble devnet --datadir data                   Keep the chain between runs";
 
-/// The greatest that JavaScript wallets can hold in a number.
-const MAX_CHAIN_ID: u64 = (1 << 53) - 1;
+/// Those that JavaScript wallets can hold in a number.
+const CHAIN_IDS: Range<u64> = 1..1 << 53;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Preset {
@@ -60,7 +62,7 @@ pub(crate) struct PlanArgs {
     #[arg(long, conflicts_with_all = ["max_delay", "commit_depth", "ageing_threshold"])]
     baseline: bool,
     /// The chain id
-    #[arg(long, default_value_t = CHAIN_ID, value_name = "ID", value_parser = clap::value_parser!(u64).range(1..=MAX_CHAIN_ID))]
+    #[arg(long, default_value_t = CHAIN_ID, value_name = "ID", value_parser = value_parser!(u64).range(CHAIN_IDS))]
     chain_id: u64,
     /// How many accounts to fund
     #[arg(long, default_value_t = ACCOUNTS, value_name = "COUNT")]

@@ -39,8 +39,12 @@ impl Parse for Switch {
 pub fn rule(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let Switch { rule, stand_in } = parse_macro_input!(arguments);
     let mut function = parse_macro_input!(item as ItemFn);
-    let is_view = |input: &FnArg| matches!(input, FnArg::Typed(typed) if matches!(&*typed.pat, Pat::Ident(name) if name.ident == "view"));
     let view = if function.sig.inputs.iter().any(is_view) { quote!(view) } else { quote!(self.view) };
     function.block.stmts.insert(0, parse_quote!(if #view.lacks(crate::Rule::#rule) { return #stand_in; }));
     quote!(#function).into()
+}
+
+fn is_view(input: &FnArg) -> bool {
+    let FnArg::Typed(typed) = input else { return false };
+    matches!(&*typed.pat, Pat::Ident(name) if name.ident == "view")
 }

@@ -1,7 +1,7 @@
 //! Applying the lenient test to what an input has changed.
 //!
-//! `receive`, `conflict`, `reports`, `blocks`, `commit`, `limits` and `restore` each take one kind of change, and mark the
-//! slots that it concerns. [`Review::run`] then works out those slots again, in `slots`. `fall` takes support away.
+//! `receive`, `conflict`, `reports`, `blocks`, `commit`, `limits` and `restore` each take one kind of change, and mark
+//! the slots that it concerns. [`Review::run`] then works out those slots again, in `slots`. `fall` takes support away.
 
 mod blocks;
 mod commit;

@@ -117,7 +117,8 @@ impl Protocol {
         selection.pull(&self.view, &self.pool, gas_limit, gas_used)
     }
 
-    /// The ages to report to a `nimble/1` peer that connects, ahead of [`handle_connect`](Self::handle_connect)'s messages.
+    /// The ages to report to a `nimble/1` peer that connects, ahead of the messages of
+    /// [`handle_connect`](Self::handle_connect).
     #[doc(hidden)]
     pub fn ages(&mut self, now: Time) -> Vec<(B256, Age)> {
         self.begin(now);
