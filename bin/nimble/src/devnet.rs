@@ -64,15 +64,15 @@ pub(crate) struct PlanArgs {
     /// The chain id
     #[arg(long, default_value_t = CHAIN_ID, value_name = "ID", value_parser = value_parser!(u64).range(CHAIN_IDS))]
     chain_id: u64,
-    /// How many accounts to fund
-    #[arg(long, default_value_t = ACCOUNTS, value_name = "COUNT")]
-    accounts: usize,
+    /// How many accounts to fund [default: 10]
+    #[arg(long, value_name = "COUNT")]
+    accounts: Option<usize>,
     /// What each starts with [default: 10000]
     #[arg(long, value_name = "ETHER", value_parser = parse_amount)]
     balance: Option<U256>,
-    /// The mnemonic that they come from
-    #[arg(long, default_value = MNEMONIC, value_name = "WORDS")]
-    mnemonic: String,
+    /// The mnemonic that they come from [default: test test … junk]
+    #[arg(long, value_name = "WORDS")]
+    mnemonic: Option<String>,
 }
 
 impl PlanArgs {
@@ -86,7 +86,10 @@ impl PlanArgs {
         plan.gas_limit = self.gas_limit.unwrap_or(plan.gas_limit);
         plan.baseline = self.baseline;
         plan.chain_id = self.chain_id;
-        plan.accounts = Accounts::new(&self.mnemonic, self.accounts)?;
+        if self.mnemonic.is_some() || self.accounts.is_some() {
+            let mnemonic = self.mnemonic.as_deref().unwrap_or(MNEMONIC);
+            plan.accounts = Accounts::new(mnemonic, self.accounts.unwrap_or(ACCOUNTS))?;
+        }
         plan.balance = self.balance.unwrap_or(plan.balance);
         plan.contracts = true;
         Ok(plan)
