@@ -109,14 +109,8 @@ struct Directory {
 impl Directory {
     fn new(scene: &Scene<'_>) -> Self {
         let keys = || (0..scene.config.plan.nodes).map(|index| (Plan::node_key(index), index));
-        let funded = scene
-            .config
-            .plan
-            .accounts
-            .keys()
-            .iter()
-            .enumerate()
-            .map(|(index, key)| (address_of(key), format!("account {index}")));
+        let accounts = scene.config.plan.accounts.keys().iter();
+        let funded = accounts.enumerate().map(|(index, key)| (address_of(key), format!("account {index}")));
         let cast = [(actions::SHOP, "the shop".to_owned()), (actions::ATTACKER, "attacker".to_owned())];
         Self {
             peers: keys().map(|(key, index)| (node_id(&key), index)).collect(),

@@ -82,6 +82,10 @@ impl Miner {
         self.chain.spec().seal() == Seal::Ethash
     }
 
+    fn needs_work(&self) -> bool {
+        self.is_ethash() && !self.fake_pow
+    }
+
     /// Returns a block that needs no work if one is due, or renews the Ethash work if it is time to.
     pub(crate) fn take_turn(&mut self) -> Result<Option<BuiltBlock>, BlockError> {
         let due = Instant::now() >= self.next_turn;
@@ -101,7 +105,7 @@ impl Miner {
             self.next_turn = if self.fake_pow { self.next_turn } else { self.next_turn.min(until) };
             return Ok(None);
         }
-        if !self.is_ethash() || self.fake_pow {
+        if !self.needs_work() {
             return due.then(|| self.build()).transpose();
         }
         let basis = (head.hash, self.mirror.version());
@@ -113,7 +117,7 @@ impl Miner {
 
     /// Makes a block now, unless it would need a real seal.
     pub(crate) fn build_without_work(&self) -> Result<BuiltBlock, BlockError> {
-        if self.is_ethash() && !self.fake_pow { Err(BlockError::NeedsWork) } else { self.build() }
+        if self.needs_work() { Err(BlockError::NeedsWork) } else { self.build() }
     }
 
     fn renew_work(&mut self, basis: (B256, u64)) -> Result<(), BlockError> {
