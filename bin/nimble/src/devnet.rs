@@ -40,9 +40,9 @@ pub(crate) struct PlanArgs {
     /// Start from these parameters; other flags override them
     #[arg(long)]
     preset: Option<Preset>,
-    /// How many full nodes to run
-    #[arg(long, default_value_t = 4)]
-    nodes: usize,
+    /// How many full nodes to run [default: 4, or 1 with --dev]
+    #[arg(long)]
+    nodes: Option<usize>,
     /// B, the mean block time in seconds [default: 2]
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     block_time: Option<Duration>,
@@ -78,7 +78,7 @@ pub(crate) struct PlanArgs {
 impl PlanArgs {
     fn plan(&self) -> Result<Plan, AccountsError> {
         let mut plan = self.preset.map_or_else(Plan::default, |Preset::Paper| Plan::paper());
-        plan.nodes = self.nodes;
+        plan.nodes = self.nodes.unwrap_or(plan.nodes);
         plan.block_time = self.block_time.unwrap_or(plan.block_time);
         plan.max_delay_ms = self.max_delay.unwrap_or(plan.max_delay_ms);
         plan.commit_depth = self.commit_depth.unwrap_or(plan.commit_depth);
@@ -103,6 +103,9 @@ pub(crate) struct Args {
     command: Option<export::Command>,
     #[command(flatten)]
     plan: PlanArgs,
+    /// For contract tests: mine each transaction at once, and take anvil's and Hardhat's cheats
+    #[arg(long)]
+    dev: bool,
     /// Where the nodes keep their data [default: a temporary directory]
     #[arg(long, value_name = "DIR")]
     datadir: Option<PathBuf>,
@@ -146,6 +149,9 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     process::start_log(args.verbosity);
     let interrupted = process::interrupted()?;
     let mut config = DevnetConfig::new(args.plan.plan()?);
+    if args.dev {
+        (config.plan.dev, config.plan.nodes) = (true, args.plan.nodes.unwrap_or(1));
+    }
     config.datadir = args.datadir;
     config.http = (args.http_addr, args.http_port).into();
     config.p2p_port = args.port;

@@ -50,6 +50,8 @@ pub struct Plan {
     /// Whether the genesis has the CREATE2 deployer, Multicall3 and the EIP-2935 history contract. A data directory or
     /// an export that was made without them stays so.
     pub contracts: bool,
+    /// Whether the genesis allows cheats, and blocks come only when they are asked for.
+    pub dev: bool,
 }
 
 impl Default for Plan {
@@ -66,6 +68,7 @@ impl Default for Plan {
             accounts: Accounts::default(),
             balance: U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei(),
             contracts: false,
+            dev: false,
         }
     }
 }
