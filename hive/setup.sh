@@ -16,12 +16,25 @@ use_python() {
     PATH=$venv/bin:$PATH
 }
 
-install_npm_packages() {
-    if ! cmp -s wallets/package-lock.json wallets/node_modules/installed-lock.json; then
-        echo "Installing npm packages into $PWD/wallets/node_modules" >&2
-        (cd wallets && npm ci --ignore-scripts --no-audit --no-fund --loglevel error >&2)
-        cp wallets/package-lock.json wallets/node_modules/installed-lock.json
+npm_ci() {
+    if ! cmp -s "$1/package-lock.json" "$1/node_modules/installed-lock.json"; then
+        echo "Installing npm packages into $PWD/$1/node_modules" >&2
+        (cd "$1" && npm ci --ignore-scripts --no-audit --no-fund --loglevel error >&2)
+        # npm makes no folder if every package is for another platform.
+        mkdir -p "$1/node_modules"
+        cp "$1/package-lock.json" "$1/node_modules/installed-lock.json"
     fi
+}
+
+install_npm_packages() {
+    npm_ci wallets
+}
+
+install_hardhat() {
+    npm_ci hardhat/v2
+    npm_ci hardhat/node22
+    # Under an older Node, npm leaves out Hardhat 3's native code.
+    PATH=$PWD/hardhat/node22/node_modules/.bin:$PATH npm_ci hardhat/v3
 }
 
 # The client's scripts need jq and curl, as in its Dockerfile.

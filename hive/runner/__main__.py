@@ -13,10 +13,12 @@ from pathlib import Path
 from runner.session import PROJECT, Report, Session
 from runner.suites import (
     blockchain_tests,
+    differential,
     eth_test,
     ethash,
     foundry,
     geth_peer,
+    hardhat,
     mining,
     rpc_compat,
     tutorial,
@@ -35,6 +37,11 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "web3py": web3py.run,
     "cast": foundry.run_cast,
     "forge": foundry.run_forge,
+    "dev-hardhat2": hardhat.run_v2,
+    "dev-hardhat3": hardhat.run_v3,
+    "dev-viem": typescript.run_viem_cheats,
+    "dev-forge": foundry.run_forge_dev,
+    "dev-differential": differential.run,
     "tutorial": tutorial.run,
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}

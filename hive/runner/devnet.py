@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from eth_account import Account
@@ -11,12 +12,19 @@ from eth_account.signers.local import LocalAccount
 
 from runner import process
 from runner.rpc import Rpc
-from runner.session import HIVE, TESTDATA, Session, expect, wait_for
+from runner.session import HIVE, TESTDATA, Failure, Session, expect, wait_for
 
 NODES = 4
 MNEMONIC = "test " * 11 + "junk"
 WALLETS = HIVE / "wallets"
 SOLC = WALLETS / "solc"
+
+
+def foundry(name: str) -> Path:
+    path = next(WALLETS.glob(f"node_modules/@foundry-rs/{name}-*/bin/{name}"), None)
+    if not path:
+        raise Failure(f"hive/wallets/package.json lists no {name} for this platform")
+    return path
 
 
 @cache
@@ -37,15 +45,21 @@ def start(session: Session) -> Iterator[list[Rpc]]:
         yield nodes
 
 
-@cache
 def token() -> dict[str, Any]:
-    """The `abi` and `bytecode` of testdata/Token.sol, compiled with solc's default settings."""
+    return contract("Token")
+
+
+@cache
+def contract(name: str) -> dict[str, Any]:
+    """The `abi`, `bytecode` and deployed `code` of a contract in testdata, compiled with solc's default settings."""
+    source = f"{name}.sol"
     request = {
         "language": "Solidity",
-        "sources": {"Token.sol": {"content": (TESTDATA / "Token.sol").read_text()}},
-        "settings": {"outputSelection": {"*": {"Token": ["abi", "evm.bytecode.object"]}}},
+        "sources": {source: {"content": (TESTDATA / source).read_text()}},
+        "settings": {"outputSelection": {"*": {name: ["abi", "evm.bytecode.object", "evm.deployedBytecode.object"]}}},
     }
     output = json.loads(process.run([SOLC, "--standard-json"], stdin=json.dumps(request)).stdout)
     expect("solc's complaints", [error["formattedMessage"] for error in output.get("errors", [])], [])
-    contract = output["contracts"]["Token.sol"]["Token"]
-    return {"abi": contract["abi"], "bytecode": "0x" + contract["evm"]["bytecode"]["object"]}
+    compiled = output["contracts"][source][name]
+    bytecode, code = ("0x" + compiled["evm"][part]["object"] for part in ("bytecode", "deployedBytecode"))
+    return {"abi": compiled["abi"], "bytecode": bytecode, "code": code}

@@ -67,8 +67,10 @@ def run(
 
 
 @contextmanager
-def serve(command: Command, log: Path, ports: Sequence[int], env: Mapping[str, str] | None = None) -> Iterator[None]:
-    """Runs a server for the block, which starts once all `ports` are open. Fails if it dies or will not stop."""
+def serve(
+    command: Command, log: Path, ports: Sequence[int], env: Mapping[str, str] | None = None, banner: str = ""
+) -> Iterator[None]:
+    """Runs a server for the block, once `ports` are open and `banner` is logged. Fails if it dies or will not stop."""
     # A simulator's variables must come from the suite alone.
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("HIVE_")}
     with log.open("ab") as output:
@@ -88,7 +90,7 @@ def serve(command: Command, log: Path, ports: Sequence[int], env: Mapping[str, s
 
     def ready() -> bool:
         check_alive()
-        return all(map(_is_open, ports))
+        return all(map(_is_open, ports)) and banner in log.read_text(errors="replace")
 
     try:
         wait_for(f"{command[0]} to listen (see {log})", ready)

@@ -12,12 +12,13 @@ from typing import Any
 
 from eth_account import Account
 
-from runner import devnet, process
+from runner import dev, devnet, process
 from runner.rpc import Rpc
 from runner.session import TESTDATA, Failure, Session, expect, expect_in
 
 SUPPLY = 1000
 ETHER = 10**18
+RUN = "run(address,address,uint256)"
 
 
 @dataclass
@@ -41,13 +42,6 @@ class Tool:
         return done.stdout + done.stderr
 
 
-def binary(name: str) -> Path:
-    path = next(devnet.WALLETS.glob(f"node_modules/@foundry-rs/{name}-*/bin/{name}"), None)
-    if not path:
-        raise Failure(f"hive/wallets/package.json lists no {name} for this platform")
-    return path
-
-
 @contextmanager
 def offline(session: Session) -> Iterator[dict[str, str]]:
     """The environment in which Foundry finds the compiler and reaches no other host."""
@@ -65,7 +59,13 @@ def offline(session: Session) -> Iterator[dict[str, str]]:
 @contextmanager
 def start(session: Session, name: str) -> Iterator[Tool]:
     with devnet.start(session) as nodes, offline(session) as env:
-        yield Tool(binary(name), session.folder("project"), {**env, "ETH_RPC_URL": nodes[0].url}, nodes[0])
+        yield Tool(devnet.foundry(name), session.folder("project"), {**env, "ETH_RPC_URL": nodes[0].url}, nodes[0])
+
+
+def create_project(session: Session, *sources: str) -> None:
+    (session.folder("project") / "foundry.toml").touch()
+    for source in sources:
+        shutil.copyfile(TESTDATA / source, session.folder("project/src") / source)
 
 
 def run_cast(session: Session) -> None:
@@ -100,9 +100,7 @@ def run_cast(session: Session) -> None:
 def run_forge(session: Session) -> None:
     owner, payee = devnet.account(0), Account.create().address
     with start(session, "forge") as forge:
-        (forge.project / "foundry.toml").touch()
-        for source in "Token.sol", "Steps.sol":
-            shutil.copyfile(TESTDATA / source, session.folder("project/src") / source)
+        create_project(session, "Token.sol", "Steps.sol")
         signed = ("--rpc-url", forge.node.url, "--private-key", owner.key.hex(), "--broadcast")
         script = ("script", "src/Steps.sol:Steps", *signed, "--sig")
 
@@ -129,3 +127,31 @@ def run_forge(session: Session) -> None:
             expect_in("reason", refusal, "no supply")
             refusal = forge.failure(*script, "transfer(address,address,uint256)", token, payee, SUPPLY)
             expect_in("error", refusal, f"InsufficientBalance({SUPPLY - 7}, {SUPPLY})")
+
+
+def run_forge_dev(whole: Session) -> None:
+    owner, payee = devnet.account(0), Account.create().address
+    for session, size in dev.sessions(whole):
+        with dev.start(session, size) as network, offline(session) as env:
+            forge = Tool(devnet.foundry("forge"), session.folder("project"), env, network.nodes[0])
+            create_project(session, "Token.sol", "Steps.sol", "Launch.sol")
+            script = ("script", "src/Launch.sol:Launch", "--rpc-url", forge.node.url, "--broadcast", "--sig", RUN)
+
+            with session.case("a script deploys with CREATE2"):
+                output = forge(*script, owner.address, payee, SUPPLY, "--private-key", owner.key.hex())
+                (token,) = re.findall("contract Token (0x[0-9a-fA-F]{40})", output)
+                balance_of = {"to": token, "data": "0x70a08231" + payee[2:].rjust(64, "0")}
+                expect("tokens", int(network.nodes[-1].call("eth_call", balance_of, "latest"), 16), 7)
+                expect("blocks", network.nodes[-1].height(), 3)
+
+            with session.case("console.log prints in the devnet's terminal"):
+                network.wait_for_output(f"Launched {SUPPLY} tokens")
+
+            with session.case("after a reset, the script runs as an impersonated sender"):
+                sender, other = Account.create().address, network.nodes[-1]
+                other.call("anvil_reset")
+                other.call("anvil_setBalance", sender, hex(ETHER))
+                other.call("anvil_impersonateAccount", sender)
+                forge(*script, sender, payee, SUPPLY, "--unlocked", "--sender", sender)
+                expect("nonce", other.call("eth_getTransactionCount", sender, "latest"), "0x3")
+                expect("tokens at the same address", int(other.call("eth_call", balance_of, "latest"), 16), 7)

@@ -72,7 +72,7 @@ def on_free_ports(page: str) -> str:
 def run(session: Session) -> None:
     steps = read_steps(on_free_ports(PAGE.read_text()))
     tools = session.folder("bin")
-    for name, path in {"nimble": session.nimble, **{name: foundry.binary(name) for name in ("cast", "forge")}}.items():
+    for name, path in {"nimble": session.nimble, **{name: devnet.foundry(name) for name in ("cast", "forge")}}.items():
         (tools / name).symlink_to(path)
     terminal = session.work / "terminal.sh"
     terminal.write_text(f"cd {shlex.quote(str(session.folder('work')))}\n")

@@ -2,29 +2,37 @@
 
 import json
 
-from runner import devnet, process
+from runner import dev, devnet, process
 from runner.devnet import WALLETS
+from runner.rpc import Rpc
 from runner.session import PATIENCE, Failure, Session
 
 
 def run_ethers(session: Session) -> None:
-    run_scripts(session, "ethers.ts", "promises.ts")
+    with devnet.start(session) as nodes:
+        run_script(session, "ethers.ts", nodes)
+        run_script(session, "promises.ts", nodes)
 
 
 def run_viem(session: Session) -> None:
-    run_scripts(session, "viem.ts")
-
-
-def run_scripts(session: Session, *scripts: str) -> None:
-    """Each script prints a JSON line for each case: see harness.ts."""
-    token = devnet.token()
     with devnet.start(session) as nodes:
-        setup = {"urls": [node.url for node in nodes], "mnemonic": devnet.MNEMONIC, **token}
-        for script in scripts:
-            command = ["node", "--import", "tsx", script]
-            done = process.run(command, cwd=WALLETS, stdin=json.dumps(setup), seconds=10 * PATIENCE, check=False)
-            cases = [json.loads(line) for line in done.stdout.splitlines() if line.startswith('{"case"')]
-            for case in cases:
-                session.record(case["case"], case.get("problem"))
-            if done.returncode != 0 or not cases:
-                raise Failure(f"{script} ended with status {done.returncode}:\n{done.stderr}")
+        run_script(session, "viem.ts", nodes)
+
+
+def run_viem_cheats(whole: Session) -> None:
+    for session, size in dev.sessions(whole):
+        with dev.start(session, size) as network:
+            # A lone node plays all four parts.
+            run_script(session, "cheats.ts", network.nodes * (devnet.NODES // size))
+
+
+def run_script(session: Session, script: str, nodes: list[Rpc]) -> None:
+    """The script prints a JSON line for each case: see harness.ts."""
+    setup = {"urls": [node.url for node in nodes], "mnemonic": devnet.MNEMONIC, **devnet.token()}
+    command = ["node", "--import", "tsx", script]
+    done = process.run(command, cwd=WALLETS, stdin=json.dumps(setup), seconds=10 * PATIENCE, check=False)
+    cases = [json.loads(line) for line in done.stdout.splitlines() if line.startswith('{"case"')]
+    for case in cases:
+        session.record(case["case"], case.get("problem"))
+    if done.returncode != 0 or not cases:
+        raise Failure(f"{script} ended with status {done.returncode}:\n{done.stderr}")

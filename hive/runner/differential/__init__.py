@@ -1,0 +1,1 @@
+"""The same random cheats and transactions, played on anvil and on another node."""
