@@ -21,11 +21,16 @@ export interface Devnet {
   stop: (signal?: NodeJS.Signals) => Promise<void>;
 }
 
-export async function startDevnet(...flags: string[]): Promise<Devnet> {
+/** A devnet with fast blocks and promises. */
+export function startDevnet(...flags: string[]): Promise<Devnet> {
+  return launch("--block-time", "0.3", "--max-delay", "50", ...flags);
+}
+
+export async function launch(...flags: string[]): Promise<Devnet> {
   const nimble = process.env.NIMBLE;
   assert.ok(nimble, "set NIMBLE to the path of the nimble binary");
-  const fast = "devnet --http.port 0 --port 0 --block-time 0.3 --max-delay 50 --verbosity 0".split(" ");
-  const child = spawn(nimble, [...fast, ...flags], { stdio: ["ignore", "pipe", "inherit"] });
+  const quiet = "devnet --http.port 0 --port 0 --verbosity 0".split(" ");
+  const child = spawn(nimble, [...quiet, ...flags], { stdio: ["ignore", "pipe", "inherit"] });
   process.once("exit", () => child.kill());
   const exited = once(child, "exit");
   const urls: string[] = [];

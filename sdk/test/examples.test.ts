@@ -1,14 +1,14 @@
-// Runs examples/, which has the packed SDK installed, on a devnet that mines.
+// Runs examples/, which has the packed SDK installed, on a devnet that mines and on one with cheats.
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
 import { after, describe, test } from "node:test";
 import { promisify } from "node:util";
-import { PATIENCE_MS, startDevnet } from "./devnet.js";
+import { launch, PATIENCE_MS, startDevnet } from "./devnet.js";
 
-const { url, stop } = await startDevnet();
-after(() => stop());
+const mining = await startDevnet();
+after(() => mining.stop());
 
-async function run(example: string, lastWords: RegExp): Promise<void> {
+async function run(example: string, lastWords: RegExp, { url } = mining): Promise<void> {
   const [command, flags] = example.endsWith(".py") ? ["python3", []] : [process.execPath, ["--import", "tsx"]];
   const options = { cwd: new URL("../../examples", import.meta.url), timeout: PATIENCE_MS };
   const { stdout } = await promisify(execFile)(command, [...flags, example, url(0), url(3)], options);
@@ -23,3 +23,9 @@ describe("payments", { concurrency: true }, () => {
 
 // It partitions the network, so it runs alone.
 test("reorg.ts", () => run("reorg.ts", /matches the chain/));
+
+test("partition.ts", async (t) => {
+  const dev = await launch("--dev", "--nodes", "4");
+  t.after(() => dev.stop());
+  await run("partition.ts", /Bob leads at every node/, dev);
+});
