@@ -23,7 +23,8 @@ Examples:
   nimble devnet                                  Four nodes: promises in 2.6 s, commits in about 26 s
   nimble devnet --block-time 0.5 --max-delay 25  The same, four times as fast
   nimble devnet --nodes 8 --link-delay 40        Links that take 40 ms
-  nimble devnet --datadir data                   Keep the chain between runs";
+  nimble devnet --datadir data                   Keep the chain between runs
+  nimble devnet --dev                            One node for Hardhat, Foundry or viem tests: automine and cheats";
 
 /// Those that JavaScript wallets can hold in a number.
 const CHAIN_IDS: Range<u64> = 1..1 << 53;
@@ -151,6 +152,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let mut config = DevnetConfig::new(args.plan.plan()?);
     if args.dev {
         (config.plan.dev, config.plan.nodes) = (true, args.plan.nodes.unwrap_or(1));
+        config.interval_mining = args.plan.block_time.is_some();
     }
     config.datadir = args.datadir;
     config.http = (args.http_addr, args.http_port).into();

@@ -4,6 +4,7 @@ use crate::{
     AccountChange, BlockError, Chain, ChainError, InsertError, Inserted, State, StoredBlock, Tx,
     branch::{Branch, Staged},
     chain::unix_time,
+    cheats::edit::to_ommers,
     execute::{Executor, beside},
     overlay::Overlay,
     validate::{Family, MAX_BLOCK_SIZE, MAX_EXTRA_DATA, MAX_OMMERS, OMMER_GENERATIONS, gas_limit_bounds},
@@ -174,13 +175,20 @@ impl Chain {
         let (snapshot, staged) = (self.store.snapshot()?, Staged::default());
         let parent = snapshot.summary(parent_hash)?.ok_or(InsertError::UnknownParent(parent_hash))?;
         let parent_header = SealedHeader::new(snapshot.header(&parent)?, parent_hash);
-        let mut header = self.next_header(&parent_header, parent.total_difficulty, params)?;
+        let mut header = self.next_header(&parent_header, parent.total_difficulty, params, purpose)?;
         let mut branch = Branch::new(&snapshot, &staged, parent_hash, parent.number);
-        let with_ommers = purpose == Purpose::Mining && self.spec().is_ethash(&header);
-        let ommers = if with_ommers { self.find_ommers(&mut branch, header.number)? } else { Vec::new() };
+        let (ommers, mut room) = if self.spec().has_cheats() {
+            let ommers = to_ommers(self.staged().for_child_of(parent_hash));
+            let room = MAX_BODY_SIZE - ommers.length();
+            (ommers, room)
+        } else if purpose == Purpose::Mining && self.spec().is_ethash(&header) {
+            (self.find_ommers(&mut branch, header.number)?, MAX_BODY_SIZE)
+        } else {
+            (Vec::new(), MAX_BODY_SIZE)
+        };
 
-        let mut executor = Executor::start(self.spec(), &header, Overlay::new(&self.store, branch, parent.state))?;
-        let mut room = MAX_BODY_SIZE;
+        let state = Overlay::new(&self.store, branch, parent.state);
+        let mut executor = Executor::start(self.spec(), &header, &ommers, state)?;
         if purpose == Purpose::Pending {
             (executor.gas_left, room) = (MAX_PENDING_GAS.max(header.gas_limit), usize::MAX);
         }
@@ -234,6 +242,7 @@ impl Chain {
         parent: &SealedHeader,
         parent_total: U256,
         params: BuildParams,
+        purpose: Purpose,
     ) -> Result<Header, BlockError> {
         let spec = self.spec();
         if params.extra_data.len() > MAX_EXTRA_DATA {
@@ -257,8 +266,11 @@ impl Chain {
             },
             ..Default::default()
         };
+        if spec.has_cheats() {
+            self.next_block().apply(&mut header, parent, (purpose == Purpose::Pending).into());
+        }
         spec.add_fork_fields(&mut header);
-        header.excess_blob_gas = spec.next_excess_blob_gas(parent, timestamp);
+        header.excess_blob_gas = spec.next_excess_blob_gas(parent, header.timestamp);
         Ok(header)
     }
 

@@ -1,11 +1,11 @@
 //! A node's chain: creating it, opening it and moving its head.
 
-use crate::{Block, ChainError, ChainSpec, StorageError, StoredBlock, cache::Cache};
+use crate::{Block, ChainError, ChainSpec, NextBlock, StagedEdits, StorageError, StoredBlock, cache::Cache};
 use alloy_consensus::{BlockBody, ReceiptEnvelope};
 use alloy_eips::eip4895::Withdrawals;
 use alloy_primitives::B256;
 use nimble_seal::ethash::Ethash;
-use nimble_storage::{AccountUpdate, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved};
+use nimble_storage::{AccountUpdate, Durability, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved};
 use parking_lot::{Mutex, RwLock};
 use reth_primitives_traits::{Account, Block as _};
 use std::{
@@ -59,6 +59,9 @@ pub struct Chain {
     pub(crate) inserting: Mutex<()>,
     pub(crate) blocks: Cache<Arc<StoredBlock>>,
     pub(crate) receipts: Cache<Arc<Vec<ReceiptEnvelope>>>,
+    /// Only with cheats.
+    pub(crate) next_block: Option<Mutex<NextBlock>>,
+    pub(crate) staged: Mutex<StagedEdits>,
     spec: ChainSpec,
     ethash: Arc<Ethash>,
     head: RwLock<Arc<StoredBlock>>,
@@ -95,11 +98,17 @@ impl Chain {
 
     /// Opens the chain of a data directory where it stopped, and locks it until the last reader is dropped.
     pub fn open(dir: &Path, options: ChainOptions) -> Result<Arc<Self>, ChainError> {
+        Self::open_with(dir, options, Durability::Synced)
+    }
+
+    /// The same, with a choice of durability.
+    #[doc(hidden)]
+    pub fn open_with(dir: &Path, options: ChainOptions, durability: Durability) -> Result<Arc<Self>, ChainError> {
         let empty = || ChainError::NotInitialized(dir.to_owned());
         if !Self::is_initialized(dir) {
             return Err(empty());
         }
-        let store = Arc::new(Store::open(&dir.join(DATABASE))?);
+        let store = Arc::new(Store::open_with(&dir.join(DATABASE), durability)?);
         let (spec, head) = load(&store.snapshot()?)?.ok_or_else(empty)?;
         Ok(Arc::new(Self {
             store,
@@ -107,6 +116,8 @@ impl Chain {
             inserting: Mutex::new(()),
             blocks: Cache::new(MAX_CACHED_BLOCKS, MAX_CACHED_BYTES),
             receipts: Cache::new(MAX_CACHED_BLOCKS, MAX_CACHED_BYTES),
+            next_block: spec.has_cheats().then(Mutex::default),
+            staged: Mutex::new(StagedEdits::none(head.hash)),
             spec,
             ethash: Arc::new(Ethash::new(options.ethash_dir)),
             head: RwLock::new(Arc::new(head)),
@@ -149,13 +160,22 @@ impl Chain {
 
     /// Makes any stored block the head, durably.
     pub fn set_head(&self, hash: B256) -> Result<(), ChainError> {
+        self.move_head(hash, None)
+    }
+
+    /// The edits over the new head are those that its chain does not carry, unless they are given.
+    pub(crate) fn move_head(&self, hash: B256, staged: Option<StagedEdits>) -> Result<(), ChainError> {
         let _turn = self.moving_head.lock();
-        let old = self.head();
-        if old.hash == hash {
+        if self.head().hash == hash {
+            staged.into_iter().for_each(|staged| *self.staged.lock() = staged);
             return Ok(());
         }
         let block = self.load_block(hash)?.ok_or(ChainError::UnknownBlock(hash))?;
         let reorg = self.store.write(|writer| writer.set_head(hash))?;
+        if self.spec.has_cheats() {
+            let staged = staged.map_or_else(|| self.staged_after(&reorg, hash), Ok)?;
+            *self.staged.lock() = staged;
+        }
         *self.head.write() = block;
         if self.events.receiver_count() > 0 {
             let event = ChainEvent { removed: self.newest(&reorg.removed), added: self.newest(&reorg.added) };

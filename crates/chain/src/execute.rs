@@ -89,7 +89,13 @@ fn failure(error: EVMError<StorageError>, hash: B256) -> InsertError {
 
 impl<'a> Executor<'a> {
     /// Does everything that comes before the block's first transaction.
-    pub(crate) fn start(spec: &'a ChainSpec, header: &'a Header, mut state: Overlay<'a>) -> Result<Self, InsertError> {
+    pub(crate) fn start(
+        spec: &'a ChainSpec,
+        header: &'a Header,
+        ommers: &[Header],
+        mut state: Overlay<'a>,
+    ) -> Result<Self, InsertError> {
+        spec.edits(ommers)?.iter().try_for_each(|edit| state.edit(edit))?;
         if spec.config().dao_fork_support && spec.config().dao_fork_block == Some(header.number) {
             for account in DAO_HARDFORK_ACCOUNTS {
                 let drained = state.update_balance(account, |_| U256::ZERO)?;

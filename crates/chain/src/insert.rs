@@ -6,7 +6,6 @@ use crate::{
     chain::unix_time,
     execute::Executor,
     overlay::Overlay,
-    recover_sender,
     validate::{Family, check_body, check_outcome},
 };
 use alloy_consensus::{
@@ -70,7 +69,7 @@ impl Chain {
     fn check_date(&self, header: &Header) -> Result<(), InsertError> {
         let (timestamp, now) = (header.timestamp, unix_time());
         let early = timestamp > now + MAX_FUTURE_SECONDS && !self.spec().is_proof_of_stake(header);
-        if early { Err(InsertError::Future { timestamp, now }) } else { Ok(()) }
+        if early && !self.spec().has_cheats() { Err(InsertError::Future { timestamp, now }) } else { Ok(()) }
     }
 
     pub(crate) fn prepare(&self, blocks: Vec<Block>) -> Vec<Prepared> {
@@ -93,7 +92,7 @@ impl Chain {
         // Homestead outlawed signatures with a high s.
         let homestead = self.spec().config().is_homestead_active_at_block(header.number);
         let transactions = body.transactions.into_par_iter().with_min_len(PARALLEL_SIGNATURES).map(|tx| {
-            let sender = if homestead { recover_sender(&tx) } else { tx.recover_signer_unchecked().ok() };
+            let sender = if homestead { self.recover_sender(&tx) } else { tx.recover_signer_unchecked().ok() };
             let sender = sender.ok_or(BlockError::Signature { hash: *tx.tx_hash() })?;
             Ok(Arc::new(Recovered::new_unchecked(tx, sender)))
         });
@@ -171,12 +170,13 @@ impl Batch<'_> {
         chain.check_date(header)?;
         chain.check_header(header, &parent, parent_total)?;
         let mut branch = Branch::new(&snapshot, &self.staged, header.parent_hash, parent.number);
-        if !block.ommers.is_empty() {
+        if !block.ommers.is_empty() && !spec.has_cheats() {
             let mut family = Family::of(&mut branch, header.number)?;
             block.ommers.iter().try_for_each(|ommer| chain.adopt_ommer(&mut family, ommer))?;
         }
 
-        let mut executor = Executor::start(spec, header, Overlay::new(&chain.store, branch, parent_state))?;
+        let state = Overlay::new(&chain.store, branch, parent_state);
+        let mut executor = Executor::start(spec, header, &block.ommers, state)?;
         block.transactions.iter().try_for_each(|tx| executor.execute(tx))?;
         let outcome = executor.finish(&block.ommers, block.withdrawals.as_ref())?;
         check_outcome(header, &outcome)?;

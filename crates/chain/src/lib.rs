@@ -9,13 +9,14 @@
 //!   that once it is sealed, without executing it again.
 //!
 //! Neither moves the head. Fork choice is the caller's, who tells [`Chain::set_head`]. Every stored block, on any
-//! branch, keeps its [`State`].
+//! branch, keeps its [`State`]. `cheats` has what only a genesis for contract tests allows.
 
 mod archive;
 mod branch;
 mod build;
 mod cache;
 mod chain;
+mod cheats;
 mod error;
 mod execute;
 mod insert;
@@ -32,6 +33,8 @@ pub use build::{BuildParams, BuiltBlock};
 #[doc(hidden)]
 pub use build::{Candidates, MAX_BODY_SIZE};
 pub use chain::{Chain, ChainEvent, ChainOptions};
+#[doc(hidden)]
+pub use cheats::{Change, Edit, MAX_EDIT_BYTES, NextBlock, StagedEdits, impersonated_sender, impersonating};
 pub use error::{BlockError, ChainError, InsertError};
 pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};

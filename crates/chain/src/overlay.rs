@@ -1,12 +1,12 @@
 //! The accounts that one block has read or written, over its parent's state.
 
 use crate::{
-    AccountChange, StorageError,
+    AccountChange, Change, Edit, StorageError,
     branch::Branch,
     state::{account_info, bytecode, without_storage},
 };
 use alloy_primitives::{
-    Address, B256, KECCAK256_EMPTY, U256,
+    Address, B256, KECCAK256_EMPTY, U256, keccak256,
     map::{AddressMap, U256Map, hash_map},
 };
 use nimble_storage::{AccountUpdate, Root, Store, StoredAccount, Unsaved};
@@ -98,6 +98,29 @@ impl<'a> Overlay<'a> {
         entry.dirty = true;
         let balance = &mut entry.now.get_or_insert_default().balance;
         Ok(std::mem::replace(balance, update(*balance)))
+    }
+
+    /// Makes a cheat's change, creating the account if need be.
+    pub(crate) fn edit(&mut self, edit: &Edit) -> Result<(), StorageError> {
+        let entry = self.entry(edit.address)?;
+        entry.dirty = true;
+        let account = entry.now.get_or_insert_default();
+        match &edit.change {
+            Change::Balance(balance) => account.balance = *balance,
+            Change::Nonce(nonce) => account.nonce = *nonce,
+            Change::Slot(slot, value) => _ = entry.slots.insert(*slot, (*value, true)),
+            Change::Code(code) => {
+                let hash = keccak256(code);
+                account.code_hash = hash;
+                self.unsaved.add_code(hash, code.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits each address that was read or written, with its slots that were.
+    pub(crate) fn visit_keys(&self, mut visit: impl FnMut(Address, Vec<U256>)) {
+        self.accounts.iter().for_each(|(address, entry)| visit(*address, entry.slots.keys().copied().collect()));
     }
 
     /// Pays a reward or withdrawal. Paying nothing touches the account, which removes it if it is empty.

@@ -167,7 +167,7 @@ impl Chain {
         Ok(State { store: self.store.clone(), root: changes.root, unsaved: Arc::new(changes.unsaved), tip })
     }
 
-    fn replay<T>(
+    pub(crate) fn replay<T>(
         &self,
         block: &StoredBlock,
         transactions: usize,
@@ -176,7 +176,7 @@ impl Chain {
         let (snapshot, staged, hash) = (self.store.snapshot()?, Staged::default(), block.header.parent_hash);
         let parent = snapshot.summary(hash)?.ok_or(ChainError::UnknownBlock(hash))?;
         let state = Overlay::new(&self.store, Branch::new(&snapshot, &staged, hash, parent.number), parent.state);
-        let mut executor = Executor::start(self.spec(), &block.header, state)?;
+        let mut executor = Executor::start(self.spec(), &block.header, &block.ommers, state)?;
         // A pending block may hold more than its gas limit.
         executor.gas_left = u64::MAX;
         block.transactions.iter().take(transactions).try_for_each(|tx| executor.execute(tx))?;

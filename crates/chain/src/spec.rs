@@ -60,6 +60,7 @@ pub struct ChainSpec {
     header: SealedHeader,
     seal: Seal,
     nimble: Option<NimbleSection>,
+    cheats: bool,
     without_alloc: String,
 }
 
@@ -86,7 +87,8 @@ impl ChainSpec {
         &self.without_alloc
     }
 
-    fn new(GenesisFile { genesis, gas_used, seal, nimble, without_alloc }: GenesisFile, state_root: B256) -> Self {
+    fn new(file: GenesisFile, state_root: B256) -> Self {
+        let GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc } = file;
         let genesis = Arc::new(genesis);
         let base_fee = genesis.base_fee_per_gas.map_or(INITIAL_BASE_FEE, |fee| fee as u64);
         let mut header = Header {
@@ -103,7 +105,7 @@ impl ChainSpec {
             base_fee_per_gas: genesis.config.is_london_active_at_block(0).then_some(base_fee),
             ..Default::default()
         };
-        let mut spec = Self { genesis, header: SealedHeader::default(), seal, nimble, without_alloc };
+        let mut spec = Self { genesis, header: SealedHeader::default(), seal, nimble, cheats, without_alloc };
         spec.add_fork_fields(&mut header);
         header.excess_blob_gas = header.excess_blob_gas.and(spec.genesis.excess_blob_gas);
         header.blob_gas_used = header.blob_gas_used.and(spec.genesis.blob_gas_used);
@@ -139,6 +141,11 @@ impl ChainSpec {
     /// The promise parameters, on a network that has promises.
     pub fn nimble(&self) -> Option<NimbleSection> {
         self.nimble
+    }
+
+    /// Whether blocks may carry cheats.
+    pub fn has_cheats(&self) -> bool {
+        self.cheats
     }
 
     /// The blocks on top of a block at which it commits.
@@ -197,6 +204,7 @@ impl ChainSpec {
             ("chainId", ours.chain_id != theirs.chain_id),
             (if self.seal == Seal::Ethash { "ethash" } else { "poisson" }, self.seal != new.seal),
             ("nimble", self.nimble != new.nimble),
+            ("nimbleCheats", self.cheats != new.cheats),
         ];
         let after_first_block = [
             ("terminalTotalDifficulty", ours.terminal_total_difficulty != theirs.terminal_total_difficulty),

@@ -1,6 +1,6 @@
 //! What can be said of a transaction without any state: its sender, its dependencies and whether it is well formed.
 
-use crate::{Chain, ChainSpec, chain::unix_time};
+use crate::{Chain, ChainSpec, chain::unix_time, impersonated_sender};
 use alloy_consensus::{Transaction, TxEnvelope, TxType, transaction::SignerRecoverable};
 use alloy_eips::{eip2718::Encodable2718, eip7825::MAX_TX_GAS_LIMIT_OSAKA};
 use alloy_primitives::{Address, B256, U256, map::B256Set};
@@ -103,15 +103,16 @@ fn refuse_if(wrong: bool, error: TxError) -> Result<(), TxError> {
 }
 
 impl Chain {
-    /// The same as the free function [`recover_sender`].
+    /// The same as the free function [`recover_sender`], except that a chain with cheats takes impersonated senders.
     pub fn recover_sender(&self, tx: &TxEnvelope) -> Option<Address> {
-        recover_sender(tx)
+        self.spec().has_cheats().then(|| impersonated_sender(tx)).flatten().or_else(|| recover_sender(tx))
     }
 
     /// Makes the pool's checks that need no state, under the next block's rules. The signature is not among them.
     pub fn check_transaction(&self, tx: &TxEnvelope) -> Result<(), TxError> {
         let (spec, head) = (self.spec(), &self.head().header);
-        spec.check_transaction(tx, head.number + 1, unix_time().max(spec.earliest_timestamp(head)), head.gas_limit)
+        let gas_limit = self.next_block().gas_limit.unwrap_or(head.gas_limit);
+        spec.check_transaction(tx, head.number + 1, unix_time().max(spec.earliest_timestamp(head)), gas_limit)
     }
 }
 

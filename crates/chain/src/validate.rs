@@ -45,7 +45,8 @@ pub(crate) fn gas_limit_bounds(spec: &ChainSpec, parent: &Header) -> (u64, u64) 
     let anchor = spec.gas_limit_anchor(parent);
     let step = (anchor / GAS_LIMIT_BOUND_DIVISOR).saturating_sub(1);
     let floor = spec.nimble().map_or(MINIMUM_GAS_LIMIT, |nimble| nimble.max_promise_gas);
-    ((anchor - step).max(floor), anchor.saturating_add(step).min(MAXIMUM_GAS_LIMIT_BLOCK))
+    // Only a cheat leaves a parent under the floor.
+    ((anchor - step).max(floor.min(anchor)), anchor.saturating_add(step).min(MAXIMUM_GAS_LIMIT_BLOCK))
 }
 
 impl Chain {
@@ -63,7 +64,8 @@ impl Chain {
         require(header.timestamp >= least, BlockError::Timestamp { have: header.timestamp, least })?;
         let want = spec.next_difficulty(parent, parent_total, header.timestamp);
         require(header.difficulty == want, BlockError::Difficulty { have: header.difficulty, want })?;
-        let (least, most) = gas_limit_bounds(spec, parent);
+        let any = (MINIMUM_GAS_LIMIT, MAXIMUM_GAS_LIMIT_BLOCK);
+        let (least, most) = if spec.has_cheats() { any } else { gas_limit_bounds(spec, parent) };
         let have = header.gas_limit;
         require((least..=most).contains(&have), BlockError::GasLimit { have, least, most })?;
         at_most("gas used", header.gas_used, header.gas_limit)?;
@@ -122,7 +124,9 @@ fn check_fork_fields(spec: &ChainSpec, header: &Header, parent: &Header) -> Resu
     ] {
         present(field, is, rules >= since)?;
     }
-    if let Some((have, want)) = header.base_fee_per_gas.zip(spec.next_base_fee(parent)) {
+    if let Some((have, want)) = header.base_fee_per_gas.zip(spec.next_base_fee(parent))
+        && !spec.has_cheats()
+    {
         same_quantity("baseFeePerGas", have, want)?;
     }
     if let Some((have, want)) = header.excess_blob_gas.zip(spec.next_excess_blob_gas(parent, header.timestamp)) {
@@ -146,7 +150,8 @@ pub(crate) fn check_body(spec: &ChainSpec, block: &SealedBlock<Block>, size: usi
         at_most("bytes", size as u64, MAX_BLOCK_SIZE as u64)?;
     }
     same_root("sha3Uncles", header.ommers_hash, body.calculate_ommers_root())?;
-    at_most("ommers", body.ommers.len() as u64, if spec.is_ethash(header) { MAX_OMMERS as u64 } else { 0 })?;
+    let most_ommers = if spec.is_ethash(header) { MAX_OMMERS as u64 } else { spec.has_cheats().into() };
+    at_most("ommers", body.ommers.len() as u64, most_ommers)?;
     present("withdrawals", body.withdrawals.is_some(), header.withdrawals_root.is_some())?;
     if let Some((have, want)) = header.withdrawals_root.zip(body.calculate_withdrawals_root()) {
         same_root("withdrawalsRoot", have, want)?;

@@ -2,17 +2,19 @@
 
 use crate::{
     MAX_NODES, Plan,
-    fabric::{Control, Fabric, POLL},
+    control::Control,
+    dev::Dev,
+    fabric::{Fabric, POLL},
 };
 use futures::future::{join_all, select_all};
 use nimble_chain::{Chain, ChainError, ChainSpec, SpecError};
-use nimble_node::{Node, NodeConfig, NodeError};
-use nimble_rpc::{Backend, HttpConfig, MinerCommand, Namespace, WsConfig, address_of};
+use nimble_node::{Node, NodeConfig, NodeError, client_name};
+use nimble_rpc::{Backend, DevnetControl, HttpConfig, MinerCommand, Mining, Namespace, WsConfig, address_of};
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
     sync::Arc,
-    time::{Duration, Instant},
+    time::{Duration, Instant, UNIX_EPOCH},
 };
 use tempfile::TempDir;
 
@@ -39,6 +41,8 @@ pub struct DevnetConfig {
     pub link_delay: Duration,
     /// Whether the miners run from the start.
     pub mine: bool,
+    /// Whether a plan with cheats mines a block in each block time, and not one for each transaction.
+    pub interval_mining: bool,
 }
 
 impl DevnetConfig {
@@ -53,6 +57,7 @@ impl DevnetConfig {
             vhosts: vec!["localhost".to_owned()],
             link_delay: Duration::ZERO,
             mine: true,
+            interval_mining: false,
         }
     }
 }
@@ -101,11 +106,18 @@ fn older_spec(plan: &Plan, dir: &Path) -> Option<ChainSpec> {
     (!matches!(Chain::init(dir, &older), Err(ChainError::GenesisMismatch { .. }))).then_some(older)
 }
 
+/// Tests count on the head being recent, so a genesis with cheats is dated when its data directory is made.
+fn genesis_time(dir: &Path) -> u64 {
+    let stored = Chain::open(dir, Default::default()).map(|chain| chain.spec().genesis_header().timestamp);
+    stored.unwrap_or_else(|_| UNIX_EPOCH.elapsed().unwrap_or_default().as_secs())
+}
+
 /// A running devnet. Call [`shutdown`](Self::shutdown) to stop it.
 pub struct Devnet {
     nodes: Vec<Node>,
-    fabric: Arc<Fabric>,
-    _temporary: Option<TempDir>,
+    /// Node 0's.
+    control: Control,
+    temporary: Option<TempDir>,
 }
 
 impl Devnet {
@@ -119,9 +131,12 @@ impl Devnet {
         let temporary = config.datadir.is_none().then(|| TempDir::with_prefix("nimble-devnet-"));
         let temporary = temporary.transpose().map_err(DevnetError::Datadir)?;
         let root = temporary.as_ref().map(|dir| dir.path().to_owned()).or(config.datadir.clone()).unwrap_or_default();
-        let spec = older_spec(plan, &node_dir(&root, 0)).unwrap_or(spec);
+        let first = node_dir(&root, 0);
+        let spec =
+            if plan.dev { plan.spec_at(genesis_time(&first))? } else { older_spec(plan, &first).unwrap_or(spec) };
         let fabric = Arc::new(Fabric::new(plan.clone(), config.link_delay));
-        let mut devnet = Self { nodes: Vec::new(), fabric, _temporary: temporary };
+        let dev = plan.dev.then(|| Dev::new(plan, fabric.clone()));
+        let mut devnet = Self { nodes: Vec::new(), control: Control { fabric, dev, index: 0 }, temporary };
         for _ in 0..plan.nodes {
             if let Err(error) = devnet.add_node(&config, &spec, &root).await {
                 devnet.shutdown().await;
@@ -129,11 +144,18 @@ impl Devnet {
             }
         }
         devnet.wait_until_ready(plan).await;
-        for node in devnet.nodes.iter().filter(|_| config.mine) {
-            // It fails only for a node that has died, which `failed` reports.
-            let _ = node.handle().control_miner(MinerCommand::Start(None));
-        }
+        devnet.start_mining(&config).await;
         Ok(devnet)
+    }
+
+    /// It fails only for a node that has died, which `failed` reports.
+    async fn start_mining(&self, config: &DevnetConfig) {
+        if let Some(dev) = &self.control.dev {
+            let on = if config.interval_mining { Mining::Every(config.plan.block_time) } else { Mining::Auto };
+            let _ = dev.start(if config.mine { on } else { Mining::Off }).await;
+        } else if config.mine {
+            self.nodes.iter().for_each(|node| _ = node.handle().control_miner(MinerCommand::Start(None)));
+        }
     }
 
     async fn add_node(&mut self, config: &DevnetConfig, spec: &ChainSpec, root: &Path) -> Result<(), DevnetError> {
@@ -161,10 +183,15 @@ impl Devnet {
         node.rpc.signers = plan.accounts.keys().to_vec();
         // Deployers that have one address on every chain are installed by such transactions.
         node.rpc.allow_unprotected_txs = true;
-        node.devnet = Some(Arc::new(Control { fabric: self.fabric.clone(), index }));
+        node.devnet = Some(Arc::new(Control { index, ..self.control.clone() }));
+        if let Some(dev) = &self.control.dev {
+            // Hardhat's network helpers refuse a node unless its name begins like anvil's or their own.
+            node.rpc.client_version = format!("anvil-compatible/{}", client_name());
+            (node.undone, node.temporary) = (Some(dev.undone.clone()), self.temporary.is_some());
+        }
 
         let node = Node::start(node).await.map_err(|cause| DevnetError::Node { index, cause })?;
-        self.fabric.join(node.handle());
+        self.control.fabric.join(node.handle());
         self.nodes.push(node);
         Ok(())
     }
@@ -189,7 +216,7 @@ impl Devnet {
 
     /// Cuts the links between groups of nodes, as `devnet_partition` does. No groups at all heal every link.
     pub async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), String> {
-        self.fabric.partition(groups).await.map_err(|error| error.to_string())
+        self.control.partition(groups.to_vec()).await
     }
 
     /// Completes, with its index, if a node dies.
@@ -199,6 +226,11 @@ impl Devnet {
 
     /// Stops every node, and removes a temporary data directory.
     pub async fn shutdown(self) {
+        if let Some(dev) = &self.control.dev
+            && let Err(error) = dev.stop(self.temporary.is_none()).await
+        {
+            tracing::warn!("edits that no block carries are lost: {error}");
+        }
         join_all(self.nodes.into_iter().map(Node::shutdown)).await;
     }
 }

@@ -1,10 +1,8 @@
-//! The links between a devnet's nodes, and the `devnet_` calls that act on them.
+//! The links between a devnet's nodes.
 
 use crate::Plan;
-use alloy_primitives::B256;
 use nimble_net::{Link, NodeId, node_id};
 use nimble_node::Handle;
-use nimble_rpc::{Answer, DevnetControl};
 use parking_lot::RwLock;
 use std::{
     sync::{Arc, Weak},
@@ -32,6 +30,8 @@ pub(crate) struct Fabric {
     ids: Vec<NodeId>,
     /// Weak, because each node's RPC server holds the fabric.
     nodes: RwLock<Vec<Weak<Handle>>>,
+    /// Each node's group in the last partition.
+    sides: RwLock<Vec<Option<usize>>>,
     /// Two partitions at once would leave a mix of both.
     changing: tokio::sync::Mutex<()>,
 }
@@ -39,15 +39,30 @@ pub(crate) struct Fabric {
 impl Fabric {
     pub(crate) fn new(plan: Plan, delay: Duration) -> Self {
         let ids = (0..plan.nodes).map(|index| node_id(&Plan::node_key(index))).collect();
-        Self { plan, delay, ids, nodes: RwLock::default(), changing: Default::default() }
+        let sides = RwLock::new(vec![None; plan.nodes]);
+        Self { plan, delay, ids, nodes: RwLock::default(), sides, changing: Default::default() }
     }
 
     pub(crate) fn join(&self, node: &Arc<Handle>) {
         self.nodes.write().push(Arc::downgrade(node));
     }
 
-    fn node(&self, index: usize) -> Result<Arc<Handle>, FabricError> {
+    pub(crate) fn node(&self, index: usize) -> Result<Arc<Handle>, FabricError> {
         self.nodes.read().get(index).and_then(Weak::upgrade).ok_or(FabricError::NotRunning(index))
+    }
+
+    pub(crate) fn nodes(&self) -> Result<Vec<Arc<Handle>>, FabricError> {
+        (0..self.plan.nodes).map(|index| self.node(index)).collect()
+    }
+
+    pub(crate) fn delay(&self) -> Duration {
+        self.delay
+    }
+
+    /// The nodes that no partition keeps from this one, itself included.
+    pub(crate) fn side_of(&self, index: usize) -> Vec<usize> {
+        let sides = self.sides.read();
+        (0..sides.len()).filter(|other| sides[*other] == sides[index]).collect()
     }
 
     /// Cuts the links between groups and restores those within. The nodes that no group names form one more.
@@ -63,7 +78,8 @@ impl Fabric {
             }
         }
         let _turn = self.changing.lock().await;
-        let nodes = (0..count).map(|index| self.node(index)).collect::<Result<Vec<_>, _>>()?;
+        let nodes = self.nodes()?;
+        self.sides.write().clone_from(&sides);
         let links = || (0..count).flat_map(|from| self.plan.peers(from).into_iter().map(move |to| (from, to)));
         for (from, to) in links() {
             let link = if sides[from] == sides[to] { Link::Up { delay: self.delay } } else { Link::Cut };
@@ -75,32 +91,5 @@ impl Fabric {
             tokio::time::sleep(POLL).await;
         }
         Ok(())
-    }
-}
-
-/// The devnet, as one of its nodes controls it.
-pub(crate) struct Control {
-    pub(crate) fabric: Arc<Fabric>,
-    pub(crate) index: usize,
-}
-
-impl DevnetControl for Control {
-    fn mine(&self, blocks: u64) -> Answer<'_, Vec<B256>> {
-        Box::pin(async move {
-            let node = self.fabric.node(self.index).map_err(|error| error.to_string())?;
-            let mut hashes = Vec::new();
-            for _ in 0..blocks {
-                hashes.push(node.mine().await?);
-            }
-            Ok(hashes)
-        })
-    }
-
-    fn partition(&self, groups: Vec<Vec<usize>>) -> Answer<'_, ()> {
-        Box::pin(async move { self.fabric.partition(&groups).await.map_err(|error| error.to_string()) })
-    }
-
-    fn heal(&self) -> Answer<'_, ()> {
-        self.partition(Vec::new())
     }
 }

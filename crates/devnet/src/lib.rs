@@ -6,7 +6,9 @@
 
 mod accounts;
 mod contracts;
+mod control;
 mod dashboard;
+mod dev;
 mod devnet;
 mod export;
 mod fabric;

@@ -1,12 +1,15 @@
 //! What a devnet is, wherever it runs.
 
 use crate::{Accounts, contracts};
-use alloy_primitives::{U256, keccak256, utils::Unit};
+use alloy_primitives::{Address, U256, keccak256, utils::Unit};
 use nimble_chain::{ChainSpec, SpecError};
 use nimble_rpc::address_of;
 use secp256k1::SecretKey;
 use serde_json::{Map, Value, json};
-use std::{collections::BTreeSet, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 /// A devnet's chain id, by default.
 pub const CHAIN_ID: u64 = 31337;
@@ -101,12 +104,11 @@ impl Plan {
             config["nimble"] = json!({ "maxDelayMs": self.max_delay_ms, "commitDepth": self.commit_depth });
             self.ageing_threshold.iter().for_each(|threshold| config["nimble"]["ageingThreshold"] = json!(threshold));
         }
-        let funded = json!({ "balance": self.balance });
-        let mut alloc: Map<_, _> =
-            self.accounts.keys().iter().map(|key| (address_of(key).to_string(), funded.clone())).collect();
-        for (address, code) in contracts::standard().into_iter().filter(|_| self.contracts) {
-            alloc.insert(address.to_string(), json!({ "balance": "0x0", "nonce": "0x1", "code": code }));
+        if self.dev {
+            config["nimbleCheats"] = json!(true);
         }
+        let alloc: Map<_, _> =
+            self.alloc().into_iter().map(|(address, account)| (address.to_string(), account)).collect();
         json!({
             "config": config,
             "difficulty": "0x1",
@@ -114,6 +116,21 @@ impl Plan {
             "gasLimit": format!("{:#x}", self.gas_limit),
             "alloc": alloc,
         })
+    }
+
+    pub(crate) fn alloc(&self) -> BTreeMap<Address, Value> {
+        let funded = self.accounts.keys().iter().map(|key| (address_of(key), json!({ "balance": self.balance })));
+        let contracts = contracts::standard().into_iter().filter(|_| self.contracts);
+        funded
+            .chain(contracts.map(|(at, code)| (at, json!({ "balance": "0x0", "nonce": "0x1", "code": code }))))
+            .collect()
+    }
+
+    /// The rules, with a genesis of this Unix time.
+    pub(crate) fn spec_at(&self, time: u64) -> Result<ChainSpec, SpecError> {
+        let mut genesis = self.genesis();
+        genesis["timestamp"] = json!(time);
+        ChainSpec::from_json(&genesis.to_string())
     }
 
     pub(crate) fn spec(&self) -> Result<ChainSpec, SpecError> {

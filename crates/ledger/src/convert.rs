@@ -2,8 +2,8 @@
 
 use alloy_consensus::{Header, Transaction as _};
 use alloy_eips::eip2718::Encodable2718;
-use alloy_primitives::{Address, B256, U256};
-use nimble_chain::{AccountChange, AccountSummary, Chain, StoredBlock, Tx, declared_dependencies};
+use alloy_primitives::{Address, B256, U256, map::AddressMap};
+use nimble_chain::{AccountChange, AccountSummary, Chain, Change, StoredBlock, Tx, declared_dependencies};
 use nimble_protocol::{self as protocol, AccountState, Slot, Transaction};
 use std::sync::Arc;
 
@@ -48,6 +48,11 @@ pub fn account(address: Address, summary: AccountSummary) -> AccountState {
     AccountState { nonce: summary.nonce, balance: summary.balance, has_code }
 }
 
+/// Describes what became of an account.
+pub fn account_change(&AccountChange { address, before, after }: &AccountChange) -> protocol::AccountChange {
+    protocol::AccountChange { address, before: account(address, before), after: account(address, after) }
+}
+
 /// Under any fork up to Osaka.
 fn is_precompile(address: Address) -> bool {
     address[..18] == [0; 18] && matches!(u16::from_be_bytes([address[18], address[19]]), 0x01..=0x11 | 0x100)
@@ -74,10 +79,14 @@ pub fn block(
     mut pooled: impl Iterator<Item = Option<Arc<Transaction>>>,
 ) -> Arc<protocol::Block> {
     let transaction = |tx: &Tx| pooled.next().flatten().unwrap_or_else(|| describe_any(chain, tx.clone()));
-    let change = |change: &AccountChange| protocol::AccountChange {
-        address: change.address,
-        before: account(change.address, change.before),
-        after: account(change.address, change.after),
+    // The protocol takes each nonce between before and after for one that the block used up.
+    let edits = chain.spec().edits(&block.ommers).unwrap_or_default().into_iter();
+    let nonces: AddressMap<u64> = edits
+        .filter_map(|it| if let Change::Nonce(nonce) = it.change { Some((it.address, nonce)) } else { None })
+        .collect();
+    let change = |&AccountChange { address, before, after }: &AccountChange| {
+        let nonce = nonces.get(&address).copied().unwrap_or(before.nonce);
+        account_change(&AccountChange { address, before: AccountSummary { nonce, ..before }, after })
     };
     Arc::new(protocol::Block {
         header: header(chain, block.hash, &block.header, block.total_difficulty),

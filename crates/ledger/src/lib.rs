@@ -10,6 +10,6 @@ mod convert;
 mod pull;
 mod terms;
 
-pub use convert::{account, block, describe, describe_any, header, signed};
+pub use convert::{account, account_change, block, describe, describe_any, header, signed};
 pub use pull::Pull;
 pub use terms::{terms, validity};

@@ -15,6 +15,11 @@ pub fn terms(chain: &Chain, block: B256) -> Option<Terms> {
     let mut terms = Terms::default();
     terms.block = block;
     terms.gas_limit = header.gas_limit;
+    if spec.has_cheats() {
+        // Under `maxPromiseGas` the node promises nothing, and only the block builder heeds the limit.
+        let chosen = chain.next_block().gas_limit.unwrap_or(header.gas_limit);
+        terms.gas_limit = chosen.max(spec.nimble().map_or(0, |section| section.max_promise_gas));
+    }
     terms.bytes = MAX_BODY_SIZE as u64;
     terms.usual_tip = USUAL_TIP;
     terms.least_cap = if spec.genesis().config.london_block.is_some() { LEAST_BASE_FEE } else { 0 };
@@ -25,7 +30,7 @@ pub fn terms(chain: &Chain, block: B256) -> Option<Terms> {
 /// Under which rules a block can hold a transaction.
 pub fn validity(chain: &Chain, committed: &Terms, head: &Terms, transaction: &Transaction) -> Option<Validity> {
     let (spec, tx) = (chain.spec(), signed(transaction));
-    if is_contract(chain, committed.block, transaction.sender)? {
+    if !spec.has_cheats() && is_contract(chain, committed.block, transaction.sender)? {
         return Some(Validity::Ended);
     }
     let answers = |block: B256| {

@@ -84,7 +84,7 @@ impl Handle {
         })
     }
 
-    async fn ask_importer<T>(&self, task: impl FnOnce(Reply<T>) -> Task) -> Result<T, Unavailable> {
+    pub(crate) async fn ask_importer<T>(&self, task: impl FnOnce(Reply<T>) -> Task) -> Result<T, Unavailable> {
         let (reply, answer) = oneshot::channel();
         self.importer.send(task(reply)).map_err(|_| Unavailable::Stopping)?;
         answer.await.map_err(|_| Unavailable::Stopping)
@@ -96,7 +96,7 @@ impl Handle {
 }
 
 /// [`Backend`] gives its errors as text.
-fn text(error: impl ToString) -> String {
+pub(crate) fn text(error: impl ToString) -> String {
     error.to_string()
 }
 
@@ -158,6 +158,8 @@ impl Backend for Handle {
             let basis = (self.chain().head().hash, self.mirror.version());
             if let Some(((head, version), block)) = cached.as_ref()
                 && (*head == basis.0 && *version >= wanted && block.header.timestamp >= asked_at)
+                // A cheat changes it without a new head or pool.
+                && !self.chain.spec().has_cheats()
             {
                 return Ok(block.clone());
             }

@@ -1,3 +1,4 @@
+use crate::Undone;
 use alloy_primitives::{Address, Bytes};
 use nimble_chain::{ChainError, ChainOptions, StorageError};
 use nimble_net::{NetConfig, NetError};
@@ -75,6 +76,12 @@ pub struct NodeConfig {
     pub rpc: RpcConfig,
     /// The devnet that it is part of.
     pub devnet: Option<Arc<dyn DevnetControl>>,
+    /// What that devnet's cheats took back.
+    #[doc(hidden)]
+    pub undone: Option<Arc<Undone>>,
+    /// Whether the data directory goes with the process, so that nothing need wait for the disk.
+    #[doc(hidden)]
+    pub temporary: bool,
 }
 
 impl NodeConfig {
@@ -101,6 +108,8 @@ impl NodeConfig {
             miner: MinerConfig::default(),
             rpc: RpcConfig { client_version: client_name(), ..RpcConfig::default() },
             devnet: None,
+            undone: None,
+            temporary: false,
         }
     }
 }

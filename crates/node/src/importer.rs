@@ -1,6 +1,7 @@
 //! The thread that changes the chain. It takes its `messages` in `turn`, has blocks go to the `store`, its peers' and its
 //! own, and runs the miner in between.
 
+mod cheats;
 mod imports;
 mod messages;
 mod skew;
@@ -8,6 +9,6 @@ mod store;
 mod turn;
 
 pub(crate) use imports::Imports;
-pub(crate) use messages::{BlockError, Task};
+pub(crate) use messages::{BlockError, Cheat, Task};
 pub(crate) use store::Importer;
 pub(crate) use turn::run;

@@ -12,6 +12,7 @@
 //! The last two have a lower `priority`. Readers use the chain's and the journal's snapshots, and block none of them.
 
 mod backend;
+mod cheats;
 mod clock;
 mod config;
 mod engine;
@@ -24,6 +25,8 @@ mod priority;
 mod telemetry;
 
 pub use backend::Handle;
+#[doc(hidden)]
+pub use cheats::{Contents, Snapshot, Undone};
 pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_name};
 pub use node::Node;
 #[doc(hidden)]

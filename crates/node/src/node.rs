@@ -13,6 +13,7 @@ use crossbeam_channel::unbounded;
 use nimble_chain::Chain;
 use nimble_net::{NetConfig, Network};
 use nimble_rpc::RpcServer;
+use nimble_storage::Durability;
 use std::{
     io,
     net::SocketAddr,
@@ -52,9 +53,10 @@ fn spawn(name: &str, end: &watch::Sender<bool>, work: impl FnOnce() + Send + 'st
 impl Node {
     /// Opens the data directory, restores the pool, and starts the network, the miner and the RPC server.
     pub async fn start(config: NodeConfig) -> Result<Self, NodeError> {
-        let chain = Chain::open(&config.datadir, config.chain.clone())?;
+        let durability = if config.temporary { Durability::Temporary } else { Durability::Synced };
+        let chain = Chain::open_with(&config.datadir, config.chain.clone(), durability)?;
         let mining = Mining::new(chain.spec(), config.miner).map_err(|error| NodeError::Miner(error.to_string()))?;
-        let (mining, log) = (Arc::new(mining), Arc::new(Log::open(&config.datadir)?));
+        let (mining, log) = (Arc::new(mining), Arc::new(Log::open(&config.datadir, durability)?));
         let (mirror, imports, waiters): (Arc<Mirror>, Arc<Imports>, Arc<Waiters>) = Default::default();
         let ((mailbox, inbox), (to_importer, tasks), (to_journal, batches)) =
             (Mailbox::new(), unbounded(), unbounded());
@@ -74,14 +76,15 @@ impl Node {
         let network_id = config.network_id.unwrap_or(chain.spec().chain_id());
         let network = Network::start(NetConfig { network_id, nimble: section, ..config.net }, host.clone()).await?;
 
-        let surroundings = Surroundings { section, clock, mirror: mirror.clone(), imports: imports.clone() };
+        let undone = config.undone.clone();
+        let surroundings = Surroundings { section, clock, mirror: mirror.clone(), imports: imports.clone(), undone };
         let recorder = Recorder::new(section, log.last_cursor(), to_journal);
         let engine = Engine::new(protocol, surroundings, network.clone(), recorder);
         let writer = {
             let (log, waiters, mailbox) = (log.clone(), waiters.clone(), mailbox.clone());
             move || write_batches(section, &log, &waiters, &mailbox, &batches)
         };
-        let importer = Importer::new(chain.clone(), mailbox.clone(), imports, network.clone());
+        let importer = Importer::new(chain.clone(), mailbox.clone(), imports, network.clone(), config.undone);
         let fake_pow = config.chain.fake_pow;
         let miner =
             Miner::new(chain.clone(), mining.clone(), mailbox.clone(), mirror.clone(), to_importer.clone(), fake_pow);

@@ -5,6 +5,7 @@
 pub(crate) mod algorithm_2;
 mod chain;
 pub(crate) mod commit;
+pub(crate) mod edits;
 mod fees;
 mod tree;
 

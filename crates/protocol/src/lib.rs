@@ -56,6 +56,8 @@ pub use nimble_api::{Balances, Color, EventKind, Health, NimbleSection, Stage, S
 pub use output::{Message, Output};
 pub use params::Params;
 pub use peer::PeerId;
+#[doc(hidden)]
+pub use protocol::Saved;
 pub use protocol::{Protocol, Usage};
 pub use record::Record;
 pub use refusal::Refusal;

@@ -49,6 +49,16 @@ impl Outbox {
         self.outputs.extend(ids.into_iter().filter_map(|id| Some(Output::Save(Record::of(id, pool.get(id)?)))));
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.outputs.len()
+    }
+
+    /// Drops all that peers and users would hear of, after the first `count` outputs.
+    pub(crate) fn keep_only_records_after(&mut self, count: usize) {
+        let later = self.outputs.split_off(count).into_iter();
+        self.outputs.extend(later.filter(|output| matches!(output, Output::Save(_) | Output::Forget(..))));
+    }
+
     pub(crate) fn pop(&mut self) -> Option<Output> {
         let output = self.outputs.pop_front();
         if output.is_none() {

@@ -39,6 +39,11 @@ impl Promises {
         self.epoch_ms = unix_ms;
     }
 
+    /// Forgets every timer and the room, for a pool that starts again.
+    pub(crate) fn restart(&mut self) {
+        *self = Self { epoch_ms: self.epoch_ms, ..Self::default() };
+    }
+
     /// Forgets an account that the pool has closed.
     pub(crate) fn forget_account(&mut self, address: Address) {
         self.agenda.set_blocked(address, false);

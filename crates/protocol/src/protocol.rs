@@ -1,8 +1,10 @@
 //! The inputs and outputs, and the order in which the parts run.
 
 mod blocks;
+mod cheats;
 mod queries;
 
+pub use cheats::Saved;
 pub use queries::Usage;
 
 use crate::{

@@ -29,6 +29,8 @@ pub(crate) enum Reason {
     OneInFlight,
     #[error("gas: it asks for more than the {0} that can be promised, so commit decides")]
     Gas(u64),
+    #[error("cheat: an edit of its sender's account has not committed")]
+    Edited,
     #[error("health: this node has not been healthy for a whole window")]
     Health,
     #[error("window: one of its conditions has not yet held for a whole window")]

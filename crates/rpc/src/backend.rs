@@ -1,5 +1,6 @@
 //! What the RPC server needs from the node, beside the chain.
 
+use crate::Cheats;
 use alloy_primitives::{Address, B64, B256, Bytes, U256};
 use futures::{StreamExt, future::BoxFuture, stream::FuturesOrdered};
 use nimble_api::{Balances, EventFilter, EventPage, Health, Status};
@@ -155,4 +156,9 @@ pub trait DevnetControl: Send + Sync + 'static {
     fn partition(&self, groups: Vec<Vec<usize>>) -> Answer<'_, ()>;
     /// Restores every link.
     fn heal(&self) -> Answer<'_, ()>;
+    /// Its cheats, if its genesis allows them.
+    #[doc(hidden)]
+    fn cheats(&self) -> Option<Arc<dyn Cheats>> {
+        None
+    }
 }

@@ -1,7 +1,7 @@
 //! What every method can reach.
 
 use crate::{
-    Backend, RpcConfig,
+    Backend, Cheats, RpcConfig,
     error::{Error, Result},
     fee_oracle::FeeOracle,
     filters::Filters,
@@ -12,12 +12,15 @@ use crate::{
 };
 use nimble_chain::Chain;
 use std::{sync::Arc, time::Duration};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{Mutex, Semaphore, SemaphorePermit};
 use tokio_util::{sync::CancellationToken, task::task_tracker::TaskTrackerToken};
 
 pub(crate) struct Context {
     pub(crate) chain: Arc<Chain>,
     pub(crate) backend: Arc<dyn Backend>,
+    pub(crate) cheats: Option<Arc<dyn Cheats>>,
+    /// Held from choosing an impersonated sender's nonce until the pool has the transaction.
+    pub(crate) impersonating: Mutex<()>,
     pub(crate) signers: Vec<Signer>,
     pub(crate) client_version: String,
     pub(crate) allow_unprotected_txs: bool,
@@ -39,12 +42,15 @@ impl Context {
         config: &RpcConfig,
         chain: Arc<Chain>,
         backend: Arc<dyn Backend>,
+        cheats: Option<Arc<dyn Cheats>>,
         stop: CancellationToken,
         alive: TaskTrackerToken,
     ) -> Self {
         Self {
+            cheats: cheats.filter(|_| chain.spec().has_cheats()),
             chain,
             backend,
+            impersonating: Mutex::new(()),
             signers: config.signers.iter().copied().map(Signer::new).collect(),
             client_version: config.client_version.clone(),
             allow_unprotected_txs: config.allow_unprotected_txs,

@@ -1,6 +1,6 @@
 //! The `eth_` namespace.
 
-mod accounts;
+pub(crate) mod accounts;
 mod blocks;
 mod calls;
 mod fees;

@@ -10,15 +10,15 @@ use crate::{
 };
 use alloy_consensus::Header;
 use alloy_evm::{
-    EthEvmFactory, Evm, EvmEnv, EvmFactory,
+    EthEvmFactory, Evm, EvmEnv, EvmFactory, FromRecoveredTx,
     eth::EthEvmContext,
     overrides::{apply_block_overrides, apply_state_overrides},
     precompiles::PrecompilesMap,
     rpc::TryIntoTxEnv,
 };
-use alloy_primitives::{Address, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use alloy_rpc_types_eth::{AccessListResult, BlockOverrides, TransactionRequest, state::StateOverride};
-use nimble_chain::{ChainSpec, State};
+use nimble_chain::{Chain, ChainSpec, State, StoredBlock};
 use revm::{
     Inspector,
     context::{
@@ -62,7 +62,29 @@ pub(crate) fn check_request(request: &TransactionRequest, chain_id: u64) -> Resu
     request.input.unique_input().map(drop).map_err(Error::failed)
 }
 
+/// Fails as a call would, if the transaction is in the local chain and failed there.
+pub(crate) fn check_success(chain: &Chain, hash: B256) -> Result<()> {
+    let Some(place) = chain.transaction_location(hash) else { return Ok(()) };
+    let failed =
+        chain.receipts(place.block_hash).is_some_and(|all| all.get(place.index).is_some_and(|it| !it.status()));
+    let Some(block) = chain.block(place.block_hash).filter(|_| failed) else { return Ok(()) };
+    let mut call = Call::in_block(chain, &block, place.index)?;
+    block.transactions.get(place.index).inspect(|tx| call.tx = TxEnv::from_recovered_tx(tx.inner(), tx.signer()));
+    call.output().map(drop)
+}
+
 impl Call {
+    /// No transaction yet, on the state before one of a block's.
+    fn in_block(chain: &Chain, block: &StoredBlock, index: usize) -> Result<Self> {
+        Ok(Self {
+            db: CacheDB::new(chain.state_before(block, index)?),
+            env: chain.spec().evm_env(&block.header),
+            tx: TxEnv::default(),
+            moved_precompiles: Vec::new(),
+            estimate_ceiling: 0,
+        })
+    }
+
     /// An unsigned call. As in Geth, its nonce is not checked, any account may send it, and it may offer no fee.
     pub(crate) fn new(
         spec: &ChainSpec,

@@ -8,6 +8,7 @@
 
 mod admin;
 mod backend;
+mod cheats;
 mod config;
 mod context;
 mod debug;
@@ -42,6 +43,8 @@ mod workers;
 pub use backend::{
     Answer, Backend, DevnetControl, Milestone, MinerCommand, MinerState, NodeDescription, PeerDescription, PoolContent,
 };
+#[doc(hidden)]
+pub use cheats::{CheatAnswer, CheatError, Cheats, Choice, Dropped, Impersonation, Instance, Mining};
 pub use config::{HttpConfig, Namespace, RpcConfig, ServerError, UnknownNamespace, WsConfig};
 pub use server::RpcServer;
 pub use signer::{address_of, sign_transaction};

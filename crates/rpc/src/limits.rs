@@ -75,5 +75,17 @@ pub(crate) const MAX_FEE_HISTORY_BLOCKS: u64 = 1_024;
 pub(crate) const MAX_FEE_PERCENTILES: usize = 100;
 /// The blocks in one `devnet_mine`.
 pub(crate) const MAX_MINED_BLOCKS: u64 = 10_000;
+/// The blocks that one cheat mines.
+pub(crate) const MAX_CHEAT_BLOCKS: u64 = 100_000;
+/// The latest time that a cheat may set. JavaScript holds it, and the blocks after it, in a number.
+pub(crate) const MAX_TIME: u64 = 1 << 52;
+/// The highest base fee that a cheat may set. Full blocks can raise it a good way before it leaves 64 bits.
+pub(crate) const MAX_BASE_FEE: u64 = 1 << 60;
+/// The accounts that are impersonated by name.
+pub(crate) const MAX_IMPERSONATED: usize = 65_536;
+/// The JSON of a state to load, once unpacked.
+pub(crate) const MAX_DUMP_BYTES: usize = 256 << 20;
+/// The slots that are tried for a token's balance or allowance.
+pub(crate) const MAX_TOKEN_SLOTS: usize = 64;
 /// The outside miners whose `eth_submitHashrate` is remembered.
 pub(crate) const MAX_REMOTE_MINERS: usize = 1_024;

@@ -1,6 +1,10 @@
 //! Reads a call's arguments into a tuple, by Geth's rules.
 
-use crate::error::{Error, Result};
+use crate::{
+    cheats::Quantity,
+    error::{Error, Result},
+};
+use alloy_primitives::U256;
 use jsonrpsee::types::Params;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
@@ -39,15 +43,23 @@ fn split<'a>(params: &'a Params<'_>, most: usize) -> Result<Vec<&'a RawValue>> {
 
 fn argument<T: DeserializeOwned + 'static>(values: &[&RawValue], index: usize) -> Result<T> {
     let json = values.get(index).map_or("null", |value| value.get());
-    // alloy would read "10" as a decimal number or as bytes. Only free text may look like that.
-    let is_text = [TypeId::of::<String>(), TypeId::of::<serde_json::Value>()].contains(&TypeId::of::<T>());
-    if !is_text && is_bare_hex(json) {
+    // alloy would read "10" as a decimal number or as bytes.
+    if !takes_any_text::<T>() && is_bare_hex(json) {
         return Err(Error::params(format_args!("invalid argument {index}: hex string without 0x prefix")));
     }
     serde_json::from_str(json).map_err(|cause| match json {
         "null" => Error::params(format_args!("missing value for required argument {index}")),
         _ => Error::params(format_args!("invalid argument {index}: {cause}")),
     })
+}
+
+/// Free text, or a cheat's number, which may be decimal.
+fn takes_any_text<T: 'static>() -> bool {
+    fn is<T: 'static, U: 'static>() -> bool {
+        [TypeId::of::<Quantity<U>>(), TypeId::of::<Option<Quantity<U>>>()].contains(&TypeId::of::<T>())
+    }
+    let is_text = [TypeId::of::<String>(), TypeId::of::<serde_json::Value>()].contains(&TypeId::of::<T>());
+    is_text || is::<T, u32>() || is::<T, u64>() || is::<T, U256>()
 }
 
 fn is_bare_hex(json: &str) -> bool {

@@ -1,7 +1,7 @@
 //! Starts and stops the listeners.
 
 use crate::{
-    Backend, DevnetControl, Namespace, RpcConfig, ServerError, admin,
+    Backend, DevnetControl, Namespace, RpcConfig, ServerError, admin, cheats,
     context::Context,
     debug, devnet, discover, eth,
     limits::SHUTDOWN_TIMEOUT,
@@ -37,7 +37,8 @@ impl RpcServer {
         devnet: Option<Arc<dyn DevnetControl>>,
     ) -> Result<Self, ServerError> {
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
-        let context = Arc::new(Context::new(&config, chain, backend, stop.clone(), tasks.token()));
+        let cheats = devnet.as_ref().and_then(|devnet| devnet.cheats());
+        let context = Arc::new(Context::new(&config, chain, backend, cheats, stop.clone(), tasks.token()));
         let mut server = Self { http_addr: None, ws_addr: None, stop: stop.clone().drop_guard(), tasks: tasks.clone() };
         match server.listen(config, Shared { context, stop, tasks }, devnet).await {
             Ok(()) => Ok(server),
@@ -132,6 +133,10 @@ impl Namespaces {
                 described.extend(methods.method_names());
             }
             versions.insert(namespace.to_string(), "1.0");
+        }
+        if self.context.cheats.is_some() && api.contains(&Namespace::Devnet) {
+            cheats::register(&mut module);
+            versions.extend(cheats::NAMESPACES.map(|name| (name.to_owned(), "1.0")));
         }
         module.quick("rpc_modules", move |_, ()| Ok(versions.clone()));
         discover::register(&mut module, described);

@@ -106,7 +106,7 @@ impl View {
             Source::Stored(hash) => hash,
             Source::Pending(built) => return Ok(built.state()),
         };
-        self.chain.state(*hash).ok_or_else(|| unreadable("state", hash))
+        self.chain.edited_state(*hash).ok_or_else(|| unreadable("state", hash))
     }
 }
 

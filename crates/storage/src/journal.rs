@@ -3,7 +3,7 @@
 
 use crate::{
     error::{Result, StorageError},
-    store::{Lock, check_schema, hash, last_number, lock, map, number, scan},
+    store::{Durability, Lock, check_schema, hash, last_number, lock, map, number, scan},
 };
 use alloy_primitives::B256;
 use signet_libmdbx::{Database, DatabaseFlags, Environment, Rw, TxUnsync, WriteFlags};
@@ -68,8 +68,14 @@ pub struct Journal {
 impl Journal {
     /// Opens the journal in a directory, creating both if need be. It keeps the last `kept_events` events.
     pub fn open(dir: &Path, kept_events: u64) -> Result<Self> {
+        Self::open_with(dir, kept_events, Durability::Synced)
+    }
+
+    /// The same, with a choice of durability.
+    #[doc(hidden)]
+    pub fn open_with(dir: &Path, kept_events: u64, durability: Durability) -> Result<Self> {
         let _lock = lock(dir)?;
-        let env = map(dir)?;
+        let env = map(dir, durability)?;
         let tx = env.begin_rw_unsync()?;
         let table = |name| tx.create_db(Some(name), DatabaseFlags::empty());
         let meta = table("meta")?;

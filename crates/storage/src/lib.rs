@@ -21,5 +21,5 @@ pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
-pub use store::{Snapshot, Store, Writer};
+pub use store::{Durability, Snapshot, Store, Writer};
 pub use trie::Root;

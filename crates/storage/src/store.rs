@@ -4,8 +4,8 @@ use crate::error::{Result, StorageError};
 use alloy_primitives::B256;
 use parking_lot::Mutex;
 use signet_libmdbx::{
-    Database, DatabaseFlags, Environment, EnvironmentFlags, Geometry, MdbxError, Ro, Rw, TxUnsync, WriteFlags,
-    sys::PageSize,
+    Database, DatabaseFlags, Environment, EnvironmentFlags, Geometry, MdbxError, Mode, Ro, Rw, SyncMode, TxUnsync,
+    WriteFlags, sys::PageSize,
 };
 use std::{
     borrow::Cow,
@@ -48,6 +48,17 @@ pub(crate) struct Tables {
     pub(crate) code: Database,
 }
 
+/// Whether commits wait for the disk.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Durability {
+    /// They do.
+    #[default]
+    Synced,
+    /// They do not, since the directory goes with the process.
+    Temporary,
+}
+
 /// The chain database of one node.
 #[derive(Debug)]
 pub struct Store {
@@ -77,8 +88,14 @@ impl Store {
 
     /// Opens the database in a directory, creating both if need be, and locks it.
     pub fn open(dir: &Path) -> Result<Self> {
+        Self::open_with(dir, Durability::Synced)
+    }
+
+    /// The same, with a choice of durability.
+    #[doc(hidden)]
+    pub fn open_with(dir: &Path, durability: Durability) -> Result<Self> {
         let lock = lock(dir)?;
-        let env = map(dir)?;
+        let env = map(dir, durability)?;
         let tables = create_tables(&env)?;
         let last_pack = last_number(&env.begin_ro_unsync()?.cursor(tables.packs)?.last()?)?;
         Ok(Self { env, tables, next_pack: AtomicU64::new(last_pack + 1), writer: Mutex::new(()), _lock: lock })
@@ -124,16 +141,17 @@ pub(crate) fn check_schema(tx: &TxUnsync<Rw>, meta: Database, supported: u64) ->
     }
 }
 
-pub(crate) fn map(dir: &Path) -> Result<Environment> {
+pub(crate) fn map(dir: &Path, durability: Durability) -> Result<Environment> {
     let used = fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len());
     let share = if OPENED.fetch_add(1, Ordering::Relaxed) < LARGE_MAPS { LARGE_MAP } else { SMALL_MAP };
     let mut size = share.max((2 * used).next_power_of_two());
+    let sync_mode = if durability == Durability::Synced { SyncMode::Durable } else { SyncMode::UtterlyNoSync };
     loop {
         let opened = Environment::builder()
             .set_max_dbs(16)
             .set_max_readers(MAX_READERS)
             .set_dp_reserve_limit(64)
-            .set_flags(EnvironmentFlags { no_rdahead: true, ..Default::default() })
+            .set_flags(EnvironmentFlags { no_rdahead: true, mode: Mode::ReadWrite { sync_mode }, ..Default::default() })
             .set_geometry(Geometry {
                 size: Some(0..usize::try_from(size).unwrap_or(1 << 30)),
                 growth_step: Some(GROWTH_STEP),

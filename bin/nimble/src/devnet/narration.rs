@@ -62,14 +62,15 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
         None => "never promised".to_owned(),
     };
     let commit = block_time * (spec.commit_depth() + 1) as f64;
+    let (pace, commit) = match (plan.dev, config.interval_mining) {
+        (true, false) => ("a block for each transaction".to_owned(), format!("under {} blocks", spec.commit_depth())),
+        _ => (format!("a block about every {block_time} s"), format!("in about {commit:.0} s")),
+    };
+    let danger = if plan.dev { "Cheats are on" } else { "Mining is simulated" };
     let mut lines = vec![
-        format!(
-            "NimbleChain devnet: {}, chain id {}, a block about every {block_time} s",
-            count(plan.nodes, "node"),
-            plan.chain_id
-        ),
-        format!("A payment is {promise} and commits in about {commit:.0} s."),
-        "Mining is simulated and anyone can forge a block, so this is for trusted networks only.".to_owned(),
+        format!("NimbleChain devnet: {}, chain id {}, {pace}", count(plan.nodes, "node"), plan.chain_id),
+        format!("A payment is {promise} and commits {commit}."),
+        format!("{danger} and anyone can forge a block, so this is for trusted networks only."),
     ];
     if !plan.baseline && config.link_delay.as_millis() >= plan.max_delay_ms.into() {
         lines.push("The links take D or longer, so nodes are unhealthy and promise nothing.".to_owned());
@@ -88,8 +89,11 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
         true => String::new(),
         false => format!(" --key {}", hex::encode_prefixed(keys[0].secret_bytes())),
     };
-    lines.push("\nTry, in another terminal".to_owned());
-    lines.push(format!("  {program} pay --rpc http://{first} --payee-rpc http://{last}{payer}"));
+    // `pay` follows a payment until it commits, which takes blocks.
+    if !plan.dev {
+        lines.push("\nTry, in another terminal".to_owned());
+        lines.push(format!("  {program} pay --rpc http://{first} --payee-rpc http://{last}{payer}"));
+    }
     lines.extend(dashboard.map(|at| format!("\nDashboard  http://{at}")));
     lines.push("\nReady. Ctrl-C stops the devnet. As node 0 sees it:".to_owned());
     lines.join("\n")

@@ -28,6 +28,7 @@ pub(super) struct GenesisFile {
     pub(super) gas_used: u64,
     pub(super) seal: Seal,
     pub(super) nimble: Option<NimbleSection>,
+    pub(super) cheats: bool,
     /// The file less its allocation, which the database holds as state.
     pub(super) without_alloc: String,
 }
@@ -38,7 +39,7 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
     let alloc = top.object("alloc")?;
     let without_alloc = top.to_json();
     let mut section = top.object("config")?.ok_or_else(|| top.error("config", "is missing"))?;
-    if let Some(field) = ["nimble", "poisson", "ethash"].iter().find_map(|name| top.take(name)) {
+    if let Some(field) = ["nimble", "poisson", "ethash", "nimbleCheats"].iter().find_map(|name| top.take(name)) {
         return Err(field.error("belongs inside `config`"));
     }
 
@@ -49,6 +50,10 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
     let mut config = config(&mut section)?;
     let seal = seal(&mut section, &mut config)?;
     let nimble = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?;
+    let cheats = section.optional("nimbleCheats")?.unwrap_or_default();
+    if cheats && seal == Seal::Ethash {
+        return Err(section.error("nimbleCheats", "needs the `poisson` seal"));
+    }
     for field in section.into_fields() {
         check_unknown(&field, stored)?;
     }
@@ -78,7 +83,7 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         ..Default::default()
     };
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
-    Ok(GenesisFile { genesis, gas_used, seal, nimble, without_alloc })
+    Ok(GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc })
 }
 
 fn within(object: &Object<'_>, name: &str, value: u64, range: RangeInclusive<u64>) -> Result<u64, SpecError> {

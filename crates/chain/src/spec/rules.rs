@@ -64,6 +64,8 @@ impl ChainSpec {
         let spec = self.spec_id(header);
         let blobs = self.blob_params(header.timestamp).filter(|_| spec >= SpecId::CANCUN);
         let mut cfg = CfgEnv::new_with_spec(spec).with_chain_id(self.chain_id());
+        // A contract may be impersonated.
+        cfg.disable_eip3607 = self.cheats;
         if let Some(blobs) = blobs {
             cfg.set_max_blobs_per_tx(blobs.max_blobs_per_tx);
         }
@@ -166,10 +168,10 @@ impl ChainSpec {
         self.seal == Seal::Ethash && !self.is_proof_of_stake(header)
     }
 
-    /// The miner's reward, ommers aside.
+    /// The miner's reward, ommers aside. With cheats there is none, as tests expect a coinbase to get only tips.
     pub(crate) fn block_reward(&self, header: &Header) -> Option<u128> {
         let ether = match self.spec_id(header) {
-            _ if self.is_proof_of_stake(header) => return None,
+            _ if self.is_proof_of_stake(header) || self.cheats => return None,
             spec if spec >= SpecId::PETERSBURG => 2,
             SpecId::BYZANTIUM => 3,
             _ => 5,

@@ -3,7 +3,11 @@
 use crate::telemetry::Gauges;
 use alloy_primitives::{Address, B256};
 use crossbeam_channel::{Receiver, Sender};
-use nimble_protocol::{Age, Balances, Block, Header, Health, Message, PeerId, Refusal, Selection, Status, Transaction};
+use nimble_protocol::{
+    AccountChange, Age, Balances, Block, Header, Health, Message, PeerId, Refusal, Saved, Selection, Status,
+    Transaction,
+};
+use nimble_rpc::Dropped;
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -40,6 +44,7 @@ pub(crate) enum Component {
     State,
     Journal,
     Clock,
+    GasLimit,
 }
 
 /// From the node's other threads.
@@ -69,7 +74,26 @@ pub(crate) enum Command {
         gas_used: u64,
         reply: Sender<(Selection, Transactions)>,
     },
+    Cheat(PoolCheat),
     Stop,
+}
+
+/// The pool's part in a cheat.
+pub(crate) enum PoolCheat {
+    /// All that is staged over the head. The reply is the committed block and the cursor of the last event.
+    Stage {
+        changes: Vec<AccountChange>,
+        base_fee: Option<u128>,
+        gas_limit: u64,
+        reply: Sender<(Header, u64)>,
+    },
+    Drop(Dropped, Sender<Vec<B256>>),
+    /// The reply has the cursor of the last event.
+    Save(Sender<(Saved, u64)>),
+    GoBack(Box<Saved>, Sender<()>),
+    RollBack(Header, Sender<()>),
+    /// Commits a block at once. The reply is the head and the committed block.
+    JumpTo(Arc<Block>, Sender<(Header, Header)>),
 }
 
 /// An answer that reveals promises, with the cursor that must be durable before anyone hears it.

@@ -4,7 +4,7 @@ use super::ChainLedger;
 use crate::{NodeError, clock::Clock};
 use alloy_primitives::{B256, map::HashSet};
 use nimble_chain::{Chain, ChainError};
-use nimble_protocol::{Ledger, Params, Protocol, Time};
+use nimble_protocol::{Header, Ledger, Params, Protocol, Time};
 use std::time::Duration;
 
 /// With an empty pool, a journal that is further behind than this, as after an import, skips the blocks between.
@@ -17,13 +17,21 @@ pub(crate) fn recover(ledger: &ChainLedger, clock: Clock, min_peers: usize) -> R
     let records = ledger.log.records(chain)?;
     let logged = checkpoint.map(|at| ledger.header(at.committed).ok_or(NodeError::ForeignJournal(at.committed)));
     let worth_replay = |number: u64| !records.is_empty() || number + MAX_IDLE_REPLAY >= chain.committed_number();
-    let committed = match logged.transpose()?.filter(|header| worth_replay(header.number)) {
-        Some(header) => header,
-        None => {
-            let hash = chain.canonical_hash(chain.committed_number()).unwrap_or_default();
-            ledger.header(hash).ok_or(ChainError::UnknownBlock(hash))?
-        }
+    let local = |number: u64| {
+        let hash = chain.canonical_hash(number).unwrap_or_default();
+        ledger.header(hash).ok_or(ChainError::UnknownBlock(hash))
     };
+    let reverted = |header: &Header| chain.spec().has_cheats() && !is_local(chain, header.hash);
+    let mut committed = match logged.transpose()?.filter(|header| worth_replay(header.number) && !reverted(header)) {
+        Some(header) => header,
+        None => local(chain.committed_number())?,
+    };
+    if chain.spec().has_cheats() {
+        let block = |number: &u64| chain.block(chain.canonical_hash(*number)?);
+        let mut above = (committed.number + 1..=chain.head().header.number).rev();
+        let lowering = above.find(|number| block(number).is_some_and(|block| chain.lowers_a_nonce(&block)));
+        committed = lowering.map_or(Ok(committed), local)?;
+    }
 
     let params = Params { min_peers, ..Params::new(chain.spec().nimble()) };
     // Ages are written at least once in D, so the node may have run that much longer than it recorded.
@@ -43,12 +51,16 @@ pub(crate) fn recover(ledger: &ChainLedger, clock: Clock, min_peers: usize) -> R
 /// branch next, so that no abandoned one seems for a moment to undo a commit.
 fn replay_order(chain: &Chain, above: u64) -> Result<Vec<B256>, ChainError> {
     let mut hashes = chain.blocks_above(above)?;
+    // The others may have been taken back by a cheat, and must not win again.
+    hashes.retain(|hash| !chain.spec().has_cheats() || is_local(chain, *hash));
     let tip = hashes.iter().rev().max_by_key(|hash| chain.total_difficulty(**hash)).copied();
     let parent =
         |hash: &B256| chain.header(*hash).filter(|header| header.number > above).map(|header| header.parent_hash);
     let heaviest: HashSet<B256> = std::iter::successors(tip, parent).collect();
-    let is_local =
-        |hash: B256| chain.header(hash).is_some_and(|header| chain.canonical_hash(header.number) == Some(hash));
-    hashes.sort_by_cached_key(|hash| (!is_local(*hash), !heaviest.contains(hash)));
+    hashes.sort_by_cached_key(|hash| (!is_local(chain, *hash), !heaviest.contains(hash)));
     Ok(hashes)
+}
+
+fn is_local(chain: &Chain, hash: B256) -> bool {
+    chain.header(hash).is_some_and(|header| chain.canonical_hash(header.number) == Some(hash))
 }

@@ -2,11 +2,13 @@
 
 use super::{
     Command, Component, Mirror, PeerMessage, Request,
+    cheats::is_undone,
     mailbox::{Inbox, Urgent},
     mirror::is_uncontested_holder,
     relay::{Audience, Relay},
 };
 use crate::{
+    Undone,
     clock::{Clock, unix_time},
     importer::Imports,
     journal::Recorder,
@@ -41,14 +43,15 @@ pub(crate) struct Surroundings {
     pub(crate) clock: Clock,
     pub(crate) mirror: Arc<Mirror>,
     pub(crate) imports: Arc<Imports>,
+    pub(crate) undone: Option<Arc<Undone>>,
 }
 
 pub(crate) struct Engine {
-    protocol: Protocol,
-    node: Surroundings,
+    pub(super) protocol: Protocol,
+    pub(super) node: Surroundings,
     relay: Relay,
-    recorder: Recorder,
-    dropped: LruMap<B256, Box<Status>>,
+    pub(super) recorder: Recorder,
+    pub(super) dropped: LruMap<B256, Box<Status>>,
     /// Committed transactions that the mirror still has. A large block's would take too long to remove at once, and
     /// until the next block the protocol ignores every copy of them.
     committed: Vec<B256>,
@@ -138,7 +141,10 @@ impl Engine {
             }
             PeerMessage::Disconnected(peer) => self.with(|protocol, now| protocol.handle_disconnect(now, peer)),
             PeerMessage::Synced(synced) => self.with(|protocol, now| protocol.set_synced(now, synced)),
-            PeerMessage::Gossip { peer, messages, received } => {
+            PeerMessage::Gossip { peer, mut messages, received } => {
+                if let Some(undone) = &self.node.undone {
+                    messages.retain(|message| !is_undone(undone, message));
+                }
                 for message in messages {
                     self.with(|protocol, now| protocol.handle_message(now, peer, message));
                 }
@@ -173,6 +179,7 @@ impl Engine {
                 let batch = self.protocol.pull(&mut selection, gas_limit, gas_used);
                 _ = reply.send((*selection, batch));
             }
+            Command::Cheat(cheat) => self.cheat(cheat),
             Command::Stop => self.stopping = true,
         }
     }
@@ -231,10 +238,14 @@ impl Engine {
         self.with(|protocol, now| protocol.report_backlog(now, waited));
     }
 
-    fn set_fault(&mut self, component: Component, fault: Option<String>) {
+    pub(super) fn set_fault(&mut self, component: Component, fault: Option<String>) {
+        let kind = match component {
+            Component::Clock => "clock",
+            Component::GasLimit => "cheat",
+            Component::Chain | Component::State | Component::Journal => "storage",
+        };
         match fault {
-            Some(fault) if component == Component::Clock => self.faults.insert(component, format!("clock: {fault}")),
-            Some(fault) => self.faults.insert(component, format!("storage: {fault}")),
+            Some(fault) => self.faults.insert(component, format!("{kind}: {fault}")),
             None => self.faults.remove(&component),
         };
         let fault = self.faults.values().next().cloned();
@@ -242,7 +253,7 @@ impl Engine {
     }
 
     /// Calls the protocol with the time, and routes what it outputs.
-    fn with<T>(&mut self, call: impl FnOnce(&mut Protocol, Time) -> T) -> T {
+    pub(super) fn with<T>(&mut self, call: impl FnOnce(&mut Protocol, Time) -> T) -> T {
         let result = call(&mut self.protocol, self.node.clock.now());
         while let Some(output) = self.protocol.poll() {
             self.route(output);
@@ -276,7 +287,7 @@ impl Engine {
         }
     }
 
-    fn unmirror(&mut self, most: usize) {
+    pub(super) fn unmirror(&mut self, most: usize) {
         if !self.committed.is_empty() {
             self.node.mirror.remove(self.committed.drain(self.committed.len().saturating_sub(most)..));
         }

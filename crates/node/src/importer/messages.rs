@@ -1,9 +1,10 @@
 //! All that the importer can be told, and how that can fail.
 
-use crate::engine::Unavailable;
+use crate::{Contents, Snapshot, engine::Unavailable};
 use alloy_primitives::{B64, B256};
-use nimble_chain::{Block, BuiltBlock, ChainError, InsertError};
+use nimble_chain::{Block, BuiltBlock, ChainError, Edit, InsertError};
 use nimble_net::{ImportFailure, SessionId};
+use nimble_rpc::Dropped;
 use std::{io, sync::Arc, time::Instant};
 use tokio::sync::oneshot;
 
@@ -18,7 +19,7 @@ pub(crate) enum Task {
         reply: oneshot::Sender<Result<(), ImportFailure>>,
     },
     /// Mine one block now, whatever the miner's settings.
-    Mine(oneshot::Sender<Result<B256, BlockError>>),
+    Mine(Reply<B256>),
     /// Store a block whose Ethash seal has been found and verified.
     Sealed {
         block: Arc<BuiltBlock>,
@@ -28,7 +29,21 @@ pub(crate) enum Task {
     },
     /// The miner's settings changed.
     Reconfigure,
+    Cheat(Cheat),
     Stop,
+}
+
+type Reply<T> = oneshot::Sender<Result<T, BlockError>>;
+
+/// See the methods of [`Handle`](crate::Handle) that send them. Going back replies with the cursor of the last event.
+pub(crate) enum Cheat {
+    Stage(Vec<Edit>, Reply<()>),
+    Mine(Contents, Reply<Option<B256>>),
+    Nothing(Reply<()>),
+    Drop(Dropped, Reply<Vec<B256>>),
+    Snapshot(Reply<Snapshot>),
+    Revert(Option<Snapshot>, Reply<u64>),
+    RollBack(u64, Reply<u64>),
 }
 
 /// Why a block was not made or stored.
@@ -46,4 +61,6 @@ pub(crate) enum BlockError {
     Insert(InsertError),
     #[error("a block cannot be stored: {0}")]
     Head(ChainError),
+    #[error(transparent)]
+    Cheat(ChainError),
 }

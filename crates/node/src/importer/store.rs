@@ -1,8 +1,9 @@
 //! Storing blocks, and moving the head where the engine says.
 
-use super::{BlockError, Imports, skew::Skew};
+use super::{BlockError, Imports, cheats::frees_a_nonce, skew::Skew};
 use crate::{
-    engine::{Command, Component, Mailbox, Unavailable},
+    Undone,
+    engine::{Command, Component, Mailbox, PoolCheat, Unavailable},
     telemetry,
 };
 use alloy_primitives::{B64, B256, map::HashMap};
@@ -23,10 +24,11 @@ const SIDE_BRANCH_PERIOD: Duration = Duration::from_secs(60);
 const LOOKUPS_PER_COMMAND: usize = 4096;
 
 pub(crate) struct Importer {
-    chain: Arc<Chain>,
-    mailbox: Arc<Mailbox>,
+    pub(super) chain: Arc<Chain>,
+    pub(super) mailbox: Arc<Mailbox>,
     imports: Arc<Imports>,
     network: Network,
+    undone: Option<Arc<Undone>>,
     /// For each peer in this period: its side branches, and the last block that it gave.
     branches: HashMap<SessionId, (u32, B256)>,
     period_started: Instant,
@@ -35,12 +37,19 @@ pub(crate) struct Importer {
 }
 
 impl Importer {
-    pub(crate) fn new(chain: Arc<Chain>, mailbox: Arc<Mailbox>, imports: Arc<Imports>, network: Network) -> Self {
+    pub(crate) fn new(
+        chain: Arc<Chain>,
+        mailbox: Arc<Mailbox>,
+        imports: Arc<Imports>,
+        network: Network,
+        undone: Option<Arc<Undone>>,
+    ) -> Self {
         Self {
             chain,
             mailbox,
             imports,
             network,
+            undone,
             branches: HashMap::default(),
             period_started: Instant::now(),
             faulty: false,
@@ -68,6 +77,9 @@ impl Importer {
         let known =
             blocks.iter().take_while(|block| chain.total_difficulty(block.header.hash_slow()).is_some()).count();
         blocks.drain(..known);
+        if let Some(undone) = &self.undone {
+            blocks.truncate(blocks.iter().take_while(|block| !undone.contains(block.header.hash_slow())).count());
+        }
         let weight = Weight::of(chain, &blocks);
         // A lighter block commits nothing. It matters only because a heavier one may be waiting behind it.
         let since = if weight == Weight::Heavier { since } else { self.imports.restart(since) };
@@ -125,6 +137,7 @@ impl Importer {
         let inserted =
             self.chain.insert_built(block, nonce, mix_hash).map_err(|error| self.fail(BlockError::Insert(error)))?;
         let hash = inserted.block.hash;
+        self.undone.iter().for_each(|undone| undone.note_made(hash, Some(block.header.number)));
         self.adopt(&[inserted], None).map(|()| hash)
     }
 
@@ -143,12 +156,20 @@ impl Importer {
         let hashes: Vec<B256> = new().flat_map(|new| &new.block.transactions).map(|tx| *tx.tx_hash()).collect();
         let mut pooled = self.pooled(&hashes)?.into_iter();
         let describe = |new: &Inserted| nimble_ledger::block(chain, &new.block, &new.changes, &mut pooled);
-        let blocks = new().map(describe).collect();
+        let mut blocks: Vec<_> = new().map(describe).collect();
         let (_moving, moved) = bounded(0);
-        let (head, committed) = self.mailbox.call(|reply| Command::Blocks { blocks, moved, reply })?;
+        let (head, committed) = self.mailbox.call(|reply| match blocks.pop_if(|_| frees_a_nonce(chain, last)) {
+            Some(block) => Command::Cheat(PoolCheat::JumpTo(block, reply)),
+            None => Command::Blocks { blocks, moved, reply },
+        })?;
         let old = chain.head();
         chain.set_head(head.hash).map_err(|error| self.fail(BlockError::Head(error)))?;
         chain.set_committed(committed.number);
+        if chain.spec().has_cheats()
+            && (!chain.staged().is_empty() || chain.head().header.gas_limit != old.header.gas_limit)
+        {
+            self.restage(&[])?;
+        }
         if std::mem::take(&mut self.faulty) {
             self.mailbox.set_fault(Component::Chain, None);
         }

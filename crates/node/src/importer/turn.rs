@@ -23,6 +23,7 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task
                 reply.map(|reply| reply.send(stored));
             }
             Ok(Task::Reconfigure) => miner.reconfigure(),
+            Ok(Task::Cheat(cheat)) => importer.cheat(&miner, cheat),
             Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {}
         }
@@ -34,7 +35,7 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task
     }
 }
 
-fn store_unsealed(importer: &mut Importer, block: &BuiltBlock) -> Result<B256, BlockError> {
+pub(super) fn store_unsealed(importer: &mut Importer, block: &BuiltBlock) -> Result<B256, BlockError> {
     // Miners with one etherbase would otherwise make the very same block in the same second.
     importer.store_own(block, B64::from(rand::random::<u64>()), B256::ZERO)
 }

@@ -6,8 +6,14 @@ use alloy_primitives::B256;
 use nimble_api::{Event, EventFilter, EventPage, Stage, Status};
 use nimble_chain::{Chain, StorageError, declared_dependencies};
 use nimble_protocol::Record;
-use nimble_storage::{Checkpoint, EventKey, Journal};
-use std::{ops::ControlFlow, path::Path, time::Duration};
+use nimble_storage::{Checkpoint, Durability, EventKey, Journal};
+use parking_lot::RwLock;
+use std::{
+    collections::VecDeque,
+    ops::{ControlFlow, RangeInclusive},
+    path::Path,
+    time::Duration,
+};
 use tokio::sync::watch;
 
 /// The events that the log keeps.
@@ -40,12 +46,27 @@ pub(crate) struct Log {
     pub(super) store: Journal,
     /// The cursor of the last durable event.
     pub(super) durable: watch::Sender<u64>,
+    /// The cursors of the events that reverts took back, in order. Each run has an event that the log still keeps.
+    hidden: RwLock<VecDeque<RangeInclusive<u64>>>,
 }
 
 impl Log {
-    pub(crate) fn open(datadir: &Path) -> Result<Self, StorageError> {
-        let store = Journal::open(&datadir.join("journal"), KEPT_EVENTS)?;
-        Ok(Self { durable: watch::Sender::new(store.last_cursor()?), store })
+    pub(crate) fn open(datadir: &Path, durability: Durability) -> Result<Self, StorageError> {
+        let store = Journal::open_with(&datadir.join("journal"), KEPT_EVENTS, durability)?;
+        Ok(Self { durable: watch::Sender::new(store.last_cursor()?), store, hidden: RwLock::default() })
+    }
+
+    /// Leaves the events after `kept`, up to `last`, out of every answer until the node stops.
+    pub(crate) fn hide(&self, kept: u64, last: u64) {
+        let mut hidden = self.hidden.write();
+        while hidden.pop_back_if(|run| *run.start() > kept).is_some() {}
+        while hidden.pop_front_if(|run| run.end() + KEPT_EVENTS < last).is_some() {}
+        hidden.extend((kept < last).then_some(kept + 1..=last));
+    }
+
+    pub(super) fn is_hidden(&self, cursor: u64) -> bool {
+        let hidden = self.hidden.read();
+        hidden.get(hidden.partition_point(|run| *run.end() < cursor)).is_some_and(|run| run.contains(&cursor))
     }
 
     /// The cursor of the last durable event, now and as it moves.
@@ -93,7 +114,7 @@ impl Log {
         self.store.events(from, |cursor, bytes| {
             first.get_or_insert(cursor);
             let event = decode_event(cursor, bytes)?;
-            page.events.extend((cursor <= last && filter.matches(&event)).then_some(event));
+            page.events.extend((cursor <= last && !self.is_hidden(cursor) && filter.matches(&event)).then_some(event));
             if page.events.len() < limit && cursor < last {
                 return Ok(ControlFlow::Continue(()));
             }
@@ -107,7 +128,8 @@ impl Log {
     }
 
     fn event(&self, key: EventKey, offset: usize) -> Result<Option<Event>, StorageError> {
-        let Some(cursor) = self.store.cursor_of(key)?.map(|first| first + offset as u64) else { return Ok(None) };
+        let cursor = self.store.cursor_of(key)?.map(|first| first + offset as u64);
+        let Some(cursor) = cursor.filter(|cursor| !self.is_hidden(*cursor)) else { return Ok(None) };
         self.store.event(cursor)?.map(|bytes| decode_event(cursor, &bytes)).transpose()
     }
 

@@ -131,7 +131,7 @@ pub(crate) fn write_batches(
         if !failed {
             event_spacing = delay / if pending.events.len() < BUSY_EVENTS { EVENT_GROUPS_PER_DELAY } else { 2 };
             let last_key = pending.records.last_key_value().map_or(0, |(key, _)| *key).max(pending.last_key);
-            publish(log, waiters, &std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
+            publish(log, waiters, std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);
             // Nothing is written before then, so the batches in between need not each wake the thread.
             if open {
                 std::thread::sleep(event_spacing.min(LONGEST_NAP).saturating_sub(written.elapsed()));
@@ -142,11 +142,12 @@ pub(crate) fn write_batches(
     }
 }
 
-fn publish(log: &Log, waiters: &Waiters, events: &[Recorded]) {
+fn publish(log: &Log, waiters: &Waiters, mut events: Vec<Recorded>) {
     let Some(last) = events.last() else { return };
     log.durable.send_replace(last.cursor);
-    waiters.notify(events);
-    telemetry::events(events);
+    events.retain(|event| !log.is_hidden(event.cursor));
+    waiters.notify(&events);
+    telemetry::events(&events);
     for event in events.iter().filter(|event| event.kind == EventKind::Broken) {
         let reason = event.status.reason.as_deref().unwrap_or_default();
         tracing::error!(hash = %event.status.hash, "PROMISE BROKEN: {reason}");

@@ -9,7 +9,7 @@ use crate::{
 use alloy_primitives::B256;
 use crossbeam_channel::Sender;
 use nimble_api::Seal;
-use nimble_chain::{BuildParams, BuiltBlock, Chain};
+use nimble_chain::{BuildParams, BuiltBlock, Chain, Tx};
 use nimble_ledger::Pull;
 use nimble_seal::poisson;
 use rand::{SeedableRng, rngs::StdRng};
@@ -133,18 +133,27 @@ impl Miner {
     }
 
     fn build(&self) -> Result<BuiltBlock, BlockError> {
-        let config = self.mining.config();
-        let (parent, selection) = self.mailbox.call(|reply| Command::Select { min_tip: config.min_tip, reply })?;
+        let min_tip = self.mining.config().min_tip;
+        let (parent, selection) = self.mailbox.call(|reply| Command::Select { min_tip, reply })?;
         // Only this thread hands blocks to the engine, so the head stays where it is.
         let mut candidates = Pull::new(selection, |selection, gas_limit, gas_used| {
             self.mailbox.call(|reply| Command::Pull { selection: Box::new(selection), gas_limit, gas_used, reply }).ok()
         });
-        let params = BuildParams {
+        self.chain.build_from(parent, self.params(), &mut candidates).map_err(BlockError::Build)
+    }
+
+    /// Makes a block of these transactions, and not of the pool's.
+    pub(crate) fn build_of(&self, transactions: &[Tx]) -> Result<BuiltBlock, BlockError> {
+        self.chain.build(self.chain.head().hash, self.params(), transactions.to_vec()).map_err(BlockError::Build)
+    }
+
+    fn params(&self) -> BuildParams {
+        let config = self.mining.config();
+        BuildParams {
             coinbase: config.etherbase.unwrap_or_default(),
             timestamp: unix_time().as_secs(),
             gas_limit_target: config.gas_limit,
             extra_data: config.extra_data,
-        };
-        self.chain.build_from(parent, params, &mut candidates).map_err(BlockError::Build)
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The chain as one node sees it: the tree of recent blocks, their fees and terms, and the ledger behind them.
 
 use super::{
+    edits::Edits,
     fees::{BaseFees, Fees},
     tree::{MAX_SIDE_BLOCKS, Tree},
 };
@@ -25,6 +26,7 @@ pub(crate) struct Chain {
     fees: Fees,
     terms: CurrentTerms,
     commit_depth: u64,
+    pub(crate) edits: Edits,
 }
 
 impl Chain {
@@ -36,7 +38,16 @@ impl Chain {
             fees: Fees::new(committed.next_base_fee, PATIENCE.saturating_mul(params.commit_depth) as usize),
             terms: CurrentTerms { committed: terms, head: terms },
             commit_depth: params.commit_depth,
+            edits: Edits::default(),
         }
+    }
+
+    /// Forgets every block, and starts again from this one.
+    pub(crate) fn restart(&mut self, params: &Params, committed: Header, edits: Edits) {
+        self.tree = Tree::new(committed);
+        self.fees = Fees::new(committed.next_base_fee, PATIENCE.saturating_mul(params.commit_depth) as usize);
+        self.edits = edits;
+        self.follow_terms();
     }
 
     pub(crate) fn ledger(&self) -> &dyn Ledger {
@@ -71,7 +82,13 @@ impl Chain {
 
     /// An account at the committed block and at the head.
     pub(crate) fn account(&self, address: Address) -> (AccountState, AccountState) {
-        (self.ledger.account(self.committed().hash, address), self.ledger.account(self.head().hash, address))
+        let committed = self.edits.at_commit(self.committed().hash, address);
+        (committed.unwrap_or_else(|| self.ledger.account(self.committed().hash, address)), self.head_account(address))
+    }
+
+    pub(crate) fn head_account(&self, address: Address) -> AccountState {
+        let head = self.head().hash;
+        self.edits.at_head(head, address).unwrap_or_else(|| self.ledger.account(head, address))
     }
 
     pub(super) fn header(&self, hash: B256) -> Option<Header> {
@@ -156,7 +173,7 @@ impl Chain {
         let head = self.head();
         let headers = self.tree.nodes().map(|node| node.block.header);
         let as_heavy = headers.filter(|other| other.total_difficulty >= head.total_difficulty);
-        let (committed, head) = (self.committed().next_base_fee, head.next_base_fee);
+        let (committed, head) = (self.committed().next_base_fee, self.edits.next_base_fee(&head));
         let (least, most) = as_heavy
             .fold((head, head), |(least, most), other| (least.min(other.next_base_fee), most.max(other.next_base_fee)));
         self.fees.replace(BaseFees { committed, head, least, most }, now, params.memory())

@@ -57,6 +57,11 @@ impl Tree {
         self.nodes.get(&hash)
     }
 
+    /// The local chain above the committed block, oldest first.
+    pub(crate) fn local(&self) -> impl Iterator<Item = &Located> {
+        self.local.iter()
+    }
+
     /// In no particular order.
     pub(crate) fn nodes(&self) -> impl ExactSizeIterator<Item = &Node> {
         self.nodes.values()

@@ -20,6 +20,10 @@ impl Deref for Located {
 }
 
 impl Located {
+    pub(crate) fn block(&self) -> Arc<Block> {
+        self.block.clone()
+    }
+
     pub(crate) fn walk(&self) -> Walk<'_> {
         Walk { block: self, index: 0 }
     }

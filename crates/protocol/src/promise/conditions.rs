@@ -16,6 +16,9 @@ use nimble_ablation::rule;
 pub(super) fn promisable_since(view: &View, pool: &Pool, entry: &Entry) -> Result<Time, Reason> {
     let started = clock_started(view, pool, entry)?;
     sender_has_no_code(view, pool, entry)?;
+    if view.chain.edits.is_in_doubt(entry.tx.sender) {
+        return Err(Reason::Edited);
+    }
     dependencies_come_first(view, pool, entry)?;
     let since = started.max(funded_since(view, pool, entry)?).max(fee_covered_since(view, entry)?);
     // Nothing that it needs has committed unpromised since.

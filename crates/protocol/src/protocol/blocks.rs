@@ -89,12 +89,12 @@ impl Protocol {
         self.view.chain.push_head(block);
     }
 
-    fn follow_fees(&mut self) {
+    pub(super) fn follow_fees(&mut self) {
         let old = self.view.chain.follow_fees(&self.view.params, self.view.now);
         self.review().follow_fees(old);
     }
 
-    fn follow_terms(&mut self) {
+    pub(super) fn follow_terms(&mut self) {
         let old = self.view.chain.follow_terms();
         for id in self.review().follow_terms(&old) {
             if self.review().has_ended_by_fork(id) {
@@ -131,13 +131,14 @@ impl Protocol {
         Ok(())
     }
 
-    fn commit(&mut self, block: &Located, confirmations: u64) {
+    pub(super) fn commit(&mut self, block: &Located, confirmations: u64) {
         if !self.view.chain.tree().is_local(&block.header) {
             self.rewind_to(self.committed().number);
             self.extend_chain(block.clone());
         }
         self.ageing.raise_ages(&self.view, &mut self.pool);
         self.view.chain.commit(block.header);
+        self.view.chain.edits.note_commit(block);
         let suspects = self.review().commit(block, confirmations);
         if !suspects.is_empty() {
             // Their promises are judged by the running costs as they now are.
@@ -147,7 +148,7 @@ impl Protocol {
     }
 
     /// Breaks the promises in these accounts that have lost what they relied on, and those that relied on them.
-    fn break_failed_promises(&mut self, mut addresses: Vec<Address>) {
+    pub(super) fn break_failed_promises(&mut self, mut addresses: Vec<Address>) {
         while let Some(address) = addresses.pop() {
             for id in self.pool.holders(address).collect::<Vec<Id>>() {
                 if has_failed(&self.view, &self.pool, &self.pool[id]) {

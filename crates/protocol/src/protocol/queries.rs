@@ -67,7 +67,7 @@ impl Protocol {
     /// The nonce after a sender's ready transactions, and after the authorizations that they carry for it.
     pub fn pending_nonce(&self, address: Address) -> u64 {
         let Some(account) = self.pool.account(address) else {
-            return self.view.chain.ledger().account(self.head().hash, address).nonce;
+            return self.view.chain.head_account(address).nonce;
         };
         let is_free =
             |nonce: &u64| claims::incumbent(&self.view, &self.pool, Slot { address, nonce: *nonce }).is_none();

@@ -11,15 +11,21 @@ use crate::{
     typed_data,
 };
 use alloy_consensus::{SignableTransaction, Transaction, TxEnvelope, TypedTransaction, transaction::Recovered};
-use alloy_eips::Encodable2718;
+use alloy_eips::{Encodable2718, eip7825::MAX_TX_GAS_LIMIT_OSAKA};
 use alloy_primitives::{Address, B256, Bytes, Signature, TxKind, U64, U128, U256, eip191_hash_message};
 use alloy_rpc_types_eth::TransactionRequest;
+use nimble_chain::{Tx, impersonating};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
 pub(super) fn register(module: &mut Module) {
     module.quick("eth_accounts", |context, ()| {
-        Ok(context.signers.iter().map(|signer| signer.address).collect::<Vec<_>>())
+        let mut accounts: Vec<Address> = context.signers.iter().map(|signer| signer.address).collect();
+        if let Some(cheats) = &context.cheats {
+            let impersonated = &cheats.impersonation().lock().accounts;
+            accounts.extend(impersonated.iter().filter(|address| signer(context, Some(**address)).is_err()));
+        }
+        Ok(accounts)
     });
     module.reading("eth_sign", |context, (address, message): (Address, Bytes)| {
         Ok(sign(signer(context, Some(address))?, eip191_hash_message(message)))
@@ -68,12 +74,60 @@ fn raw_and_parsed(tx: TxEnvelope) -> Value {
     json!({ "raw": Bytes::from(tx.encoded_2718()), "tx": tx })
 }
 
-async fn send_transaction(context: Arc<Context>, request: TransactionRequest) -> Result<B256> {
-    let signer = signer(&context, request.from)?;
-    let request = fill(&context, request).await?;
-    let _choosing_nonce = signer.nonce_lock.lock().await;
-    let tx = sign_transaction(with_nonce(&context, request).await?, &signer.key);
-    send::submit(&context, Arc::new(Recovered::new_unchecked(tx, signer.address))).await
+/// An account that the node sends for.
+#[derive(Clone, Copy)]
+pub(crate) enum Sender<'a> {
+    Own(&'a Signer),
+    Impersonated(Address),
+}
+
+impl<'a> Sender<'a> {
+    pub(crate) fn find(context: &'a Context, from: Option<Address>) -> Result<Self> {
+        let covered =
+            |from: &Address| context.cheats.as_ref().is_some_and(|it| it.impersonation().lock().covers(*from));
+        signer(context, from)
+            .map(Self::Own)
+            .or_else(|unknown| from.filter(covered).map(Self::Impersonated).ok_or(unknown))
+    }
+
+    pub(crate) fn address(self) -> Address {
+        match self {
+            Self::Own(signer) => signer.address,
+            Self::Impersonated(address) => address,
+        }
+    }
+
+    pub(crate) fn sign(self, tx: TypedTransaction) -> Tx {
+        let signed = match self {
+            Self::Own(signer) => sign_transaction(tx, &signer.key),
+            Self::Impersonated(address) => tx.into_envelope(impersonating(address)),
+        };
+        Arc::new(Recovered::new_unchecked(signed, self.address()))
+    }
+}
+
+async fn send_transaction(context: Arc<Context>, mut request: TransactionRequest) -> Result<B256> {
+    if context.cheats.is_some() {
+        request.from = request.from.or(context.signers.first().map(|signer| signer.address));
+    }
+    // On a network named `localhost`, Hardhat 2 asks for this much in place of an estimate, and looks for a revert in
+    // the answer.
+    let from_hardhat = context.cheats.is_some() && request.gas == Some(MAX_TX_GAS_LIMIT_OSAKA);
+    let hash = send_from(&context, Sender::find(&context, request.from)?, request).await?;
+    if from_hardhat {
+        let chain = context.chain.clone();
+        context.executors.run(move || evm::check_success(&chain, hash)).await?;
+    }
+    Ok(hash)
+}
+
+pub(crate) async fn send_from(context: &Arc<Context>, sender: Sender<'_>, request: TransactionRequest) -> Result<B256> {
+    let request = fill(context, request).await?;
+    let _choosing_nonce = match sender {
+        Sender::Own(signer) => signer.nonce_lock.lock().await,
+        Sender::Impersonated(_) => context.impersonating.lock().await,
+    };
+    send::submit(context, sender.sign(with_nonce(context, request).await?)).await
 }
 
 /// Signs a pooled transaction again with another price or gas limit. The pool takes it only if the old one is queued.
@@ -99,7 +153,7 @@ async fn resend(
 }
 
 /// Fills in everything but the nonce.
-async fn fill(context: &Arc<Context>, mut request: TransactionRequest) -> Result<TransactionRequest> {
+pub(crate) async fn fill(context: &Arc<Context>, mut request: TransactionRequest) -> Result<TransactionRequest> {
     if request.blob_versioned_hashes.is_some() || request.sidecar.is_some() {
         return Err(Error::failed("transaction type not supported"));
     }

@@ -80,7 +80,7 @@ fn history(chain: &Arc<Chain>, count: u64, newest: u64, percentiles: &[f64]) -> 
     if let (Some((_, first)), Some((_, last))) = (blocks.first(), blocks.last()) {
         let next_blob_fee = spec.blob_params(last.timestamp).and_then(|params| last.next_block_blob_fee(params));
         history.oldest_block = first.number;
-        history.base_fee_per_gas.push(spec.next_base_fee(last).unwrap_or_default().into());
+        history.base_fee_per_gas.push(chain.next_base_fee(last).unwrap_or_default().into());
         history.base_fee_per_blob_gas.push(next_blob_fee.unwrap_or_default());
     }
     Ok(history)

@@ -12,7 +12,7 @@ use alloy_eips::{Decodable2718, eip2718::Eip2718Error};
 use alloy_primitives::{B256, Bytes, U64};
 use alloy_rpc_types_eth::TransactionReceipt;
 use jsonrpsee::types::Params;
-use nimble_chain::Tx;
+use nimble_chain::{Tx, recover_sender};
 use rayon::prelude::*;
 use std::sync::Arc;
 use tokio::sync::broadcast::error::RecvError;
@@ -43,7 +43,7 @@ pub(crate) async fn submit_calls(context: &Arc<Context>, calls: Vec<Params<'stat
     Some(decoded.into_iter().map(answer).collect())
 }
 
-fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {
+pub(crate) fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {
     let unsupported = || Error::failed("transaction type not supported");
     match raw {
         [] | [0..0x80] => return Err(Error::failed("typed transaction too short")),
@@ -64,13 +64,17 @@ fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {
     if tx.chain_id().is_none() && !context.allow_unprotected_txs {
         return Err(Error::failed("only replay-protected (EIP-155) transactions allowed over RPC"));
     }
-    let sender = context.chain.recover_sender(&tx).ok_or_else(|| Error::failed("invalid sender"))?;
+    // Not the chain's, which would let any caller impersonate.
+    let sender = recover_sender(&tx).ok_or_else(|| Error::failed("invalid sender"))?;
     Ok(Arc::new(Recovered::new_unchecked(tx, sender)))
 }
 
 pub(super) async fn submit(context: &Context, tx: Tx) -> Result<B256> {
     let hash = *tx.tx_hash();
-    context.backend.submit(tx).await?;
+    match &context.cheats {
+        Some(cheats) => cheats.submit(tx).await?,
+        None => context.backend.submit(tx).await?,
+    }
     Ok(hash)
 }
 

@@ -16,7 +16,6 @@ use revm::{
     DatabaseCommit, Inspector,
     bytecode::opcode,
     context::TxEnv,
-    database::CacheDB,
     interpreter::{
         CallInputs, CallOutcome, CreateInputs, CreateOutcome, InstructionResult, Interpreter,
         interpreter_types::{InputsTr, Jumps, ReturnData},
@@ -88,13 +87,7 @@ impl Tracer {
         if block.header.number == 0 {
             return Err(Error::failed("genesis is not traceable"));
         }
-        let mut call = Call {
-            db: CacheDB::new(chain.state_before(block, range.start)?),
-            env: chain.spec().evm_env(&block.header),
-            tx: TxEnv::default(),
-            moved_precompiles: Vec::new(),
-            estimate_ceiling: 0,
-        };
+        let mut call = Call::in_block(chain, block, range.start)?;
         let mut traces = Vec::new();
         for (index, tx) in block.transactions.iter().enumerate().skip(range.start).take(range.len()) {
             call.tx = TxEnv::from_recovered_tx(tx.inner(), tx.signer());

@@ -70,7 +70,12 @@ impl<S: Invoke> Dispatch<S> {
             Some(MethodCallback::Subscription(_) | MethodCallback::Unsubscription(_)) if !self.can_push => {
                 Error::NoNotifications
             }
-            Some(_) => return self.inner.invoke(request).await,
+            Some(_) => {
+                if let Some(cheats) = &self.context.cheats {
+                    cheats.catch_up().await;
+                }
+                return self.inner.invoke(request).await;
+            }
         };
         MethodResponse::error(request.id, ErrorObjectOwned::from(refusal))
     }
@@ -107,7 +112,10 @@ impl<S: Invoke> Dispatch<S> {
                 }
             };
             match request.method_name() {
-                SEND_RAW if self.methods.method(SEND_RAW).is_some() => sends.push((index, request)),
+                // Under automine each gets a block of its own.
+                SEND_RAW if self.methods.method(SEND_RAW).is_some() && self.context.cheats.is_none() => {
+                    sends.push((index, request))
+                }
                 "nimble_waitForPromise" | "nimble_waitForCommit" | SEND_RAW_SYNC => waits.push((index, request)),
                 _ => {
                     answers.extend(self.submit(std::mem::take(&mut sends)).await)?;

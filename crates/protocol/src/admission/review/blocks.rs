@@ -74,6 +74,14 @@ impl Review<'_> {
         self.admission.marks.touch(id);
     }
 
+    /// A cheat has changed an account at the head, in any direction.
+    pub(crate) fn follow_edit(&mut self, address: Address) {
+        if self.pool.account(address).is_some() {
+            self.set_head_state(address, self.view.chain.head_account(address));
+            self.admission.marks.mark_all(address);
+        }
+    }
+
     fn set_head_state(&mut self, address: Address, state: AccountState) {
         let Some(old) = self.pool.set_head_state(address, state) else { return };
         let (pool, marks) = (&*self.pool, &mut self.admission.marks);

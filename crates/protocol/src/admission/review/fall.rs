@@ -92,7 +92,7 @@ impl Review<'_> {
     }
 
     /// Removes an entry that did not commit, and takes away what it gave to others.
-    pub(super) fn remove_uncommitted(&mut self, id: Id) {
+    pub(crate) fn remove_uncommitted(&mut self, id: Id) {
         let entry = &self.pool[id];
         if !entry.holds() && entry.mined.is_none() {
             // It may have kept the slot from its rivals.
