@@ -7,6 +7,7 @@ use crate::{
 use alloy_primitives::B256;
 use nimble_rpc::{Answer, Cheats, DevnetControl};
 use std::sync::Arc;
+use tokio::sync::broadcast;
 
 /// The devnet, as one of its nodes controls it.
 #[derive(Clone)]
@@ -42,6 +43,10 @@ impl DevnetControl for Control {
 
     fn heal(&self) -> Answer<'_, ()> {
         self.partition(Vec::new())
+    }
+
+    fn console(&self) -> Option<broadcast::Sender<Vec<String>>> {
+        self.dev.as_ref().map(|_| self.fabric.console.clone())
     }
 
     fn cheats(&self) -> Option<Arc<dyn Cheats>> {

@@ -219,6 +219,12 @@ impl Devnet {
         self.control.partition(groups.to_vec()).await
     }
 
+    /// The escaped `console.log` lines of each `eth_call` at any node, if the plan is for development.
+    #[doc(hidden)]
+    pub fn subscribe_console(&self) -> tokio::sync::broadcast::Receiver<Vec<String>> {
+        self.control.fabric.console.subscribe()
+    }
+
     /// Completes, with its index, if a node dies.
     pub async fn failed(&self) -> usize {
         select_all(self.nodes.iter().map(|node| Box::pin(node.failed()))).await.1

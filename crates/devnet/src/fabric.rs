@@ -8,10 +8,13 @@ use std::{
     sync::{Arc, Weak},
     time::{Duration, Instant},
 };
+use tokio::sync::broadcast;
 
 /// How long a partition or heal waits for the sockets to follow.
 const LINKS_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) const POLL: Duration = Duration::from_millis(5);
+/// The calls whose `console.log` lines a subscriber may fall behind by.
+const MAX_QUEUED_CALLS: usize = 256;
 
 /// Why the nodes that a call names cannot be acted on.
 #[derive(Debug, thiserror::Error)]
@@ -34,13 +37,14 @@ pub(crate) struct Fabric {
     sides: RwLock<Vec<Option<usize>>>,
     /// Two partitions at once would leave a mix of both.
     changing: tokio::sync::Mutex<()>,
+    pub(crate) console: broadcast::Sender<Vec<String>>,
 }
 
 impl Fabric {
     pub(crate) fn new(plan: Plan, delay: Duration) -> Self {
         let ids = (0..plan.nodes).map(|index| node_id(&Plan::node_key(index))).collect();
-        let sides = RwLock::new(vec![None; plan.nodes]);
-        Self { plan, delay, ids, nodes: RwLock::default(), sides, changing: Default::default() }
+        let (sides, console) = (RwLock::new(vec![None; plan.nodes]), broadcast::Sender::new(MAX_QUEUED_CALLS));
+        Self { plan, delay, ids, nodes: RwLock::default(), sides, changing: Default::default(), console }
     }
 
     pub(crate) fn join(&self, node: &Arc<Handle>) {

@@ -152,6 +152,11 @@ pub trait Backend: Send + Sync + 'static {
 pub trait DevnetControl: Send + Sync + 'static {
     /// Makes this node mine blocks now, and returns their hashes once they are its head.
     fn mine(&self, blocks: u64) -> Answer<'_, Vec<B256>>;
+    /// Where each `eth_call` sends its escaped `console.log` lines, if anywhere. It is asked once, at the start.
+    #[doc(hidden)]
+    fn console(&self) -> Option<broadcast::Sender<Vec<String>>> {
+        None
+    }
     /// Cuts the links between groups of node indices.
     fn partition(&self, groups: Vec<Vec<usize>>) -> Answer<'_, ()>;
     /// Restores every link.

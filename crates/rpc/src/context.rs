@@ -1,7 +1,7 @@
 //! What every method can reach.
 
 use crate::{
-    Backend, Cheats, RpcConfig,
+    Backend, Cheats, DevnetControl, RpcConfig,
     error::{Error, Result},
     fee_oracle::FeeOracle,
     filters::Filters,
@@ -12,7 +12,7 @@ use crate::{
 };
 use nimble_chain::Chain;
 use std::{sync::Arc, time::Duration};
-use tokio::sync::{Mutex, Semaphore, SemaphorePermit};
+use tokio::sync::{Mutex, Semaphore, SemaphorePermit, broadcast};
 use tokio_util::{sync::CancellationToken, task::task_tracker::TaskTrackerToken};
 
 pub(crate) struct Context {
@@ -31,6 +31,8 @@ pub(crate) struct Context {
     pub(crate) filters: Filters,
     pub(crate) fees: FeeOracle,
     pub(crate) remote_miners: RemoteMiners,
+    /// Where `eth_call` sends `console.log` lines, on a devnet that prints them.
+    pub(crate) console: Option<broadcast::Sender<Vec<String>>>,
     waiting_calls: Semaphore,
     stop: CancellationToken,
     /// Last, so that shutdown ends only after the fields above are dropped.
@@ -42,12 +44,12 @@ impl Context {
         config: &RpcConfig,
         chain: Arc<Chain>,
         backend: Arc<dyn Backend>,
-        cheats: Option<Arc<dyn Cheats>>,
+        devnet: Option<&dyn DevnetControl>,
         stop: CancellationToken,
         alive: TaskTrackerToken,
     ) -> Self {
         Self {
-            cheats: cheats.filter(|_| chain.spec().has_cheats()),
+            cheats: devnet.and_then(DevnetControl::cheats).filter(|_| chain.spec().has_cheats()),
             chain,
             backend,
             impersonating: Mutex::new(()),
@@ -59,6 +61,7 @@ impl Context {
             filters: Filters::default(),
             fees: FeeOracle::default(),
             remote_miners: RemoteMiners::default(),
+            console: devnet.and_then(DevnetControl::console),
             waiting_calls: Semaphore::new(MAX_WAITING_CALLS),
             stop,
             _alive: alive,

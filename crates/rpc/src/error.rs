@@ -79,7 +79,7 @@ impl From<Error> for ErrorObjectOwned {
 }
 
 /// The text of Solidity's `Error(string)` or `Panic(uint256)`.
-fn revert_reason(output: &[u8]) -> Option<String> {
+pub(crate) fn revert_reason(output: &[u8]) -> Option<String> {
     if let Ok(revert) = Revert::abi_decode(output) {
         return Some(revert.reason);
     }

@@ -2,9 +2,11 @@
 
 mod errors;
 mod estimate;
+pub(crate) mod report;
 pub(crate) mod trace;
 
 use crate::{
+    console::Console,
     error::{Error, Result},
     limits::{CALL_GAS_CAP, MAX_ACCESS_LIST_ROUNDS},
 };
@@ -126,6 +128,13 @@ impl Call {
     pub(crate) fn output(&mut self) -> Result<Bytes> {
         let result = self.run()?.map_err(|invalid| errors::invalid(invalid, &self.tx, &self.env))?;
         errors::output(result)
+    }
+
+    /// What the call returns, and its `console.log` lines, which a failure has too.
+    pub(crate) fn output_and_logs(&mut self) -> (Result<Bytes>, Vec<String>) {
+        let mut console = Console::default();
+        let output = self.inspect(&mut console).and_then(|outcome| errors::output(outcome.result));
+        (output, console.into_lines())
     }
 
     /// The accounts and slots that the call touches, and its gas once they are declared.

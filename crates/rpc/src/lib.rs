@@ -10,6 +10,7 @@ mod admin;
 mod backend;
 mod cheats;
 mod config;
+mod console;
 mod context;
 mod debug;
 mod devnet;
@@ -46,6 +47,8 @@ pub use backend::{
 #[doc(hidden)]
 pub use cheats::{CheatAnswer, CheatError, Cheats, Choice, Dropped, Impersonation, Instance, Mining};
 pub use config::{HttpConfig, Namespace, RpcConfig, ServerError, UnknownNamespace, WsConfig};
+#[doc(hidden)]
+pub use evm::report::{TransactionReport, report_transactions};
 pub use server::RpcServer;
 pub use signer::{address_of, sign_transaction};
 pub use transport::guards::{host_allowed, is_json};

@@ -37,8 +37,7 @@ impl RpcServer {
         devnet: Option<Arc<dyn DevnetControl>>,
     ) -> Result<Self, ServerError> {
         let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
-        let cheats = devnet.as_ref().and_then(|devnet| devnet.cheats());
-        let context = Arc::new(Context::new(&config, chain, backend, cheats, stop.clone(), tasks.token()));
+        let context = Arc::new(Context::new(&config, chain, backend, devnet.as_deref(), stop.clone(), tasks.token()));
         let mut server = Self { http_addr: None, ws_addr: None, stop: stop.clone().drop_guard(), tasks: tasks.clone() };
         match server.listen(config, Shared { context, stop, tasks }, devnet).await {
             Ok(()) => Ok(server),

@@ -1,13 +1,16 @@
-//! What a devnet prints: how to use it, then its blocks and promises as node 0 sees them.
+//! What a devnet prints: how to use it, then its blocks and promises as node 0 sees them. `dev` prints more.
+
+mod blocks;
+mod dev;
+mod told;
 
 use crate::{
     client::has_usual_payer,
-    format::{self, count, short},
+    format::{self, count},
     process::say,
 };
 use alloy_primitives::{Address, hex};
 use nimble_api::{Event, EventFilter, EventKind};
-use nimble_chain::ChainEvent;
 use nimble_devnet::{Devnet, DevnetConfig, Plan};
 use nimble_node::Handle;
 use nimble_rpc::{Backend, address_of};
@@ -17,6 +20,7 @@ use std::{
     sync::mpsc::sync_channel,
     time::{Duration, Instant},
 };
+use tokio::sync::broadcast::error::RecvError;
 
 /// The lines that may wait for a slow terminal. Later ones are left out, so that it cannot stop the devnet.
 const MAX_WAITING_LINES: usize = 1024;
@@ -32,13 +36,18 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
     let (lines, waiting) = sync_channel::<String>(MAX_WAITING_LINES);
     std::thread::spawn(move || waiting.into_iter().try_for_each(say));
     let node = devnet.nodes()[0].handle();
-    let (mut blocks, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
+    let (mut moves, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
     let mut cursor = *cursors.borrow_and_update();
     let miners: Vec<Address> = (0..config.plan.nodes).map(|index| address_of(&Plan::node_key(index))).collect();
+    let _dev = config.plan.dev.then(|| dev::start(devnet, miners.clone(), started));
     let _ = lines.try_send(banner(devnet, config, dashboard));
     loop {
         let news = tokio::select! {
-            Ok(event) = blocks.recv() => block_lines(&event, &miners),
+            event = moves.recv(), if !config.plan.dev => match event {
+                Ok(event) => blocks::lines(node.chain(), &event, &miners),
+                Err(RecvError::Lagged(missed)) => vec![blocks::left_out(0, missed)],
+                Err(RecvError::Closed) => std::future::pending().await,
+            },
             Ok(()) = cursors.changed() => {
                 let news = event_lines(node, &mut cursor);
                 tokio::time::sleep(PAUSE).await;
@@ -47,9 +56,13 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
             else => std::future::pending().await,
         };
         for line in news {
-            let _ = lines.try_send(format!("{:>8.1} s  {line}", started.elapsed().as_secs_f64()));
+            let _ = lines.try_send(stamped(started, &line));
         }
     }
+}
+
+fn stamped(started: Instant, line: &str) -> String {
+    format!("{:>8.1} s  {line}", started.elapsed().as_secs_f64())
 }
 
 fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>) -> String {
@@ -62,8 +75,10 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
         None => "never promised".to_owned(),
     };
     let commit = block_time * (spec.commit_depth() + 1) as f64;
-    let (pace, commit) = match (plan.dev, config.interval_mining) {
-        (true, false) => ("a block for each transaction".to_owned(), format!("under {} blocks", spec.commit_depth())),
+    let depth = format!("with {} on top", count(spec.commit_depth() as usize, "block"));
+    let (pace, commit) = match (plan.dev, config.mine, config.interval_mining) {
+        (true, false, _) => ("blocks on request".to_owned(), depth),
+        (true, true, false) => ("a block for each transaction".to_owned(), depth),
         _ => (format!("a block about every {block_time} s"), format!("in about {commit:.0} s")),
     };
     let danger = if plan.dev { "Cheats are on" } else { "Mining is simulated" };
@@ -95,21 +110,9 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
         lines.push(format!("  {program} pay --rpc http://{first} --payee-rpc http://{last}{payer}"));
     }
     lines.extend(dashboard.map(|at| format!("\nDashboard  http://{at}")));
-    lines.push("\nReady. Ctrl-C stops the devnet. As node 0 sees it:".to_owned());
+    let view = if plan.dev { "Every node's blocks, and node 0's promises" } else { "As node 0 sees it" };
+    lines.push(format!("\nReady. Ctrl-C stops the devnet. {view}:"));
     lines.join("\n")
-}
-
-fn block_lines(event: &ChainEvent, miners: &[Address]) -> Vec<String> {
-    let reorg = event.removed.first().map(|first| {
-        format!("reorg     {} undone, from block {} on", count(event.removed.len(), "block"), first.header.number)
-    });
-    let added = event.added.iter().map(|block| {
-        let miner = miners.iter().position(|miner| *miner == block.header.beneficiary);
-        let miner = miner.map_or_else(|| short(block.header.beneficiary), |index| format!("node {index}"));
-        let transactions = count(block.transactions.len(), "transaction");
-        format!("block     {} {}  by {miner}, {transactions}", block.header.number, short(block.hash))
-    });
-    reorg.into_iter().chain(added).collect()
 }
 
 fn event_lines(node: &Handle, cursor: &mut u64) -> Vec<String> {

@@ -2,6 +2,7 @@
 
 mod attacks;
 mod commands;
+mod console;
 mod contracts;
 mod crashes;
 mod datadirs;

@@ -4,7 +4,7 @@ use crate::{
     context::Context,
     error::Result,
     evm::{Call, Overrides},
-    json::to_json,
+    json::{Json, to_json},
     module::Module,
     view::View,
 };
@@ -25,13 +25,25 @@ enum Purpose {
 }
 
 pub(super) fn register(module: &mut Module) {
-    module.asynchronous("eth_call", |context, args| {
-        execute(context, args, Purpose::Reading, |mut call| to_json(&call.output()?))
-    });
+    module.asynchronous("eth_call", call);
     module.asynchronous("eth_estimateGas", estimate_gas);
     module.asynchronous("eth_createAccessList", |context, args| {
         execute(context, args, Purpose::Estimating, |mut call| to_json(&call.access_list()?))
     });
+}
+
+async fn call(context: Arc<Context>, args: CallArgs) -> Result<Json> {
+    let console = context.console.clone().filter(|console| console.receiver_count() > 0);
+    let run = move |mut call: Call| {
+        let Some(console) = console else { return to_json(&call.output()?) };
+        let (output, logs) = call.output_and_logs();
+        if !logs.is_empty() {
+            // The last subscriber may have left since the check.
+            let _ = console.send(logs);
+        }
+        to_json(&output?)
+    };
+    execute(context, args, Purpose::Reading, run).await
 }
 
 /// Estimates on `pending` unless told, so that a wallet can spend money that is only promised.
@@ -44,7 +56,7 @@ async fn execute<T: Send + 'static>(
     context: Arc<Context>,
     (request, id, state, block): CallArgs,
     purpose: Purpose,
-    run: fn(Call) -> Result<T>,
+    run: impl FnOnce(Call) -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let view = View::require(&context.chain, &*context.backend, id).await?;
     let job = move || {
