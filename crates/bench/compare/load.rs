@@ -40,14 +40,15 @@ pub(crate) struct Sender {
 
 /// The same accounts for the same `group`, and others for any other.
 pub(crate) fn senders(group: &str, count: usize) -> Vec<Sender> {
-    let sender = |index| {
-        let key = SecretKey::from_slice(&keccak256(format!("{group} {index}")).0).expect("a hash is in range");
-        Sender { key, address: Address::from_raw_public_key(&key.public_key(SECP256K1).serialize_uncompressed()[1..]) }
-    };
-    (0..count).map(sender).collect()
+    (0..count).map(|index| Sender::new(keccak256(format!("{group} {index}")).0)).collect()
 }
 
 impl Sender {
+    pub(crate) fn new(key: [u8; 32]) -> Self {
+        let key = SecretKey::from_slice(&key).expect("the key is in range");
+        Self { key, address: Address::from_raw_public_key(&key.public_key(SECP256K1).serialize_uncompressed()[1..]) }
+    }
+
     /// The fresh address that this nonce pays.
     pub(crate) fn payee(&self, nonce: u64) -> Address {
         Address::from_word(keccak256([self.address.as_slice(), &nonce.to_be_bytes()].concat()))

@@ -64,7 +64,15 @@ impl Process {
     pub(crate) fn start(program: &Path, dir: &Path, words: &str) -> Result<Self> {
         let log = dir.join("log");
         let file = File::create(&log)?;
-        Ok(Self { child: command(program, dir, words)?.stdout(file.try_clone()?).stderr(file).spawn()?, log })
+        let mut command = command(program, dir, words)?;
+        // A server that is killed cannot remove its temporary files, so they go with the folder.
+        command.env("TMPDIR", dir);
+        Ok(Self { child: command.stdout(file.try_clone()?).stderr(file).spawn()?, log })
+    }
+
+    pub(crate) fn has_printed(&mut self, text: &str) -> Result<bool> {
+        self.check_alive()?;
+        Ok(fs::read_to_string(&self.log)?.contains(text))
     }
 
     pub(crate) fn check_alive(&mut self) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The benchmark's rows.
 
+mod automine;
 mod burst;
 mod idle;
 mod import;
@@ -25,6 +26,8 @@ pub(crate) enum Row {
     Import,
     /// eth_call, eth_getBalance and eth_getLogs on 32 connections
     Reads,
+    /// 2,000 automined transactions with their receipts, and 200 rounds of snapshot and revert
+    Automine,
     /// The cost of promises, against a genesis without them
     Overhead,
     /// Starting, and doing nothing
@@ -58,6 +61,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
             Row::Erc20 => burst::compare(args, Kind::Token).await,
             Row::Import => import::compare(args).await,
             Row::Reads => reads::compare(args).await,
+            Row::Automine => automine::compare(args).await,
             Row::Overhead => burst::overhead(args).await,
             Row::Idle => idle::measure(args).await,
             Row::Accounts => scale::accounts(args).await,
