@@ -15,7 +15,6 @@ subtask(TASK_COMPILE_SOLIDITY_GET_SOLC_BUILD, async () => ({
 
 export default {
   solidity: version,
-  // Under the name `localhost`, Hardhat 2 estimates no gas, and its revert matchers then fail on anvil too.
-  networks: { devnet: { url } },
+  networks: { localhost: { url }, devnet: { url } },
   mocha: { timeout: 120_000, reporter: "json", reporterOptions: { output: "report.json" } },
 } satisfies HardhatUserConfig;

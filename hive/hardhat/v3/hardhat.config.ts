@@ -11,6 +11,6 @@ const { NODE_URL: url = "", SOLJSON: path, SOLC_VERSION: version = "" } = proces
 export default defineConfig({
   plugins: [ethers, matchers, ignition, mocha, helpers],
   solidity: { profiles: { default: { version, path }, production: { version, path } } },
-  networks: { devnet: { type: "http", url } },
+  networks: { localhost: { type: "http", url } },
   test: { mocha: { timeout: 120_000, reporter: "json", reporterOptions: { output: "report.json" } } },
 });

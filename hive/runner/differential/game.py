@@ -2,11 +2,10 @@
 
 import random
 from dataclasses import dataclass, field
-from typing import Any
 
 from runner import devnet
 from runner.differential.side import Refusal, Request
-from runner.differential.table import BLOCK_REWARD, Table
+from runner.differential.table import Table
 
 GWEI = 10**9
 # Later than the clock, from which anvil dates its genesis.
@@ -108,9 +107,5 @@ class Game:
             requests += [(method, address, "latest") for method in ("eth_getBalance", "eth_getCode")]
             requests += [("eth_getTransactionCount", address, tag) for tag in ("latest", "pending")]
         requests += [("eth_getStorageAt", address, slot, "latest") for address in self.keyless for slot in SLOTS]
+        requests += [("eth_getBalance", address, "latest") for address in COINBASES]
         self.table.read(requests)
-        self.table.read([("eth_getBalance", address, "latest") for address in COINBASES], _fees)
-
-
-def _fees(balance: Any) -> int:
-    return int(balance, 16) % BLOCK_REWARD

@@ -77,7 +77,7 @@ def send(game: Game, **fields: str) -> bool:
 
 @move(8)
 def transfer(game: Game) -> bool:
-    return send(game, to=game.rng.choice(SIGNERS + game.keyless), value=hex(game.rng.randrange(10**6)))
+    return send(game, to=game.rng.choice(SIGNERS + game.keyless), value=hex(game.rng.randrange(1, 10**6)))
 
 
 @move(3)
@@ -87,9 +87,9 @@ def deploy(game: Game) -> bool:
 
 @move(10)
 def call(game: Game) -> bool:
-    # A value of zero reverts.
+    # Storing zero reverts.
     data = store(game.rng.choice(SLOTS), game.rng.randrange(4))
-    return send(game, to=game.rng.choice(game.keyless), data=data, value=hex(game.rng.randrange(100)))
+    return send(game, to=game.rng.choice(game.keyless), data=data, value=hex(game.rng.randrange(1, 100)))
 
 
 @move(2)

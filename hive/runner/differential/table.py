@@ -4,16 +4,17 @@ These differences are intended, and no other is tolerated:
 
 1. Errors have Geth's words and codes, so only a revert's data is compared.
 2. Block hashes, state roots, uncles, snapshot ids and the hashes of impersonated transactions are each side's own.
-3. The genesis has another base fee and timestamp, so block 0 is not compared.
-4. Our miners get a block reward, so a coinbase's balance is compared modulo that.
-5. A pooled transaction cannot be replaced, and a sender with code has one in flight. No move tries either.
-6. A revert also restores our pool, so both pools are emptied after one.
-7. Loading a state restores no blocks, so after a reset only the accounts are compared.
+3. The genesis has another base fee, so block 0 is not compared.
+4. A pooled transaction cannot be replaced, and a sender with code has one in flight. No move tries either.
+5. A revert also restores our pool, so both pools are emptied after one.
+6. Loading a state restores no blocks, so after a reset only the accounts are compared.
+7. We follow EIP-161, which deletes a touched empty account with its storage. So every call carries some wei.
 
 anvil keeps some settings of the next block across a revert, rollback or reset and loses others, so `Game.pin` then
 sets them all again.
 """
 
+import re
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -22,8 +23,7 @@ from typing import Any
 from runner.differential.side import Refusal, Request, Side
 from runner.session import Failure
 
-BLOCK_REWARD = 2 * 10**18
-TRAIL_LINES = 16
+TRAIL_LINES = 12
 
 BLOCK = "number timestamp baseFeePerGas gasLimit gasUsed miner transactions logsBloom"
 TRANSACTION = "hash from to nonce value gas input maxFeePerGas maxPriorityFeePerGas blockNumber transactionIndex"
@@ -55,7 +55,7 @@ class Table:
 
     def each(self, *request: Any) -> list[Any]:
         """Each side's answer to a request that changes something, not compared."""
-        self.trail.append(" ".join(map(str, request))[:200])
+        self.trail.append(re.sub(r"(0x\w{64})\w+", r"\1…", " ".join(map(str, request))))
         return [side.ask([request])[0] for side in self.sides]
 
     def do(self, *request: Any) -> Any:

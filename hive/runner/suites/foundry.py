@@ -142,7 +142,7 @@ def run_forge_dev(whole: Session) -> None:
                 (token,) = re.findall("contract Token (0x[0-9a-fA-F]{40})", output)
                 balance_of = {"to": token, "data": "0x70a08231" + payee[2:].rjust(64, "0")}
                 expect("tokens", int(network.nodes[-1].call("eth_call", balance_of, "latest"), 16), 7)
-                expect("blocks", network.nodes[-1].height(), 3)
+                expect("nonce", network.nodes[-1].call("eth_getTransactionCount", owner.address, "latest"), "0x3")
 
             with session.case("console.log prints in the devnet's terminal"):
                 network.wait_for_output(f"Launched {SUPPLY} tokens")

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from runner import dev, devnet, process
 from runner.devnet import WALLETS
-from runner.rpc import Rpc
 from runner.session import HIVE, PATIENCE, Failure, Session, expect
 from runner.suites.foundry import offline
 
@@ -14,36 +16,55 @@ SOURCES = HIVE / "hardhat"
 SOLC = WALLETS / "node_modules/solc"
 
 
-def run_v2(session: Session) -> None:
-    run(session, SOURCES / "v2", Path("node"))
+@dataclass
+class Hardhat:
+    command: process.Command
+    project: Path
+    env: dict[str, str]
+
+    def test(self, session: Session, network_name: str, *files: str) -> None:
+        """Records each of mocha's tests as a case."""
+        report = self.project / "report.json"
+        report.unlink(missing_ok=True)
+        command = [*self.command, "--network", network_name, "test", *files]
+        done = process.run(command, env=self.env, cwd=self.project, seconds=10 * PATIENCE, check=False)
+        tests = json.loads(report.read_text()) if report.exists() else {}
+        if not tests.get("tests"):
+            raise Failure(f"hardhat ran no test:\n{done.stdout}{done.stderr}")
+        for test in tests["passes"]:
+            session.record(f"{network_name}: {test['fullTitle']}", None)
+        for test in tests["failures"] + tests["pending"]:
+            problem = test["err"].get("stack") or test["err"].get("message") or "skipped"
+            session.record(f"{network_name}: {test['fullTitle']}", problem)
 
 
-def run_v3(session: Session) -> None:
+def run_v2(whole: Session) -> None:
+    for session, size in dev.sessions(whole):
+        with start(session, size, SOURCES / "v2", "node") as (hardhat, network):
+            check(session, hardhat, network)
+            # Hardhat 2 estimates gas only on a network that has another name than localhost.
+            hardhat.test(session, "devnet", "test/matchers.ts", "test/state.ts", "test/time.ts")
+
+
+def run_v3(whole: Session) -> None:
     # Hardhat 3 needs Node 22. On a platform for which we pin none, the system's must do.
     pinned = SOURCES / "node22/node_modules/.bin/node"
-    run(session, SOURCES / "v3", pinned if pinned.exists() else Path("node"))
-
-
-def run(whole: Session, version: Path, node_js: Path) -> None:
     for session, size in dev.sessions(whole):
-        project = assemble(session.folder("project"), version)
-        with dev.start(session, size) as network, offline(session) as env:
-            env |= {
-                "NODE_URL": network.nodes[0].url,
-                "SOLJSON": str(SOLC / "soljson.js"),
-                "SOLC_VERSION": json.loads((SOLC / "package.json").read_text())["version"],
-                "CI": "true",  # No prompts and no telemetry.
-            }
-            hardhat: process.Command = [node_js, version / "node_modules/.bin/hardhat", "--network", "devnet"]
-            done = process.run([*hardhat, "test"], env=env, cwd=project, seconds=10 * PATIENCE, check=False)
-            record_tests(session, project / "report.json", done.stdout + done.stderr)
+        with start(session, size, SOURCES / "v3", pinned if pinned.exists() else "node") as (hardhat, network):
+            check(session, hardhat, network)
 
-            with session.case("console.log prints in the devnet's terminal"):
-                network.wait_for_output("The vault holds 1000000 wei for its owner")
 
-            with session.case("hardhat ignition deploy"):
-                process.run([*hardhat, "ignition", "deploy", "ignition/modules/Vault.ts"], env=env, cwd=project)
-                expect_deployed(project, network.nodes[-1])
+@contextmanager
+def start(session: Session, size: int, version: Path, node_js: Path | str) -> Iterator[tuple[Hardhat, dev.Network]]:
+    project = assemble(session.folder("project"), version)
+    with dev.start(session, size) as network, offline(session) as env:
+        env |= {
+            "NODE_URL": network.nodes[0].url,
+            "SOLJSON": str(SOLC / "soljson.js"),
+            "SOLC_VERSION": json.loads((SOLC / "package.json").read_text())["version"],
+            "CI": "true",  # No prompts and no telemetry.
+        }
+        yield Hardhat([node_js, version / "node_modules/.bin/hardhat"], project, env), network
 
 
 def assemble(project: Path, version: Path) -> Path:
@@ -55,18 +76,17 @@ def assemble(project: Path, version: Path) -> Path:
     return project
 
 
-def record_tests(session: Session, report: Path, output: str) -> None:
-    tests = json.loads(report.read_text()) if report.exists() else {}
-    if not tests.get("tests"):
-        raise Failure(f"hardhat ran no test:\n{output}")
-    for test in tests["passes"]:
-        session.record(test["fullTitle"], None)
-    for test in tests["failures"] + tests["pending"]:
-        session.record(test["fullTitle"], test["err"].get("stack") or test["err"].get("message", "skipped"))
+def check(session: Session, hardhat: Hardhat, network: dev.Network) -> None:
+    hardhat.test(session, "localhost")
 
+    with session.case("console.log prints in the devnet's terminal"):
+        network.wait_for_output("The vault holds 1000000 wei for its owner")
 
-def expect_deployed(project: Path, node: Rpc) -> None:
-    addresses = json.loads((project / "ignition/deployments/chain-31337/deployed_addresses.json").read_text())
-    vault = addresses["VaultModule#Vault"]
-    expect("balance", int(node.call("eth_getBalance", vault, "latest"), 16), 1234)
-    expect("owner", int(node.call("eth_getStorageAt", vault, "0x1", "latest"), 16), int(devnet.account(1).address, 16))
+    with session.case("hardhat ignition deploy"):
+        command = [*hardhat.command, "--network", "localhost", "ignition", "deploy", "ignition/modules/Vault.ts"]
+        process.run(command, env=hardhat.env, cwd=hardhat.project)
+        addresses = hardhat.project / "ignition/deployments/chain-31337/deployed_addresses.json"
+        vault, node = json.loads(addresses.read_text())["VaultModule#Vault"], network.nodes[-1]
+        expect("balance", int(node.call("eth_getBalance", vault, "latest"), 16), 1234)
+        owner = node.call("eth_getStorageAt", vault, "0x1", "latest")
+        expect("owner", int(owner, 16), int(devnet.account(1).address, 16))
