@@ -7,7 +7,7 @@ use crate::{
     fabric::{Fabric, POLL},
 };
 use futures::future::{join_all, select_all};
-use nimble_chain::{Chain, ChainError, ChainSpec, SpecError};
+use nimble_chain::{Chain, ChainError, ChainSpec, SpecError, Tx};
 use nimble_node::{Node, NodeConfig, NodeError, client_name};
 use nimble_rpc::{Backend, DevnetControl, HttpConfig, MinerCommand, Mining, Namespace, WsConfig, address_of};
 use std::{
@@ -223,6 +223,14 @@ impl Devnet {
     #[doc(hidden)]
     pub fn subscribe_console(&self) -> tokio::sync::broadcast::Receiver<Vec<String>> {
         self.control.fabric.console.subscribe()
+    }
+
+    /// Offers a transaction to a node as a client would, so that automine applies.
+    pub(crate) async fn submit(&self, index: usize, tx: Tx) -> Result<(), String> {
+        match (Control { index, ..self.control.clone() }).cheats() {
+            Some(cheats) => cheats.submit(tx).await.map_err(|error| error.to_string()),
+            None => self.nodes[index].handle().submit(tx).await,
+        }
     }
 
     /// Completes, with its index, if a node dies.

@@ -1,6 +1,8 @@
 //! The product as users run it: real nodes, sockets and processes. Tests wait for conditions and assert no speed.
 
 mod attacks;
+mod cheating_peer;
+mod cheats;
 mod commands;
 mod console;
 mod contracts;

@@ -79,15 +79,15 @@ impl<'a> Actions<'a> {
     async fn pay(&self, account: usize) -> Result<(Tx, Tx), ActionError> {
         let _turn = self.sending.lock().await;
         let (payment, rival) = self.sign_pair(account).await?;
-        self.scene.first().submit(payment.clone()).await.map_err(ActionError::Refused)?;
+        self.scene.devnet.submit(0, payment.clone()).await.map_err(ActionError::Refused)?;
         self.follow(&payment, Some(0));
         Ok((payment, rival))
     }
 
     async fn race(&self) -> Result<String, ActionError> {
-        let (_turn, (last, far)) = (self.sending.lock().await, self.scene.last());
+        let (_turn, devnet, last) = (self.sending.lock().await, self.scene.devnet, self.scene.last().0);
         let (payment, rival) = self.sign_pair(RACER).await?;
-        let (near, far) = tokio::join!(self.scene.first().submit(payment.clone()), far.submit(rival.clone()));
+        let (near, far) = tokio::join!(devnet.submit(0, payment.clone()), devnet.submit(last, rival.clone()));
         // A node refuses whichever comes second, and that is a conflict too.
         near.or(far).map_err(ActionError::Refused)?;
         self.follow(&rival, None);

@@ -175,3 +175,6 @@ impl Protocol {
         self.finish();
     }
 }
+
+#[cfg(test)]
+mod tests;
