@@ -90,6 +90,17 @@ const cases: Record<string, (client: Client, reader: Client) => Promise<void>> =
     assert.equal((await reader.call({ to: address })).data, value);
   },
 
+  async "dealErc20 and setErc20Allowance"(client, reader) {
+    const hash = await client.deployContract({ abi, bytecode, args: [SUPPLY] });
+    const { contractAddress: token } = await reader.waitForTransactionReceipt({ hash });
+    assert.ok(token);
+    const [owner, payee] = [newAddress(), newAddress()];
+    await client.dealErc20({ address: owner, token, amount: 50n });
+    await client.setErc20Allowance({ owner, spender: account.address, token, amount: 30n });
+    await reader.writeContract({ address: token, abi, functionName: "transferFrom", args: [owner, payee, 30n] });
+    assert.equal(await reader.readContract({ address: token, abi, functionName: "balanceOf", args: [owner] }), 20n);
+  },
+
   async "impersonateAccount and stopImpersonatingAccount"(client, reader) {
     const [address, to] = [newAddress(), newAddress()];
     await client.setBalance({ address, value: parseEther("1") });
