@@ -2,10 +2,10 @@
 
 use alloy_consensus::{Header, Transaction as _};
 use alloy_eips::eip2718::Encodable2718;
-use alloy_primitives::{Address, B256, U256, map::AddressMap};
+use alloy_primitives::{Address, B256, U256};
 use nimble_chain::{AccountChange, AccountSummary, Chain, Change, StoredBlock, Tx, declared_dependencies};
 use nimble_protocol::{self as protocol, AccountState, Slot, Transaction};
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 /// Describes a transaction. `poolable` says whether it passed the pool's stateless checks.
 pub fn describe(chain: &Chain, tx: Tx, poolable: bool) -> Arc<Transaction> {
@@ -79,18 +79,31 @@ pub fn block(
     mut pooled: impl Iterator<Item = Option<Arc<Transaction>>>,
 ) -> Arc<protocol::Block> {
     let transaction = |tx: &Tx| pooled.next().flatten().unwrap_or_else(|| describe_any(chain, tx.clone()));
-    // The protocol takes each nonce between before and after for one that the block used up.
-    let edits = chain.spec().edits(&block.ommers).unwrap_or_default().into_iter();
-    let nonces: AddressMap<u64> = edits
-        .filter_map(|it| if let Change::Nonce(nonce) = it.change { Some((it.address, nonce)) } else { None })
-        .collect();
-    let change = |&AccountChange { address, before, after }: &AccountChange| {
-        let nonce = nonces.get(&address).copied().unwrap_or(before.nonce);
-        account_change(&AccountChange { address, before: AccountSummary { nonce, ..before }, after })
-    };
+    let mut changes: Vec<_> = changes.iter().map(account_change).collect();
+    add_edits(chain, block, &mut changes);
     Arc::new(protocol::Block {
         header: header(chain, block.hash, &block.header, block.total_difficulty),
         transactions: block.transactions.iter().map(transaction).collect(),
-        changes: changes.iter().map(change).collect(),
+        changes,
     })
+}
+
+/// Has a block's changes name each account that it edits, since the pool may hold a staged state of it. An edited nonce
+/// counts as the one before, or those that it skips would seem to be used up.
+fn add_edits(chain: &Chain, block: &StoredBlock, changes: &mut Vec<protocol::AccountChange>) {
+    let edits = chain.spec().edits(&block.ommers).unwrap_or_default();
+    if edits.is_empty() {
+        return;
+    }
+    let mut all: BTreeMap<Address, _> = changes.drain(..).map(|change| (change.address, change)).collect();
+    for edit in edits {
+        let change = all.entry(edit.address).or_insert_with(|| {
+            let same = chain.account_summary(block.hash, edit.address).unwrap_or_default();
+            account_change(&AccountChange { address: edit.address, before: same, after: same })
+        });
+        if let Change::Nonce(nonce) = edit.change {
+            change.before.nonce = nonce;
+        }
+    }
+    changes.extend(all.into_values());
 }

@@ -87,7 +87,7 @@ impl Turn {
         let fork =
             fork.ok_or_else(|| CheatError::Argument(format!("the depth must be from 0 to {height}, not {depth}")))?;
         self.undo_above(fork.number);
-        let mut next = NextBlock { step: self.state.next.step, ..NextBlock::default() };
+        let mut next = NextBlock { timestamp: None, gas_limit: None, ..self.state.next };
         next.set_now(fork.timestamp);
         self.set_next(next);
         self.at_all(|node| node.roll_back(fork.number)).await?;

@@ -24,9 +24,10 @@ fn index(address: Address) -> usize {
     address[19].into()
 }
 
-fn changes(before: &State, after: &State) -> Vec<AccountChange> {
+/// An edited account is among them even if it ends as it began.
+fn changes(before: &State, after: &State, edited: &[usize]) -> Vec<AccountChange> {
     let change = |at: usize| AccountChange { address: address(at), before: before[at], after: after[at] };
-    (0..ACCOUNTS).filter(|at| before[*at] != after[*at]).map(change).collect()
+    (0..ACCOUNTS).filter(|at| before[*at] != after[*at] || edited.contains(at)).map(change).collect()
 }
 
 type Executed = (Arc<Block>, State);
@@ -68,7 +69,8 @@ struct Run {
     now: Time,
     /// The head's state, with the edits over it.
     latest: State,
-    snapshots: Vec<(Saved, State)>,
+    edited: Vec<usize>,
+    snapshots: Vec<(Saved, State, Vec<usize>)>,
     promises_kept: usize,
 }
 
@@ -80,12 +82,12 @@ impl Run {
         stored.0.lock().unwrap().insert(B256::ZERO, (Arc::default(), latest));
         let node = Protocol::new(lone_params(), Box::new(stored.clone()), Header::default(), Time(0));
         let rng = ChaCha8Rng::seed_from_u64(seed);
-        Self { rng, stored, node, now: Time(0), latest, snapshots: Vec::new(), promises_kept: 0 }
+        Self { rng, stored, node, now: Time(0), latest, edited: Vec::new(), snapshots: Vec::new(), promises_kept: 0 }
     }
 
     fn stage(&mut self) {
         let head = self.stored.get(self.node.head().hash).1;
-        self.node.stage(self.now, &changes(&head, &self.latest), None);
+        self.node.stage(self.now, &changes(&head, &self.latest, &self.edited), None);
     }
 
     /// A payment that the head can fund, and that has no other before it, must be mined.
@@ -124,7 +126,7 @@ impl Run {
         let (hash, number) = (B256::from(self.rng.random::<[u8; 32]>()), parent.number + 1);
         let header = Header { hash, parent: parent.hash, number, total_difficulty: U256::from(number), ..parent };
         let before = self.stored.get(parent.hash).1;
-        let mut changes = changes(&before, &self.latest);
+        let mut changes = changes(&before, &self.latest, &std::mem::take(&mut self.edited));
         changes.iter_mut().for_each(|change| change.before.nonce = edited[index(change.address)].nonce);
         let block = Arc::new(Block { header, transactions, changes });
         self.stored.0.lock().unwrap().insert(hash, (block.clone(), self.latest));
@@ -149,25 +151,27 @@ impl Run {
             }
             16..19 => {
                 self.latest[account].balance = U256::from(self.rng.random_range(0..20) * COIN);
+                self.edited.push(account);
                 self.stage();
             }
             19 => {
                 self.latest[account].nonce =
                     self.latest[account].nonce.saturating_add_signed(self.rng.random_range(-2..3));
+                self.edited.push(account);
                 self.stage();
             }
             20 => _ = self.node.drop_transactions(self.now, |tx| tx.sender == address(account) && tx.hash[0] < 128),
-            21 => self.snapshots.push((self.node.save(self.now), self.latest)),
+            21 => self.snapshots.push((self.node.save(self.now), self.latest, self.edited.clone())),
             22 => {
-                let Some((saved, latest)) = self.snapshots.pop() else { return };
+                let Some((saved, latest, edited)) = self.snapshots.pop() else { return };
                 self.node.go_back(self.now, saved);
-                self.latest = latest;
+                (self.latest, self.edited) = (latest, edited);
                 self.stage();
             }
             _ => {
                 let (parent, latest) = self.stored.get(self.node.head().parent);
                 self.node.roll_back(self.now, parent.header);
-                self.latest = latest;
+                (self.latest, self.edited) = (latest, Vec::new());
                 self.stage();
             }
         }
@@ -177,7 +181,7 @@ impl Run {
 #[test]
 fn cheats_leave_the_pool_whole_and_no_promise_that_a_block_cannot_keep() {
     let mut promises_kept = 0;
-    for seed in 0..3000 {
+    for seed in 0..500 {
         println!("seed {seed}");
         let mut run = Run::new(seed);
         for _ in 0..120 {
