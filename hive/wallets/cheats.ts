@@ -83,6 +83,17 @@ const cases: Record<string, (client: Client, reader: Client) => Promise<void>> =
     assert.equal(await client.getTransactionCount(account), nonce + 1);
   },
 
+  async "a lower nonce brings no mined transaction back"(client, reader) {
+    const [address, to] = [newAddress(), newAddress()];
+    await client.setCode({ address, bytecode: SLOT_READER });
+    await client.setBalance({ address, value: parseEther("1") });
+    await client.impersonateAccount({ address });
+    for (const node of [client, reader]) await node.sendTransaction({ account: address, to, value: 1n });
+    await client.setNonce({ address, nonce: 1 });
+    assert.deepEqual((await mineOne(client, reader)).transactions, []);
+    assert.equal(await reader.getBalance({ address: to }), 2n);
+  },
+
   async "setCode and setStorageAt"(client, reader) {
     const [address, value] = [newAddress(), pad("0x2a")];
     await client.setCode({ address, bytecode: SLOT_READER });
