@@ -15,7 +15,7 @@ export interface Status {
   status: "queued" | "ageing" | "waiting" | "contested" | "promised" | "committed" | "discarded" | "dropped" | "broken";
   /**
    * Why it stands there, where that needs saying. What keeps it from a promise comes first, before a colon: `conflict`,
-   * `dependency`, `funds`, `base fee`, `room`, `fork`, `delegation`, `gas`, `health` or `window`.
+   * `dependency`, `funds`, `base fee`, `room`, `fork`, `delegation`, `gas`, `cheat`, `health` or `window`.
    */
   reason: string | null;
   /** Null, like `age`, unless it holds its slot. */

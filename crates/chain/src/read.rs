@@ -58,7 +58,8 @@ impl Chain {
 
     /// The header of a block on any branch.
     pub fn header(&self, hash: B256) -> Option<Header> {
-        reported(self.with_block(hash, Snapshot::header))
+        let cached = self.blocks.get(&hash).map(|block| block.header.clone());
+        cached.or_else(|| reported(self.with_block(hash, Snapshot::header)))
     }
 
     /// A block on any branch.

@@ -18,7 +18,7 @@ use nimble_chain::NextBlock;
 use nimble_node::Undone;
 use nimble_rpc::{CheatError, Impersonation, Mining};
 use parking_lot::Mutex;
-use std::sync::Arc;
+use std::sync::{Arc, atomic::AtomicBool};
 use tokio::sync::watch;
 use turn::Turn;
 
@@ -33,6 +33,8 @@ pub(crate) struct Dev {
     fabric: Arc<Fabric>,
     genesis_accounts: Vec<Address>,
     pub(crate) undone: Arc<Undone>,
+    /// Whether the terminal tells of blocks and transactions.
+    pub(crate) logging: Arc<AtomicBool>,
     arrivals: Arrivals,
     impersonation: Mutex<Impersonation>,
     mining: watch::Sender<Mining>,
@@ -47,6 +49,7 @@ impl Dev {
             fabric,
             genesis_accounts: plan.alloc().into_keys().collect(),
             undone: Arc::default(),
+            logging: Arc::new(true.into()),
             impersonation: Mutex::default(),
             mining: watch::Sender::new(Mining::Off),
             state: Arc::new(state.into()),

@@ -13,10 +13,11 @@ use nimble_rpc::{Backend, DevnetControl, HttpConfig, MinerCommand, Mining, Names
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, atomic::AtomicBool},
     time::{Duration, Instant, UNIX_EPOCH},
 };
 use tempfile::TempDir;
+use tokio::sync::broadcast;
 
 /// How long a start waits for every node to be healthy. Links slower than D never let them be.
 const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
@@ -221,8 +222,14 @@ impl Devnet {
 
     /// The escaped `console.log` lines of each `eth_call` at any node, if the plan is for development.
     #[doc(hidden)]
-    pub fn subscribe_console(&self) -> tokio::sync::broadcast::Receiver<Vec<String>> {
+    pub fn subscribe_console(&self) -> broadcast::Receiver<Vec<String>> {
         self.control.fabric.console.subscribe()
+    }
+
+    /// Whether its terminal should tell what happens, which a cheat can turn off.
+    #[doc(hidden)]
+    pub fn logging(&self) -> Arc<AtomicBool> {
+        self.control.dev.as_ref().map_or_else(|| Arc::new(true.into()), |dev| dev.logging.clone())
     }
 
     /// Offers a transaction to a node as a client would, so that automine applies.

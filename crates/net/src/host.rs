@@ -4,7 +4,10 @@ use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, TxEnvelope, transactio
 use alloy_eip2124::{ForkFilter, Head};
 use alloy_primitives::{Address, B256, B512, U256};
 use futures::future::BoxFuture;
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 /// A block as it travels.
 pub type Block = alloy_consensus::Block<TxEnvelope>;
@@ -105,6 +108,11 @@ pub trait Host: Send + Sync + 'static {
     #[doc(hidden)]
     fn deliver_ages(&self, _session: SessionId, _ages: Vec<(B256, u32)>) -> BoxFuture<'_, ()> {
         Box::pin(async {})
+    }
+    /// How long a link rests after each write, so that the frames of that time go together.
+    #[doc(hidden)]
+    fn write_pause(&self) -> Duration {
+        Duration::ZERO
     }
     /// Completes when the import under way, if any, has moved the head. Its blocks can be read before that.
     fn settled(&self) -> BoxFuture<'_, ()> {

@@ -7,6 +7,7 @@ pub use undone::Undone;
 use crate::{
     Handle,
     backend::text,
+    engine::Request,
     importer::{BlockError, Cheat, Task},
 };
 use alloy_primitives::B256;
@@ -70,7 +71,8 @@ impl Handle {
 
     /// The node as it is.
     pub async fn snapshot(&self) -> Result<Snapshot, String> {
-        self.cheat(Cheat::Snapshot).await
+        let (pool, cursor) = self.mailbox.ask(Request::Save).await.map_err(text)?;
+        Ok(Snapshot { staged: self.chain.staged(), pool: Arc::new(pool), cursor })
     }
 
     /// Goes back to a snapshot, or without one to the genesis and an empty pool. The events since are forgotten.

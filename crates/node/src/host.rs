@@ -26,6 +26,12 @@ const FEW_MESSAGES: usize = 4;
 /// A message this old may have many behind it, so other connections get a turn first.
 const BEHIND: Duration = Duration::from_millis(1);
 
+/// Under automine a node may send thousands of small messages a second, and a write costs more than its frames.
+const WRITE_PAUSE: Duration = Duration::from_millis(4);
+
+/// That pause is at most D divided by this.
+const WRITES_PER_DELAY: u32 = 25;
+
 pub(crate) struct NodeHost {
     pub(crate) chain: Arc<Chain>,
     pub(crate) mirror: Arc<Mirror>,
@@ -149,6 +155,12 @@ impl Host for NodeHost {
             // A report is far larger than other messages, so a peer may have only one waiting.
             let _ = done.await;
         })
+    }
+
+    fn write_pause(&self) -> Duration {
+        let spec = self.chain.spec();
+        let most = spec.nimble().map_or(WRITE_PAUSE, |section| section.max_delay() / WRITES_PER_DELAY);
+        if spec.has_cheats() { WRITE_PAUSE.min(most) } else { Duration::ZERO }
     }
 
     fn settled(&self) -> BoxFuture<'_, ()> {

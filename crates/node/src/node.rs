@@ -62,6 +62,9 @@ impl Node {
             (Mailbox::new(), unbounded(), unbounded());
         let (section, clock, seat) = (chain.spec().nimble(), Clock::start(), Arc::new(Seat::new(mailbox.clone())));
 
+        if chain.spec().has_cheats() {
+            mailbox.take_shortcuts(&seat);
+        }
         let ledger =
             ChainLedger { chain: chain.clone(), log: log.clone(), mirror: mirror.clone(), mailbox: mailbox.clone() };
         let protocol = recover(&ledger, clock, config.min_peers)?;

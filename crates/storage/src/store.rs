@@ -147,7 +147,11 @@ pub(crate) fn map(dir: &Path, durability: Durability) -> Result<Environment> {
     let mut size = share.max((2 * used).next_power_of_two());
     let sync_mode = if durability == Durability::Synced { SyncMode::Durable } else { SyncMode::UtterlyNoSync };
     loop {
-        let opened = Environment::builder()
+        let mut builder = Environment::builder();
+        if durability == Durability::Temporary {
+            builder.write_map();
+        }
+        let opened = builder
             .set_max_dbs(16)
             .set_max_readers(MAX_READERS)
             .set_dp_reserve_limit(64)

@@ -17,7 +17,7 @@ use nimble_rpc::{Backend, address_of};
 use std::{
     collections::BTreeMap,
     net::SocketAddr,
-    sync::mpsc::sync_channel,
+    sync::{atomic::Ordering, mpsc::sync_channel},
     time::{Duration, Instant},
 };
 use tokio::sync::broadcast::error::RecvError;
@@ -39,6 +39,7 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
     let (mut moves, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
     let mut cursor = *cursors.borrow_and_update();
     let miners: Vec<Address> = (0..config.plan.nodes).map(|index| address_of(&Plan::node_key(index))).collect();
+    let logging = devnet.logging();
     let _dev = config.plan.dev.then(|| dev::start(devnet, miners.clone(), started));
     let _ = lines.try_send(banner(devnet, config, dashboard));
     loop {
@@ -55,7 +56,7 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
             }
             else => std::future::pending().await,
         };
-        for line in news {
+        for line in news.into_iter().filter(|_| logging.load(Ordering::Relaxed)) {
             let _ = lines.try_send(stamped(started, &line));
         }
     }

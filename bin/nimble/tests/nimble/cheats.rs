@@ -7,6 +7,7 @@ use nimble_api::{EventKind, NimbleApiClient, Stage};
 use nimble_devnet::{Devnet, Plan, account_keys};
 use nimble_rpc::address_of;
 use serde_json::{Value, json};
+use std::time::Duration;
 
 fn dev_plan(nodes: usize) -> Plan {
     let mut plan = plan(nodes);
@@ -16,6 +17,11 @@ fn dev_plan(nodes: usize) -> Plan {
 
 async fn dev(nodes: usize) -> (Devnet, Vec<Rpc>) {
     devnet_with(dev_plan(nodes), |config| config.mine = true).await
+}
+
+/// Nodes pass a transaction on to each other well after its block has reached them all.
+async fn dev_with_slow_links() -> (Devnet, Vec<Rpc>) {
+    devnet_with(dev_plan(3), |config| (config.mine, config.link_delay) = (true, Duration::from_millis(20))).await
 }
 
 impl Rpc {
@@ -107,10 +113,7 @@ async fn a_revert_takes_back_heads_pools_filters_and_promises_without_an_alarm()
 
 #[tokio::test(flavor = "multi_thread")]
 async fn copies_on_slow_links_do_not_bring_back_what_was_reverted() {
-    let slow = |config: &mut nimble_devnet::DevnetConfig| {
-        (config.mine, config.link_delay) = (true, std::time::Duration::from_millis(20));
-    };
-    let (devnet, nodes) = devnet_with(dev_plan(3), slow).await;
+    let (devnet, nodes) = dev_with_slow_links().await;
     for round in 0..10 {
         let snapshot = nodes[0].cheat("evm_snapshot", json!([])).await;
         // Each is a rival of the one before, if any node still has that.
@@ -169,16 +172,19 @@ async fn a_cheat_that_takes_money_away_breaks_its_promises_aloud_and_stops_new_o
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_lowered_nonce_can_be_used_again_at_every_node() {
-    let (devnet, nodes) = dev(3).await;
+    let (devnet, nodes) = dev_with_slow_links().await;
     let sender = account_keys()[0];
     for nonce in 0..3 {
         nodes[0].send(&payment(&sender, nonce, "shop", 1)).await;
     }
     nodes[1].cheat("anvil_setNonce", json!([address_of(&sender), 1])).await;
+    nodes[0].mine(1).await;
+    nodes[2].promise(nodes[0].send(&payment(&account_keys()[1], 0, "other", 1)).await).await;
+    assert_eq!(nodes[2].cheat("txpool_status", json!([])).await, json!({ "pending": "0x0", "queued": "0x0" }));
     for nonce in 1..4 {
         nodes[nonce as usize % 3].send(&payment(&sender, nonce, "accomplice", 1)).await;
     }
-    assert_eq!((agreed(&nodes).await, nodes[2].balance("accomplice").await), (6, ether(3)));
+    assert_eq!((agreed(&nodes).await, nodes[2].balance("accomplice").await), (8, ether(3)));
     nodes[0].promise(nodes[1].send(&payment(&sender, 4, "shop", 1)).await).await;
     devnet.shutdown().await;
 }

@@ -6,7 +6,7 @@ use futures::future::BoxFuture;
 use nimble_chain::{Change, NextBlock, Tx};
 use nimble_rpc::{CheatAnswer, CheatError, Cheats, Choice, Dropped, Impersonation, Instance, Mining};
 use parking_lot::Mutex;
-use std::sync::Arc;
+use std::sync::{Arc, atomic::Ordering};
 
 pub(crate) struct DevControl {
     pub(crate) dev: Arc<Dev>,
@@ -86,6 +86,10 @@ impl Cheats for DevControl {
 
     fn instance(&self) -> CheatAnswer<'_, Instance> {
         self.run(Turn::instance)
+    }
+
+    fn set_logging(&self, on: bool) {
+        self.dev.logging.store(on, Ordering::Relaxed);
     }
 
     fn genesis_accounts(&self) -> Vec<Address> {

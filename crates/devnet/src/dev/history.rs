@@ -5,6 +5,7 @@ use super::{
     turn::{Result, Turn},
 };
 use alloy_primitives::B256;
+use futures::future::try_join_all;
 use nimble_chain::{NextBlock, Tx};
 use nimble_node::{Contents, Snapshot};
 use nimble_rpc::{CheatError, Instance};
@@ -15,6 +16,9 @@ const MAX_SNAPSHOTS: usize = 10_000;
 
 /// The transactions that their pools may have together, counting each for the node that has most.
 const MAX_SAVED_TRANSACTIONS: usize = 1 << 20;
+
+/// The blocks and transactions after a snapshot, past which a revert waits for them to arrive.
+const MAX_UNDONE_ON_THE_WAY: u64 = 64;
 
 /// Every node at one moment.
 struct Taken {
@@ -72,11 +76,14 @@ impl Turn {
 
     /// Without snapshots, to the genesis.
     async fn go_back(&mut self, moment: u64, next: NextBlock, snapshots: Vec<Snapshot>) -> Result<()> {
-        self.catch_up_all().await;
+        // What is still on its way is undone too, and need not arrive first unless it might be too much to remember.
+        if self.dev.undone.now() - moment > MAX_UNDONE_ON_THE_WAY {
+            self.catch_up_all().await;
+        }
         self.dev.undone.revert(moment);
         self.set_next(next);
         let mut snapshots = snapshots.into_iter();
-        self.at_all(|node| node.revert(snapshots.next())).await.map(drop)
+        Ok(try_join_all(self.nodes.iter().map(|node| node.revert(snapshots.next()))).await.map(drop)?)
     }
 
     pub(super) async fn reorg(mut self, depth: u64, blocks: Vec<Vec<Tx>>) -> Result<()> {

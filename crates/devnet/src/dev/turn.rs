@@ -9,6 +9,9 @@ use nimble_rpc::{Backend, CheatError, Choice, Dropped, MinerCommand};
 use std::sync::Arc;
 use tokio::sync::OwnedMutexGuard;
 
+/// Under automine, far more blocks than are mined while a message crosses the network.
+const RECENT_BLOCKS: usize = 1024;
+
 pub(super) type Result<T> = std::result::Result<T, CheatError>;
 
 pub(super) struct Turn {
@@ -68,7 +71,23 @@ impl Turn {
                 limit: MAX_EDIT_BYTES as u64,
             });
         }
+        edits.iter().for_each(|edit| self.undo_reusable(edit));
         self.at_all(|node| node.stage(edits.clone())).await.map(drop)
+    }
+
+    /// A lower nonce makes mined transactions valid again, and copies of recent ones may still be on their way.
+    fn undo_reusable(&self, edit: &Edit) {
+        let Change::Nonce(nonce) = edit.change else { return };
+        for chain in self.nodes.iter().map(|node| node.chain()) {
+            let head = chain.head();
+            if chain.account_summary(head.hash, edit.address).is_some_and(|account| account.nonce > nonce) {
+                let ancestry = std::iter::successors(Some(head), |block| chain.block(block.header.parent_hash));
+                for block in ancestry.take(RECENT_BLOCKS) {
+                    let own = block.transactions.iter().filter(|tx| tx.signer() == edit.address);
+                    self.dev.undone.undo(own.map(|tx| *tx.tx_hash()));
+                }
+            }
+        }
     }
 
     pub(super) async fn set_coinbase(self, coinbase: Address) -> Result<()> {

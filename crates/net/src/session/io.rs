@@ -12,7 +12,12 @@ use crate::{
     wire::{self, Message, eth, nimble, p2p},
 };
 use alloy_rlp::EMPTY_LIST_CODE;
-use std::{convert::Infallible, pin::pin, sync::Arc, time::Instant};
+use std::{
+    convert::Infallible,
+    pin::pin,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 use tokio::{
     sync::{Semaphore, mpsc},
     time::{sleep, timeout},
@@ -26,7 +31,7 @@ pub(super) fn start(net: &Arc<Shared>, peer: &Arc<Peer>, connection: Connection,
     let Connection { reader, writer, .. } = connection;
     let (requests_in, requests_out) = mpsc::unbounded_channel();
     net.tasks.spawn(incoming(net.clone(), peer.clone(), reader, gossip, requests_in));
-    net.tasks.spawn(outgoing(peer.clone(), writer));
+    net.tasks.spawn(outgoing(peer.clone(), writer, net.host.write_pause()));
     net.tasks.spawn(upkeep(net.clone(), peer.clone(), requests_out));
 }
 
@@ -38,13 +43,13 @@ async fn incoming(net: Arc<Shared>, peer: Arc<Peer>, mut reader: Reader, gossip:
     net.stop.run_until_cancelled(timeout(LINGER, Box::pin(reader.discard()))).await;
 }
 
-async fn outgoing(peer: Arc<Peer>, writer: Writer) {
+async fn outgoing(peer: Arc<Peer>, writer: Writer, pause: Duration) {
     let overdue = async {
         peer.closed.cancelled().await;
         sleep(LINGER).await;
     };
     tokio::select! {
-        written = write(writer, &peer) => written.unwrap_or_else(|fault| peer.close(fault)),
+        written = write(writer, &peer, pause) => written.unwrap_or_else(|fault| peer.close(fault)),
         () = overdue => {}
     }
 }
@@ -107,9 +112,12 @@ async fn read(
     }
 }
 
-async fn write(mut writer: Writer, peer: &Peer) -> Result<(), Fault> {
+async fn write(mut writer: Writer, peer: &Peer, pause: Duration) -> Result<(), Fault> {
     while let Some(frames) = peer.closed.run_until_cancelled(peer.outbox.next()).await {
         Fault::within(IDLE_TIMEOUT, "the peer to read", writer.write(&frames)).await?;
+        if !pause.is_zero() {
+            sleep(pause).await;
+        }
     }
     let reason = peer.fault().map_or(Reason::QUITTING, Fault::reason);
     writer.write(&[wire::pack(p2p::DISCONNECT, &p2p::encode_disconnect(reason))]).await

@@ -2,7 +2,7 @@
 
 use super::{Component, Engine, PoolCheat};
 use crate::Undone;
-use nimble_protocol::{Message, Protocol, Transaction};
+use nimble_protocol::{Message, Transaction};
 use nimble_rpc::Dropped;
 
 impl Engine {
@@ -25,7 +25,6 @@ impl Engine {
                 };
                 _ = reply.send(self.with(|protocol, now| protocol.drop_transactions(now, chosen)));
             }
-            PoolCheat::Save(reply) => _ = reply.send((self.with(Protocol::save), self.recorder.cursor())),
             PoolCheat::GoBack(saved, reply) => {
                 self.dropped.clear();
                 self.with(|protocol, now| protocol.go_back(now, *saved));

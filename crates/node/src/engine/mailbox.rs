@@ -1,9 +1,12 @@
 //! The way into the engine.
 
-use super::{Command, Component, PeerMessage, Request};
+use super::{Command, Component, Engine, PeerMessage, Request, Seat};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use parking_lot::{Condvar, Mutex};
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, OnceLock, Weak},
+    time::Duration,
+};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 /// Peers' messages that may wait for the engine. Past this, their connections stop reading.
@@ -43,6 +46,8 @@ pub(crate) struct Mailbox {
     /// Whether there is a reason for the engine's thread to wake.
     rung: Mutex<bool>,
     bell: Condvar,
+    /// Set if senders run their own commands and requests through an idle engine.
+    shortcut: OnceLock<Weak<Seat>>,
 }
 
 impl Mailbox {
@@ -50,8 +55,22 @@ impl Mailbox {
         let (urgent, requests) = (unbounded(), unbounded());
         let peer_room = Arc::new(Semaphore::new(MAX_PEER_MESSAGES));
         let (rung, bell) = Default::default();
-        let mailbox = Self { urgent: urgent.0, requests: requests.0, peer_room, rung, bell };
+        let mailbox = Self { urgent: urgent.0, requests: requests.0, peer_room, rung, bell, shortcut: OnceLock::new() };
         (Arc::new(mailbox), Inbox { urgent: urgent.1, requests: requests.1 })
+    }
+
+    /// Spares each command and request the wake of a thread. Only for a node whose senders do not give way, or the
+    /// engine could wait for one of them.
+    pub(crate) fn take_shortcuts(&self, seat: &Arc<Seat>) {
+        self.shortcut.get_or_init(|| Arc::downgrade(seat));
+    }
+
+    /// Hands a message back unless it was handled on this thread.
+    fn try_shortcut<M>(&self, message: M, handle: fn(&mut Engine, M)) -> Result<(), M> {
+        match self.shortcut.get().and_then(Weak::upgrade) {
+            Some(seat) => seat.run_if_idle(message, handle),
+            None => Err(message),
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -90,7 +109,9 @@ impl Mailbox {
     }
 
     pub(crate) fn post(&self, command: Command) {
-        self.push(Urgent::Command(command));
+        if let Err(command) = self.try_shortcut(command, Engine::obey) {
+            self.push(Urgent::Command(command));
+        }
     }
 
     pub(crate) fn set_fault(&self, component: Component, fault: Option<String>) {
@@ -110,8 +131,10 @@ impl Mailbox {
             return Err(Unavailable::Overloaded);
         }
         let (reply, answer) = oneshot::channel();
-        self.requests.send(request(reply)).map_err(|_| Unavailable::Stopping)?;
-        self.ring();
+        if let Err(request) = self.try_shortcut(request(reply), Engine::answer) {
+            self.requests.send(request).map_err(|_| Unavailable::Stopping)?;
+            self.ring();
+        }
         answer.await.map_err(|_| Unavailable::Stopping)
     }
 }

@@ -88,8 +88,6 @@ pub(crate) enum PoolCheat {
         reply: Sender<(Header, u64)>,
     },
     Drop(Dropped, Sender<Vec<B256>>),
-    /// The reply has the cursor of the last event.
-    Save(Sender<(Saved, u64)>),
     GoBack(Box<Saved>, Sender<()>),
     RollBack(Header, Sender<()>),
     /// Commits a block at once. The reply is the head and the committed block.
@@ -111,6 +109,8 @@ pub(crate) enum Request {
     Status(B256, oneshot::Sender<WithCursor<Option<Status>>>),
     Balances(Address, oneshot::Sender<WithCursor<Balances>>),
     Dependencies(Address, oneshot::Sender<WithCursor<Vec<B256>>>),
+    /// The pool and its chain, for a snapshot.
+    Save(oneshot::Sender<WithCursor<Saved>>),
     Health(oneshot::Sender<Health>),
     Gauges(oneshot::Sender<Gauges>),
 }

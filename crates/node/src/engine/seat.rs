@@ -35,13 +35,19 @@ impl Seat {
 
     /// Handles a peer's message on this thread, or hands it back if the engine has any other to do first.
     pub(crate) fn handle_if_idle(&self, message: PeerMessage) -> Result<(), PeerMessage> {
+        self.run_if_idle(message, Engine::handle_peer)
+    }
+
+    /// The same for any kind of message.
+    pub(super) fn run_if_idle<M>(&self, message: M, handle: fn(&mut Engine, M)) -> Result<(), M> {
         let Ok(mut seat) = self.engine.try_lock() else { return Err(message) };
         let Some(engine) = seat.as_mut().filter(|engine| self.mailbox.is_empty() && !engine.is_stopping()) else {
             return Err(message);
         };
-        let timer_moved = engine.handle_between_turns(message);
+        handle(engine, message);
+        let must_wake = engine.finish_between_turns();
         drop(seat);
-        if timer_moved {
+        if must_wake {
             self.mailbox.ring();
         }
         Ok(())

@@ -106,11 +106,10 @@ impl Engine {
         (!self.stopping).then_some(self.alarm - now)
     }
 
-    /// Handles a message on another thread, and says whether a timer is now due before the alarm.
-    pub(super) fn handle_between_turns(&mut self, message: PeerMessage) -> bool {
-        self.handle_peer(message);
+    /// Ends what another thread did, and says whether the engine's own must wake before the alarm.
+    pub(super) fn finish_between_turns(&mut self) -> bool {
         self.flush();
-        self.protocol.poll_timeout().is_some_and(|due| due < self.alarm)
+        self.stopping || self.protocol.poll_timeout().is_some_and(|due| due < self.alarm)
     }
 
     /// Says whether there was one.
@@ -129,7 +128,7 @@ impl Engine {
         }
     }
 
-    fn handle_peer(&mut self, message: PeerMessage) {
+    pub(super) fn handle_peer(&mut self, message: PeerMessage) {
         match message {
             PeerMessage::Connected { peer, nimble } => {
                 if nimble {
@@ -158,7 +157,7 @@ impl Engine {
     }
 
     /// A thread that has stopped needs no reply.
-    fn obey(&mut self, command: Command) {
+    pub(super) fn obey(&mut self, command: Command) {
         match command {
             Command::Fault(component, fault) => self.set_fault(component, fault),
             Command::ImportTook(took) => self.note_import(took),
@@ -185,7 +184,7 @@ impl Engine {
     }
 
     /// A client that has given up needs no reply.
-    fn answer(&mut self, request: Request) {
+    pub(super) fn answer(&mut self, request: Request) {
         match request {
             Request::Submit(txs, reply) => {
                 _ = reply.send(txs.into_iter().map(|tx| self.with(|protocol, now| protocol.submit(now, tx))).collect());
@@ -206,6 +205,7 @@ impl Engine {
             Request::Dependencies(address, reply) => {
                 _ = reply.send((self.protocol.dependencies(address), self.recorder.cursor()));
             }
+            Request::Save(reply) => _ = reply.send((self.with(Protocol::save), self.recorder.cursor())),
             Request::Health(reply) => _ = reply.send(self.with(Protocol::health)),
             Request::Gauges(reply) => _ = reply.send(self.with(Gauges::read)),
         }

@@ -20,10 +20,6 @@ impl Importer {
             Cheat::Mine(contents, reply) => _ = reply.send(self.mine(miner, contents)),
             Cheat::Nothing(reply) => _ = reply.send(Ok(())),
             Cheat::Drop(dropped, reply) => _ = reply.send(self.ask_pool(|reply| PoolCheat::Drop(dropped, reply))),
-            Cheat::Snapshot(reply) => {
-                let snapshot = |(pool, cursor)| Snapshot { staged: self.chain.staged(), pool: Arc::new(pool), cursor };
-                _ = reply.send(self.ask_pool(PoolCheat::Save).map(snapshot));
-            }
             Cheat::Revert(snapshot, reply) => _ = reply.send(self.revert(snapshot)),
             Cheat::RollBack(number, reply) => _ = reply.send(self.roll_back(number)),
         }

@@ -41,7 +41,6 @@ pub(crate) enum Cheat {
     Mine(Contents, Reply<Option<B256>>),
     Nothing(Reply<()>),
     Drop(Dropped, Reply<Vec<B256>>),
-    Snapshot(Reply<Snapshot>),
     Revert(Option<Snapshot>, Reply<u64>),
     RollBack(u64, Reply<u64>),
 }

@@ -8,7 +8,10 @@ use nimble_chain::BuiltBlock;
 
 /// Runs until it is told to stop. Callers that have given up need no reply.
 pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task>) {
-    crate::give_way();
+    // With cheats, a client waits for each block.
+    if !importer.chain.spec().has_cheats() {
+        crate::give_way();
+    }
     loop {
         let deadline = importer.next_clock_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
         match tasks.recv_deadline(deadline) {

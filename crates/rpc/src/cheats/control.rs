@@ -131,6 +131,8 @@ pub trait Cheats: Send + Sync + 'static {
     fn reset(&self) -> CheatAnswer<'_, ()>;
     /// The present instance.
     fn instance(&self) -> CheatAnswer<'_, Instance>;
+    /// Has the terminal tell of blocks and transactions, or not.
+    fn set_logging(&self, on: bool);
     /// The addresses in the genesis.
     fn genesis_accounts(&self) -> Vec<Address>;
 }

@@ -1,6 +1,6 @@
-//! What tools ask of a devnet before they trust it with cheats.
+//! What a devnet tells of itself: to tools, and in its terminal.
 
-use super::{add, names};
+use super::{add, add_setter, names};
 use crate::module::Module;
 use alloy_primitives::{U64, U128};
 use serde_json::{Map, Value, json};
@@ -36,6 +36,10 @@ pub(super) fn register(module: &mut Module) {
             },
             "forkConfig": { "forkUrl": null, "forkBlockNumber": null, "forkRetryBackoff": null },
         }))
+    });
+    add_setter(module, names!("setLoggingEnabled"), |caller, (on,): (bool,)| async move {
+        caller.cheats.set_logging(on);
+        Ok(())
     });
     add(module, names!("getGenesisTime"), |caller, ()| async move {
         Ok(caller.context.chain.spec().genesis_header().timestamp)

@@ -14,7 +14,10 @@ use nimble_chain::{Chain, ChainEvent, StoredBlock, Tx};
 use nimble_devnet::Devnet;
 use nimble_rpc::{TransactionReport, report_transactions};
 use std::{
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 use tokio::{
@@ -38,6 +41,8 @@ const WRITE_BYTES: usize = 64 << 10;
 enum News {
     Head(usize, Result<ChainEvent, u64>),
     Call(Result<Vec<String>, u64>),
+    /// Something happened while logging was off.
+    Silence,
 }
 
 /// Prints until the returned tasks are dropped.
@@ -45,24 +50,26 @@ pub(super) fn start(devnet: &Devnet, miners: Vec<Address>, started: Instant) -> 
     let chains: Vec<_> = devnet.nodes().iter().map(|node| node.handle().chain().clone()).collect();
     let ((queue, waiting), mut tasks) = (mpsc::channel(MAX_WAITING), JoinSet::new());
     for (node, chain) in chains.iter().enumerate() {
-        tasks.spawn(forward(chain.subscribe(), queue.clone(), move |event| News::Head(node, event)));
+        tasks.spawn(forward(chain.subscribe(), queue.clone(), devnet.logging(), move |event| News::Head(node, event)));
     }
-    tasks.spawn(forward(devnet.subscribe_console(), queue, News::Call));
+    tasks.spawn(forward(devnet.subscribe_console(), queue, devnet.logging(), News::Call));
     let narrator = Narrator::new(chains, miners, started);
     std::thread::spawn(move || narrator.run(waiting));
     tasks
 }
 
-async fn forward<T: Clone, N>(
+async fn forward<T: Clone>(
     mut source: broadcast::Receiver<T>,
-    queue: mpsc::Sender<N>,
-    wrap: impl Fn(Result<T, u64>) -> N,
+    queue: mpsc::Sender<News>,
+    logging: Arc<AtomicBool>,
+    wrap: impl Fn(Result<T, u64>) -> News,
 ) {
     loop {
         let news = match source.recv().await {
+            Err(RecvError::Closed) => return,
+            _ if !logging.load(Ordering::Relaxed) => News::Silence,
             Ok(item) => wrap(Ok(item)),
             Err(RecvError::Lagged(missed)) => wrap(Err(missed)),
-            Err(RecvError::Closed) => return,
         };
         if queue.send(news).await.is_err() {
             return;
@@ -105,6 +112,7 @@ impl Narrator {
                 self.heights[node] = None;
                 self.line(&blocks::left_out(node, missed));
             }
+            News::Silence => self.heights.fill(None),
             News::Call(Ok(logs)) => logs.iter().for_each(|log| self.line(&format!("call log  {log}"))),
             News::Call(Err(missed)) => {
                 let calls = count(missed as usize, "call");
@@ -223,11 +231,24 @@ mod tests {
     #[tokio::test]
     async fn a_subscription_that_lags_says_by_how_much_and_goes_on() {
         let ((source, subscription), (queue, mut waiting)) = (broadcast::channel(2), mpsc::channel(8));
-        assert!((0..5).all(|item| source.send(item).is_ok()));
+        assert!((0..5).all(|item| source.send(vec![item.to_string()]).is_ok()));
         drop(source);
-        forward(subscription, queue, |news| news).await;
+        forward(subscription, queue, Arc::new(true.into()), News::Call).await;
+        assert_eq!(calls(&mut waiting).await, [Some(Err(3)), Some(Ok(vec!["3".into()])), Some(Ok(vec!["4".into()]))]);
+    }
+
+    #[tokio::test]
+    async fn nothing_is_told_while_logging_is_off() {
+        let ((source, subscription), (queue, mut waiting)) = (broadcast::channel(2), mpsc::channel(8));
+        source.send(vec!["hidden".to_owned()]).unwrap();
+        drop(source);
+        forward(subscription, queue, Arc::new(false.into()), News::Call).await;
+        assert_eq!(calls(&mut waiting).await, [None]);
+    }
+
+    async fn calls(waiting: &mut mpsc::Receiver<News>) -> Vec<Option<Result<Vec<String>, u64>>> {
         let mut news = Vec::new();
         waiting.recv_many(&mut news, 8).await;
-        assert_eq!(news, [Err(3), Ok(3), Ok(4)]);
+        news.into_iter().map(|news| if let News::Call(call) = news { Some(call) } else { None }).collect()
     }
 }
