@@ -324,9 +324,16 @@ def dump(game: Game) -> Callable[[], None]:
 def load_over_edits(game: Game) -> bool:
     if game.pooled:
         return False
+    address, slot = game.rng.choice(game.keyless), game.rng.choice(SLOTS)
+
+    def edit() -> None:
+        cheat(game, "setBalance", address, hex(game.rng.randrange(ETHER, 10 * ETHER)))
+        cheat(game, "setStorageAt", address, slot, "0x" + game.rng.randbytes(32).hex())
+
+    edit()
     load = dump(game)
-    for edit in set_balance, set_code, set_storage:
-        edit(game)
+    edit()
+    cheat(game, "setCode", address, "0xfe")
     load()
     game.snapshots.clear()
     game.pin()

@@ -9,6 +9,7 @@ These differences are intended, and no other is tolerated:
 5. A revert also restores our pool, so both pools are emptied after one.
 6. Loading a state restores no blocks, so after a reset only the accounts are compared.
 7. We follow EIP-161, which deletes a touched empty account with its storage. So every call carries some wei.
+8. anvil's dump also lists the zero slots and empty accounts that it has seen. So a load has to restore no such thing.
 
 anvil keeps some settings of the next block across a revert, rollback or reset and loses others, so `Game.pin` then
 sets them all again.
