@@ -7,20 +7,20 @@
 //! # mod example {
 //! use alloy_primitives::{Address, B256, U256};
 //! use jsonrpsee::core::ClientError;
-//! use nimble_api::{NimbleApiClient, Stage};
+//! use nimble_api::{PaymentApiClient, PaymentState};
 //!
 //! async fn is_paid(
-//!     node: &(impl NimbleApiClient + Sync),
+//!     node: &(impl PaymentApiClient + Sync),
 //!     hash: B256,
 //!     shop: Address,
 //!     price: U256,
 //! ) -> Result<bool, ClientError> {
-//!     // A timeout is not an error, and a hash says nothing of who gets what: check all three.
-//!     let status = node.wait_for_promise(hash, Some(30_000)).await?;
-//!     Ok(status.is_some_and(|payment| {
-//!         matches!(payment.status, Stage::Promised | Stage::Committed)
-//!             && payment.to == Some(shop)
-//!             && payment.value >= price
+//!     // A timeout is not an error, and a hash says nothing of who gets what: check everything.
+//!     let payment = node.wait_for_payment(hash, Some(30_000)).await?;
+//!     Ok(payment.is_some_and(|payment| {
+//!         matches!(payment.state, PaymentState::Promised | PaymentState::Delivered)
+//!             && (payment.to, payment.token) == (shop, None)
+//!             && payment.amount >= price
 //!     }))
 //! }
 //! # }
@@ -28,13 +28,15 @@
 
 #[cfg(feature = "rpc")]
 mod methods;
+mod payments;
 mod types;
 
 #[cfg(feature = "rpc")]
-pub use methods::{DevnetApiClient, NimbleApiClient};
+pub use methods::{DevnetApiClient, NimbleApiClient, PaymentApiClient};
 #[cfg(feature = "rpc")]
 #[doc(hidden)]
-pub use methods::{DevnetApiServer, NimbleApiServer};
+pub use methods::{DevnetApiServer, NimbleApiServer, PaymentApiServer};
+pub use payments::{Payment, PaymentFilter, PaymentPage, PaymentState, Token};
 pub use types::{
     Balances, Color, Config, Event, EventFilter, EventKind, EventPage, Health, NimbleSection, Seal, Stage, Status,
 };

@@ -1,4 +1,6 @@
-use crate::{Balances, Config, Event, EventFilter, EventPage, Health, Status};
+use crate::{
+    Balances, Config, Event, EventFilter, EventPage, Health, Payment, PaymentFilter, PaymentPage, Status, Token,
+};
 use alloy_primitives::{Address, B256, U64};
 use jsonrpsee::{
     core::{RpcResult, SubscriptionResult},
@@ -43,6 +45,34 @@ pub trait NimbleApi {
     /// Whether this node may promise now, and if not, why.
     #[method(name = "health")]
     async fn health(&self) -> RpcResult<Health>;
+}
+
+/// Follows payments, in ether or an ERC-20 token.
+#[rpc(client, server, namespace = "nimble")]
+pub trait PaymentApi {
+    /// A transaction as a payment, or `None` for an unknown hash.
+    #[method(name = "getPayment")]
+    async fn get_payment(&self, hash: B256) -> RpcResult<Option<Payment>>;
+
+    /// The payment once it is no longer pending, or as it is at the timeout.
+    #[method(name = "waitForPayment")]
+    async fn wait_for_payment(&self, hash: B256, timeout_ms: Option<u64>) -> RpcResult<Option<Payment>>;
+
+    /// The payments to an address that were promised, delivered or failed after a cursor.
+    #[method(name = "getPayments")]
+    async fn get_payments(&self, filter: PaymentFilter) -> RpcResult<PaymentPage>;
+
+    /// The promised, committed and latest balances of an account, in a token.
+    #[method(name = "getTokenBalance")]
+    async fn get_token_balance(&self, token: Address, address: Address) -> RpcResult<Balances>;
+
+    /// The promised, uncommitted payments of a token into an account. A transfer that spends them must declare them.
+    #[method(name = "getTokenDependencies")]
+    async fn get_token_dependencies(&self, token: Address, address: Address) -> RpcResult<Vec<B256>>;
+
+    /// Whether a token's transfers can be promised, and if not, why.
+    #[method(name = "getToken")]
+    async fn get_token(&self, address: Address) -> RpcResult<Token>;
 }
 
 /// Drives a devnet.

@@ -150,6 +150,12 @@ impl State {
         self.read(|view| view.slot(view.account(self.root, address)?.unwrap_or_default().storage, slot))
     }
 
+    /// An account's slots that are not zero, by the hashes of their keys, unless there are more than `limit`.
+    #[doc(hidden)]
+    pub fn hashed_storage(&self, address: Address, limit: usize) -> Result<Option<Vec<(B256, U256)>>, StorageError> {
+        self.read(|view| view.slots(view.account(self.root, address)?.unwrap_or_default().storage, limit))
+    }
+
     /// An account's code.
     pub fn code(&self, address: Address) -> Result<Bytes, StorageError> {
         self.read(|view| view.code(view.account(self.root, address)?.unwrap_or_default().code_hash))

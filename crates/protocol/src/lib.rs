@@ -57,7 +57,7 @@ pub use output::{Message, Output};
 pub use params::Params;
 pub use peer::PeerId;
 #[doc(hidden)]
-pub use protocol::Saved;
+pub use protocol::{Held, Relied, Saved};
 pub use protocol::{Protocol, Usage};
 pub use record::Record;
 pub use refusal::Refusal;

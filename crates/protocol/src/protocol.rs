@@ -3,9 +3,11 @@
 mod blocks;
 mod cheats;
 mod queries;
+mod relied;
 
 pub use cheats::Saved;
 pub use queries::Usage;
+pub use relied::{Held, Relied};
 
 use crate::{
     Age, Header, Ledger, Message, Output, Params, PeerId, Record, Refusal, Rule, Time, Transaction,

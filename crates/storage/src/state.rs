@@ -93,6 +93,14 @@ impl<'a> StateView<'a> {
         U256::decode(&mut value).map_err(|_| StorageError::Damaged("storage slot"))
     }
 
+    /// Every slot of the storage with this root, by the hash of its key, unless there are more than `limit`.
+    #[doc(hidden)]
+    pub fn slots(&self, storage: Root, limit: usize) -> Result<Option<Vec<(B256, U256)>>> {
+        let decode =
+            |(key, mut value)| Ok((key, U256::decode(&mut value).map_err(|_| StorageError::Damaged("storage slot"))?));
+        self.leaves(storage, limit)?.map(|leaves| leaves.into_iter().map(decode).collect()).transpose()
+    }
+
     /// The code of an account with this code hash.
     pub fn code(&self, hash: B256) -> Result<Bytes> {
         if hash == KECCAK256_EMPTY {

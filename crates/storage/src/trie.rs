@@ -21,6 +21,9 @@ use node::{Body, Digest, Node, branch_rlp, extension_rlp, leaf_rlp, nibble, shar
 /// A node's position is its pack's number, followed by this many bits of offset.
 const OFFSET_BITS: u32 = 20;
 
+/// A key and its value.
+type Leaf<'a> = (B256, &'a [u8]);
+
 /// One version of a trie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Root {
@@ -59,6 +62,22 @@ impl<'a> StateView<'a> {
             from = node.depth + 1;
         }
         Ok(None)
+    }
+
+    /// Every key and value, unless there are more than `limit`.
+    pub(crate) fn leaves(&self, root: Root, limit: usize) -> Result<Option<Vec<Leaf<'a>>>> {
+        let (mut leaves, mut waiting) = (Vec::new(), Vec::from_iter(root.position().map(|at| (at, 0))));
+        while let Some((at, from)) = waiting.pop() {
+            let node = self.node(at, from)?;
+            match node.body {
+                Body::Leaf { .. } if leaves.len() == limit => return Ok(None),
+                Body::Leaf { value, .. } => leaves.push((node.key, value)),
+                Body::Branch { .. } => {
+                    waiting.extend((0..16).filter_map(|nibble| Some((node.child(nibble)?, node.depth + 1))))
+                }
+            }
+        }
+        Ok(Some(leaves))
     }
 
     /// The RLP of the nodes on the way to a hashed key, root first, as EIP-1186 has them.

@@ -7,7 +7,7 @@ use crate::{
     overlay::{Overlay, StateChanges},
 };
 use alloy_primitives::{
-    B256,
+    Address, B256,
     map::{AddressSet, HashSet},
 };
 use nimble_storage::{Reorg, Root};
@@ -32,6 +32,11 @@ impl StagedEdits {
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.edits.is_empty()
+    }
+
+    /// Whether one is of this account.
+    pub fn concern(&self, address: Address) -> bool {
+        self.edits.iter().any(|edit| edit.address == address)
     }
 
     /// Whether one block could carry these too.
