@@ -7,7 +7,7 @@ use crate::{
     format::{parse_amount, parse_seconds},
     process,
 };
-use alloy_primitives::U256;
+use alloy_primitives::{Address, U256};
 use anyhow::{Result, anyhow, bail};
 use clap::value_parser;
 use nimble_devnet::{ACCOUNTS, Accounts, AccountsError, CHAIN_ID, Dashboard, Devnet, DevnetConfig, MNEMONIC, Plan};
@@ -134,6 +134,12 @@ pub(crate) struct Args {
     /// How long each message takes on a link [default: 0]
     #[arg(long, value_name = "MS")]
     link_delay: Option<u32>,
+    /// Tokens whose transfers are promised whatever their code is
+    #[arg(long = "nimble.tokens.allow", value_name = "ADDRESSES", value_delimiter = ',')]
+    allowed_tokens: Vec<Address>,
+    /// Tokens whose transfers are never promised
+    #[arg(long = "nimble.tokens.deny", value_name = "ADDRESSES", value_delimiter = ',')]
+    denied_tokens: Vec<Address>,
     /// Start with every miner stopped, for devnet_mine or miner_start
     #[arg(long)]
     no_mining: bool,
@@ -162,6 +168,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let link_delay = args.link_delay.or(args.plan.preset.map(|Preset::Paper| PAPER_LINK_DELAY_MS));
     config.link_delay = Duration::from_millis(link_delay.unwrap_or(0).into());
     config.mine = !args.no_mining;
+    (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens, args.denied_tokens);
 
     let devnet = Devnet::start(config.clone()).await?;
     // After the nodes, so that a free port is never one of theirs.

@@ -6,6 +6,7 @@ use crate::{
     dev::Dev,
     fabric::{Fabric, POLL},
 };
+use alloy_primitives::Address;
 use futures::future::{join_all, select_all};
 use nimble_chain::{Chain, ChainError, ChainSpec, SpecError, Tx};
 use nimble_node::{Node, NodeConfig, NodeError, client_name};
@@ -44,6 +45,10 @@ pub struct DevnetConfig {
     pub mine: bool,
     /// Whether a plan with cheats mines a block in each block time, and not one for each transaction.
     pub interval_mining: bool,
+    /// The tokens whose transfers its nodes promise whatever their code is.
+    pub allowed_tokens: Vec<Address>,
+    /// The tokens whose transfers they never promise.
+    pub denied_tokens: Vec<Address>,
 }
 
 impl DevnetConfig {
@@ -59,6 +64,8 @@ impl DevnetConfig {
             link_delay: Duration::ZERO,
             mine: true,
             interval_mining: false,
+            allowed_tokens: Vec::new(),
+            denied_tokens: Vec::new(),
         }
     }
 }
@@ -175,6 +182,7 @@ impl Devnet {
         let started = plan.peers(index).into_iter().filter_map(|peer| self.nodes.get(peer));
         node.net.static_peers = started.map(|peer| peer.handle().network().local_url()).collect();
         node.min_peers = plan.min_peers();
+        (node.allowed_tokens, node.denied_tokens) = (config.allowed_tokens.clone(), config.denied_tokens.clone());
         node.miner.etherbase = Some(address_of(&key));
         node.miner.share = 1.0 / plan.nodes as f64;
         let (addr, api) = (address(config.http.ip(), config.http.port())?, Namespace::ALL.to_vec());

@@ -17,7 +17,8 @@ use nimble_api::{Balances, EventFilter, EventPage, Health, Stage, Status};
 use nimble_chain::{BuiltBlock, Chain, Tx, TxError};
 use nimble_ledger::{describe, signed};
 use nimble_net::{Network, NodeUrl};
-use nimble_protocol::Transaction;
+use nimble_payments::{Order, TokenPolicy};
+use nimble_protocol::{Relied, Transaction};
 use nimble_rpc::{Answer, Backend, Milestone, MinerCommand, MinerState, NodeDescription, PeerDescription, PoolContent};
 use nimble_seal::ethash::{seed_hash, target};
 use std::{str::FromStr, sync::Arc};
@@ -46,6 +47,7 @@ pub struct Handle {
     pub(crate) log: Arc<Log>,
     pub(crate) waiters: Arc<Waiters>,
     pub(crate) pending: Mutex<Pending>,
+    pub(crate) tokens: TokenPolicy,
 }
 
 impl Handle {
@@ -215,6 +217,22 @@ impl Backend for Handle {
 
     fn health(&self) -> Answer<'_, Health> {
         self.ask(Request::Health)
+    }
+
+    fn relied(&self, hash: B256, deep: bool) -> Answer<'_, Relied> {
+        self.ask(move |reply| Request::Relied { hash, deep, reply })
+    }
+
+    fn promised_payments(&self, token: Address, owner: Address) -> Answer<'_, Relied> {
+        self.ask_durably(move |reply| Request::PromisedPayments { token, owner, reply })
+    }
+
+    fn lost_order(&self, hash: B256) -> Option<Order> {
+        self.mirror.lost_order(hash)
+    }
+
+    fn token_policy(&self) -> TokenPolicy {
+        self.tokens.clone()
     }
 
     fn network_id(&self) -> u64 {

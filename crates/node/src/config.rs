@@ -74,6 +74,10 @@ pub struct NodeConfig {
     pub miner: MinerConfig,
     /// What it serves.
     pub rpc: RpcConfig,
+    /// The tokens whose transfers it promises whatever their code is.
+    pub allowed_tokens: Vec<Address>,
+    /// The tokens whose transfers it never promises.
+    pub denied_tokens: Vec<Address>,
     /// The devnet that it is part of.
     pub devnet: Option<Arc<dyn DevnetControl>>,
     /// What that devnet's cheats took back.
@@ -107,6 +111,8 @@ impl NodeConfig {
             min_peers: 1,
             miner: MinerConfig::default(),
             rpc: RpcConfig { client_version: client_name(), ..RpcConfig::default() },
+            allowed_tokens: Vec::new(),
+            denied_tokens: Vec::new(),
             devnet: None,
             undone: None,
             temporary: false,

@@ -12,6 +12,7 @@ use crate::{
 use crossbeam_channel::unbounded;
 use nimble_chain::Chain;
 use nimble_net::{NetConfig, Network};
+use nimble_payments::TokenPolicy;
 use nimble_rpc::RpcServer;
 use nimble_storage::Durability;
 use std::{
@@ -106,6 +107,10 @@ impl Node {
             log,
             waiters,
             pending: Default::default(),
+            tokens: TokenPolicy {
+                allowed: config.allowed_tokens.into_iter().collect(),
+                denied: config.denied_tokens.into_iter().collect(),
+            },
         });
         let mut node = Self {
             handle: handle.clone(),

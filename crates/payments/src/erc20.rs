@@ -1,11 +1,10 @@
 //! Calling a token on one state.
 
 use crate::Doubt;
-use alloy_consensus::Header;
 use alloy_evm::{EthEvmFactory, Evm, EvmEnv, EvmFactory};
 use alloy_primitives::{Address, Bytes, U256};
 use alloy_sol_types::{SolCall, sol};
-use nimble_chain::{ChainSpec, State};
+use nimble_chain::State;
 use revm::{
     context::{
         TxEnv,
@@ -40,9 +39,8 @@ pub(crate) struct Erc20 {
 }
 
 impl Erc20 {
-    /// Calls run under the rules of this header, and need no nonce or fee.
-    pub(crate) fn new(spec: &ChainSpec, header: &Header, state: State, address: Address) -> Self {
-        let mut env = spec.evm_env(header);
+    /// Calls need no nonce or fee.
+    pub(crate) fn new(mut env: EvmEnv, state: State, address: Address) -> Self {
         env.block_env.basefee = 0;
         let rules = &mut env.cfg_env;
         (rules.disable_nonce_check, rules.disable_balance_check) = (true, true);

@@ -22,7 +22,7 @@ impl Payments {
             let state = chain.state_before(&stored, index)?;
             match order.token {
                 None => Ok(state.account(order.to)?.unwrap_or_default().balance),
-                Some(token) => match Erc20::new(chain.spec(), &stored.header, state, token).balance(order.to) {
+                Some(token) => match Erc20::new(chain.spec().evm_env(&stored.header), state, token).balance(order.to) {
                     Err(Doubt::Token(_)) => Ok(U256::ZERO),
                     other => other,
                 },

@@ -4,12 +4,14 @@ use crate::{
     Doubt, Order, Rule, TokenPolicy,
     allowances::Spenders,
     cover::{Cover, is_promised},
-    erc20::Erc20,
+    erc20::{Erc20, transferCall},
+    order::word,
     tokens::{Tokens, recognize},
     view::{At, View},
 };
-use alloy_consensus::Header;
+use alloy_evm::EvmEnv;
 use alloy_primitives::{Address, B256, U256};
+use alloy_sol_types::SolCall;
 use nimble_ablation::rule;
 use nimble_api::Balances;
 use nimble_chain::{Chain, ChainError, State};
@@ -60,11 +62,21 @@ impl Payments {
         self.chain.state(block).is_some_and(|state| self.tokens.has_harmless_code(&state, token))
     }
 
-    /// The slot of a payee's balance, if the token's code is recognized in this state. With that at zero a transfer
-    /// needs the most gas.
-    pub fn payee_slot(&self, header: &Header, state: State, token: Address, payee: Address) -> Option<(Address, U256)> {
-        self.tokens.judge_code(&state, token).ok()?;
-        Erc20::new(self.chain.spec(), header, state, token).balance_slot(payee).ok()
+    /// The slot of the payee's balance, if a call is a transfer of a token whose code is recognized, to another account.
+    /// With that slot at zero it needs the most gas.
+    pub fn payee_slot(
+        &self,
+        env: &EvmEnv,
+        state: State,
+        token: Address,
+        sender: Address,
+        input: &[u8],
+    ) -> Option<(Address, U256)> {
+        let payee = Address::from_word(word(input, 0));
+        (input.starts_with(&transferCall::SELECTOR) && payee != sender)
+            .then(|| self.tokens.judge_code(&state, token))?
+            .ok()?;
+        Erc20::new(env.clone(), state, token).balance_slot(payee).ok()
     }
 
     /// An account's balances of a token, and the promised payments into it. The pool must have been asked about the

@@ -25,7 +25,7 @@ impl At {
     }
 
     pub(crate) fn token(&self, chain: &Chain, address: Address) -> Erc20 {
-        Erc20::new(chain.spec(), &self.header, self.state.clone(), address)
+        Erc20::new(chain.spec().evm_env(&self.header), self.state.clone(), address)
     }
 }
 

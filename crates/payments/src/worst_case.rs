@@ -15,7 +15,7 @@ pub(crate) fn check(view: &View<'_>, tx: &Tx, order: Order, token: Address) -> R
     let (spec, parent) = (view.chain.spec(), &view.committed.header);
     for (number, timestamp) in std::iter::once((parent.number + 1, parent.timestamp)).chain(spec.rule_changes(parent)) {
         let header = Header { number, timestamp, ..parent.clone() };
-        let mut token = Erc20::new(spec, &header, view.committed.state.clone(), token);
+        let mut token = Erc20::new(spec.evm_env(&header), view.committed.state.clone(), token);
         let [payee, sender] = [token.balance_slot(order.to)?, token.balance_slot(order.from)?];
         token.set(payee, U256::ZERO)?;
         token.set(sender, order.amount)?;

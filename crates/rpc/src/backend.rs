@@ -5,11 +5,15 @@ use alloy_primitives::{Address, B64, B256, Bytes, U256};
 use futures::{StreamExt, future::BoxFuture, stream::FuturesOrdered};
 use nimble_api::{Balances, EventFilter, EventPage, Health, Status};
 use nimble_chain::{BuiltBlock, Tx};
+use nimble_payments::{Order, TokenPolicy};
+use nimble_protocol::Relied;
 use std::{net::SocketAddr, sync::Arc};
 use tokio::sync::{broadcast, watch};
 
 /// An answer from the node. The error is a sentence for the client, sent with code -32000.
 pub type Answer<'a, T> = BoxFuture<'a, Result<T, String>>;
+
+const NO_PAYMENTS: &str = "this node does not judge payments";
 
 /// The pool's transactions that are not in the local chain.
 #[derive(Clone, Debug, Default)]
@@ -124,6 +128,27 @@ pub trait Backend: Send + Sync + 'static {
     fn last_cursor(&self) -> watch::Receiver<u64>;
     /// Whether the node may promise.
     fn health(&self) -> Answer<'_, Health>;
+
+    /// A transaction in the pool, and with `deep` all that it relies on.
+    #[doc(hidden)]
+    fn relied(&self, _hash: B256, _deep: bool) -> Answer<'_, Relied> {
+        Box::pin(async { Err(NO_PAYMENTS.to_owned()) })
+    }
+    /// The promised calls of a token by an account or that pay it, and all that they rely on.
+    #[doc(hidden)]
+    fn promised_payments(&self, _token: Address, _owner: Address) -> Answer<'_, Relied> {
+        Box::pin(async { Err(NO_PAYMENTS.to_owned()) })
+    }
+    /// What a rival, or a transaction that left the pool uncommitted, asked to pay in a token.
+    #[doc(hidden)]
+    fn lost_order(&self, _hash: B256) -> Option<Order> {
+        None
+    }
+    /// The tokens that the operator allows and denies.
+    #[doc(hidden)]
+    fn token_policy(&self) -> TokenPolicy {
+        TokenPolicy::default()
+    }
 
     /// The network id.
     fn network_id(&self) -> u64;

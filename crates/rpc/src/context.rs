@@ -11,6 +11,7 @@ use crate::{
     workers::Workers,
 };
 use nimble_chain::Chain;
+use nimble_payments::Payments;
 use std::{sync::Arc, time::Duration};
 use tokio::sync::{Mutex, Semaphore, SemaphorePermit, broadcast};
 use tokio_util::{sync::CancellationToken, task::task_tracker::TaskTrackerToken};
@@ -28,6 +29,7 @@ pub(crate) struct Context {
     pub(crate) readers: Workers,
     /// For jobs that a client can make long: the EVM and log searches. They never delay a subscription.
     pub(crate) executors: Workers,
+    pub(crate) payments: Arc<Payments>,
     pub(crate) filters: Filters,
     pub(crate) fees: FeeOracle,
     pub(crate) remote_miners: RemoteMiners,
@@ -50,6 +52,7 @@ impl Context {
     ) -> Self {
         Self {
             cheats: devnet.and_then(DevnetControl::cheats).filter(|_| chain.spec().has_cheats()),
+            payments: Arc::new(Payments::new(chain.clone(), backend.token_policy())),
             chain,
             backend,
             impersonating: Mutex::new(()),

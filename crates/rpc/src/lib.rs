@@ -29,6 +29,7 @@ mod module;
 mod net;
 mod nimble;
 mod params;
+mod payments;
 mod push;
 mod remote_miners;
 mod render;

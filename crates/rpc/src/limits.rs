@@ -31,6 +31,8 @@ pub(crate) const MAX_QUEUED_MESSAGES: u32 = 1_024;
 pub(crate) const SLOW_SUBSCRIBER_TIMEOUT: Duration = Duration::from_secs(10);
 /// The most events in a page of `nimble_getEvents`.
 pub(crate) const MAX_EVENTS_PER_PAGE: usize = 1_000;
+/// The pages of events that one `nimble_getPayments` reads in a row without finding any.
+pub(crate) const MAX_PAGES_FOR_PAYMENTS: usize = 100;
 
 /// The installed filters of a node.
 pub(crate) const MAX_FILTERS: usize = 4_096;

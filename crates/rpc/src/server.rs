@@ -7,7 +7,7 @@ use crate::{
     limits::SHUTDOWN_TIMEOUT,
     miner,
     module::Module,
-    net, nimble,
+    net, nimble, payments,
     transport::{self, Shared, web},
     txpool, web3,
 };
@@ -107,13 +107,16 @@ impl Namespaces {
             register(&mut module);
             module.finish()
         };
+        let mut promises = Module::new(context.clone());
+        promises.merge(nimble::methods(context.clone()));
+        promises.merge(payments::methods(context.clone()));
         let mut methods = BTreeMap::from([
             (Namespace::Admin, build(admin::register)),
             (Namespace::Debug, build(debug::register)),
             (Namespace::Eth, build(eth::register)),
             (Namespace::Miner, build(miner::register)),
             (Namespace::Net, build(net::register)),
-            (Namespace::Nimble, nimble::methods(context.clone())),
+            (Namespace::Nimble, promises.finish()),
             (Namespace::Txpool, build(txpool::register)),
             (Namespace::Web3, build(web3::register)),
         ]);

@@ -79,6 +79,12 @@ pub(crate) struct Args {
     /// rounded up, and at least 1]
     #[arg(long = "nimble.minpeers", value_name = "COUNT")]
     pub(super) min_peers: Option<usize>,
+    /// Tokens whose transfers are promised whatever their code is
+    #[arg(long = "nimble.tokens.allow", value_name = "ADDRESSES", default_value = "", hide_default_value = true)]
+    pub(super) allowed_tokens: List<Address>,
+    /// Tokens whose transfers are never promised
+    #[arg(long = "nimble.tokens.deny", value_name = "ADDRESSES", default_value = "", hide_default_value = true)]
+    pub(super) denied_tokens: List<Address>,
 
     /// Serve JSON-RPC over HTTP
     #[arg(long, help_heading = "RPC")]

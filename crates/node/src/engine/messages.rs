@@ -4,7 +4,7 @@ use crate::telemetry::Gauges;
 use alloy_primitives::{Address, B256};
 use crossbeam_channel::{Receiver, Sender};
 use nimble_protocol::{
-    AccountChange, Age, Balances, Block, Header, Health, Message, PeerId, Refusal, Saved, Selection, Status,
+    AccountChange, Age, Balances, Block, Header, Health, Message, PeerId, Refusal, Relied, Saved, Selection, Status,
     Transaction,
 };
 use nimble_rpc::Dropped;
@@ -109,6 +109,18 @@ pub(crate) enum Request {
     Status(B256, oneshot::Sender<WithCursor<Option<Status>>>),
     Balances(Address, oneshot::Sender<WithCursor<Balances>>),
     Dependencies(Address, oneshot::Sender<WithCursor<Vec<B256>>>),
+    /// A transaction, and with `deep` all that it relies on.
+    Relied {
+        hash: B256,
+        deep: bool,
+        reply: oneshot::Sender<Relied>,
+    },
+    /// The promised calls of a token by an account or that pay it.
+    PromisedPayments {
+        token: Address,
+        owner: Address,
+        reply: oneshot::Sender<WithCursor<Relied>>,
+    },
     /// The pool and its chain, for a snapshot.
     Save(oneshot::Sender<WithCursor<Saved>>),
     Health(oneshot::Sender<Health>),

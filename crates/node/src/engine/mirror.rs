@@ -3,8 +3,10 @@
 use alloy_primitives::{B256, map::B256Map};
 use nimble_chain::Tx;
 use nimble_ledger::signed;
+use nimble_payments::Order;
 use nimble_protocol::{Record, Transaction};
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
+use schnellru::{ByLength, LruMap};
 use std::sync::{
     Arc, OnceLock,
     atomic::{AtomicU64, Ordering},
@@ -13,6 +15,27 @@ use tokio::sync::broadcast;
 
 /// The ready transactions that a subscriber may fall behind by.
 const MAX_READY_LAG: usize = 4096;
+
+/// The token payments that are remembered of rivals, and of transactions that left the pool uncommitted.
+const MAX_LOST_ORDERS: u32 = 16_384;
+
+struct LostOrders(Mutex<LruMap<B256, Order>>);
+
+impl Default for LostOrders {
+    fn default() -> Self {
+        Self(LruMap::new(ByLength::new(MAX_LOST_ORDERS)).into())
+    }
+}
+
+impl LostOrders {
+    /// A status has all there is to know of a payment in ether.
+    fn note(&self, tx: &Transaction) {
+        let order = Order::of(&signed(tx));
+        if order.token.is_some() {
+            self.0.lock().insert(tx.hash, order);
+        }
+    }
+}
 
 pub(super) fn is_uncontested_holder(record: &Record) -> bool {
     record.holds && record.evidence.is_none()
@@ -28,6 +51,7 @@ struct Pooled {
 #[derive(Default)]
 pub(crate) struct Mirror {
     pool: RwLock<B256Map<Pooled>>,
+    lost: LostOrders,
     version: AtomicU64,
     /// Made by the first subscriber, as its buffer is large.
     ready: OnceLock<broadcast::Sender<Tx>>,
@@ -80,7 +104,19 @@ impl Mirror {
             pooled.redundant = redundant;
         } else if record.holds || record.evidence.is_none() {
             pool.insert(tx.hash, Pooled { tx: tx.clone(), redundant });
+        } else {
+            self.lost.note(tx);
         }
+    }
+
+    pub(crate) fn lost_order(&self, hash: B256) -> Option<Order> {
+        self.lost.0.lock().peek(&hash).copied()
+    }
+
+    /// Removes a transaction that did not commit.
+    pub(super) fn lose(&self, hash: B256) {
+        self.get(hash).iter().for_each(|tx| self.lost.note(tx));
+        self.remove([hash]);
     }
 
     pub(super) fn remove(&self, hashes: impl IntoIterator<Item = B256>) {

@@ -16,8 +16,10 @@ use crate::{
 };
 use alloy_primitives::B256;
 use nimble_api::NimbleSection;
+use nimble_ledger::signed;
 use nimble_net::Network;
-use nimble_protocol::{EventKind, Output, Protocol, Status, Time};
+use nimble_payments::Order;
+use nimble_protocol::{EventKind, Output, Protocol, Status, Time, Transaction};
 use schnellru::{ByLength, LruMap};
 use std::{
     collections::BTreeMap,
@@ -205,6 +207,11 @@ impl Engine {
             Request::Dependencies(address, reply) => {
                 _ = reply.send((self.protocol.dependencies(address), self.recorder.cursor()));
             }
+            Request::Relied { hash, deep, reply } => _ = reply.send(self.protocol.relied_on_by(hash, deep)),
+            Request::PromisedPayments { token, owner, reply } => {
+                let concerns = |tx: &Transaction| tx.sender == owner || Order::of(&signed(tx)).to == owner;
+                _ = reply.send((self.protocol.promised_calls(token, owner, concerns), self.recorder.cursor()));
+            }
             Request::Save(reply) => _ = reply.send((self.with(Protocol::save), self.recorder.cursor())),
             Request::Health(reply) => _ = reply.send(self.with(Protocol::health)),
             Request::Gauges(reply) => _ = reply.send(self.with(Gauges::read)),
@@ -280,7 +287,7 @@ impl Engine {
             Output::Forget(key, hash) => {
                 mirror.note_change();
                 if self.committed.last() != Some(&hash) {
-                    mirror.remove([hash]);
+                    mirror.lose(hash);
                 }
                 self.recorder.forget(key);
             }

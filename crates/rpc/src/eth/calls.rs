@@ -49,7 +49,8 @@ async fn call(context: Arc<Context>, args: CallArgs) -> Result<Json> {
 /// Estimates on `pending` unless told, so that a wallet can spend money that is only promised.
 pub(super) async fn estimate_gas(context: Arc<Context>, mut args: CallArgs) -> Result<U64> {
     args.1.get_or_insert(BlockId::pending());
-    execute(context, args, Purpose::Estimating, |mut call| call.estimate_gas()).await.map(U64::from)
+    let payments = context.payments.clone();
+    execute(context, args, Purpose::Estimating, move |mut call| call.estimate_payment(&payments)).await.map(U64::from)
 }
 
 async fn execute<T: Send + 'static>(

@@ -3,6 +3,7 @@
 use super::{Call, TRANSFER_GAS, errors, errors::InvalidTransaction};
 use crate::error::{Error, Result};
 use alloy_primitives::U256;
+use nimble_payments::Payments;
 use revm::{
     Database,
     context::result::{ExecutionResult, HaltReason},
@@ -14,7 +15,18 @@ const CALL_STIPEND: u64 = 2_300;
 const TOLERANCE_PER_MILLE: u64 = 15;
 
 impl Call {
-    pub(crate) fn estimate_gas(&mut self) -> Result<u64> {
+    /// A recognized token's transfer gets the gas for a payee whose balance has gone to zero, which its promise needs.
+    pub(crate) fn estimate_payment(&mut self, payments: &Payments) -> Result<u64> {
+        let usual = self.estimate_gas()?;
+        let Some(&token) = self.tx.kind.to() else { return Ok(usual) };
+        let slot = payments.payee_slot(&self.env, self.db.db.clone(), token, self.tx.caller, &self.tx.data);
+        let Some((address, slot)) = slot else { return Ok(usual) };
+        self.db.insert_account_storage(address, slot, U256::ZERO)?;
+        // The caller's own limit on gas may leave only the usual.
+        Ok(self.estimate_gas().map_or(usual, |worst| worst.max(usual)))
+    }
+
+    fn estimate_gas(&mut self) -> Result<u64> {
         let mut enough = self.estimate_ceiling.min(self.affordable_gas()?);
         if self.is_plain_transfer()? && enough >= TRANSFER_GAS && self.succeeds_with(TRANSFER_GAS)? {
             return Ok(TRANSFER_GAS);

@@ -19,6 +19,10 @@ use jsonrpsee::{
 use std::sync::Arc;
 use tokio::task::coop::unconstrained;
 
+/// The methods that may wait for a later call of their batch.
+const WAITS: [&str; 5] =
+    ["nimble_waitForPromise", "nimble_waitForCommit", "nimble_waitForPayment", "nimble_getPayments", SEND_RAW_SYNC];
+
 /// Runs one call of a known method.
 pub(super) trait Invoke: Clone + Send + Sync + 'static {
     fn invoke(&self, request: Request<'_>) -> impl Future<Output = MethodResponse> + Send;
@@ -116,7 +120,7 @@ impl<S: Invoke> Dispatch<S> {
                 SEND_RAW if self.methods.method(SEND_RAW).is_some() && self.context.cheats.is_none() => {
                     sends.push((index, request))
                 }
-                "nimble_waitForPromise" | "nimble_waitForCommit" | SEND_RAW_SYNC => waits.push((index, request)),
+                name if WAITS.contains(&name) => waits.push((index, request)),
                 _ => {
                     answers.extend(self.submit(std::mem::take(&mut sends)).await)?;
                     answers.extend([(index, self.run(request).await)])?;
