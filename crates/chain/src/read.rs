@@ -89,14 +89,17 @@ impl Chain {
     /// Where a transaction is, if it is in the local chain.
     pub fn transaction_location(&self, hash: B256) -> Option<TransactionLocation> {
         reported(self.store.snapshot().and_then(|snapshot| {
+            let mut last = None::<TransactionLocation>;
             for (block_hash, index) in snapshot.find_transaction(hash)? {
                 if let Some(BlockSummary { number, .. }) = snapshot.summary(block_hash)?
                     && snapshot.canonical_hash(number)? == Some(block_hash)
+                    // A cheat that lowers a nonce lets a transaction be mined twice.
+                    && last.is_none_or(|last| last.block_number < number)
                 {
-                    return Ok(Some(TransactionLocation { block_hash, block_number: number, index }));
+                    last = Some(TransactionLocation { block_hash, block_number: number, index });
                 }
             }
-            Ok(None)
+            Ok(last)
         }))
     }
 

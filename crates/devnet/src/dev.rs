@@ -37,6 +37,7 @@ pub(crate) struct Dev {
     pub(crate) logging: Arc<AtomicBool>,
     arrivals: Arrivals,
     impersonation: Mutex<Impersonation>,
+    nonce_lock: tokio::sync::Mutex<()>,
     mining: watch::Sender<Mining>,
     state: Arc<tokio::sync::Mutex<State>>,
 }
@@ -51,6 +52,7 @@ impl Dev {
             undone: Arc::default(),
             logging: Arc::new(true.into()),
             impersonation: Mutex::default(),
+            nonce_lock: Default::default(),
             mining: watch::Sender::new(Mining::Off),
             state: Arc::new(state.into()),
         })

@@ -33,8 +33,8 @@ pub(crate) struct Fabric {
     ids: Vec<NodeId>,
     /// Weak, because each node's RPC server holds the fabric.
     nodes: RwLock<Vec<Weak<Handle>>>,
-    /// Each node's group in the last partition.
-    sides: RwLock<Vec<Option<usize>>>,
+    /// For each node, the first of those that it can reach.
+    sides: RwLock<Vec<usize>>,
     /// Two partitions at once would leave a mix of both.
     changing: tokio::sync::Mutex<()>,
     pub(crate) console: broadcast::Sender<Vec<String>>,
@@ -43,7 +43,7 @@ pub(crate) struct Fabric {
 impl Fabric {
     pub(crate) fn new(plan: Plan, delay: Duration) -> Self {
         let ids = (0..plan.nodes).map(|index| node_id(&Plan::node_key(index))).collect();
-        let (sides, console) = (RwLock::new(vec![None; plan.nodes]), broadcast::Sender::new(MAX_QUEUED_CALLS));
+        let (sides, console) = (RwLock::new(vec![0; plan.nodes]), broadcast::Sender::new(MAX_QUEUED_CALLS));
         Self { plan, delay, ids, nodes: RwLock::default(), sides, changing: Default::default(), console }
     }
 
@@ -69,6 +69,21 @@ impl Fabric {
         (0..sides.len()).filter(|other| sides[*other] == sides[index]).collect()
     }
 
+    /// In a network too large for a mesh, a group need not hang together.
+    fn reachable(&self, groups: &[Option<usize>]) -> Vec<usize> {
+        let mut sides = vec![usize::MAX; groups.len()];
+        for first in 0..groups.len() {
+            let mut reached = vec![first];
+            while let Some(node) = reached.pop() {
+                if sides[node] == usize::MAX && groups[node] == groups[first] {
+                    sides[node] = first;
+                    reached.extend(self.plan.peers(node));
+                }
+            }
+        }
+        sides
+    }
+
     /// Cuts the links between groups and restores those within. The nodes that no group names form one more.
     pub(crate) async fn partition(&self, groups: &[Vec<usize>]) -> Result<(), FabricError> {
         let count = self.plan.nodes;
@@ -83,7 +98,7 @@ impl Fabric {
         }
         let _turn = self.changing.lock().await;
         let nodes = self.nodes()?;
-        self.sides.write().clone_from(&sides);
+        *self.sides.write() = self.reachable(&sides);
         let links = || (0..count).flat_map(|from| self.plan.peers(from).into_iter().map(move |to| (from, to)));
         for (from, to) in links() {
             let link = if sides[from] == sides[to] { Link::Up { delay: self.delay } } else { Link::Cut };
@@ -95,5 +110,17 @@ impl Fabric {
             tokio::time::sleep(POLL).await;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_group_without_links_between_its_parts_is_two_sides() {
+        let fabric = Fabric::new(Plan { nodes: 20, ..Plan::default() }, Duration::ZERO);
+        let groups = Vec::from_iter((0..20).map(|node| [0, 1, 9, 10].contains(&node).then_some(0)));
+        assert_eq!(fabric.reachable(&groups)[..12], [0, 0, 2, 2, 2, 2, 2, 2, 2, 9, 9, 2]);
     }
 }

@@ -15,7 +15,8 @@ pub fn terms(chain: &Chain, block: B256) -> Option<Terms> {
     let mut terms = Terms::default();
     terms.block = block;
     terms.gas_limit = header.gas_limit;
-    if spec.has_cheats() {
+    terms.cheats = spec.has_cheats();
+    if terms.cheats {
         // Under `maxPromiseGas` the node promises nothing, and only the block builder heeds the limit.
         let chosen = chain.next_block().gas_limit.unwrap_or(header.gas_limit);
         terms.gas_limit = chosen.max(spec.nimble().map_or(0, |section| section.max_promise_gas));

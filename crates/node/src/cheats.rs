@@ -27,9 +27,9 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// How many transactions its pool has.
-    pub fn transactions(&self) -> usize {
-        self.pool.transactions()
+    /// How many transactions and staged edits it has.
+    pub fn size(&self) -> usize {
+        self.pool.transactions() + self.staged.count()
     }
 }
 
@@ -62,6 +62,11 @@ impl Handle {
     /// Completes when every block that is stored now has been through fork choice.
     pub async fn finish_imports(&self) -> Result<(), String> {
         self.cheat(Cheat::Nothing).await
+    }
+
+    /// Offers a stored block to fork choice again, which forgets other branches when it goes back.
+    pub async fn reconsider(&self, hash: B256) -> Result<(), String> {
+        self.cheat(|reply| Cheat::Reconsider(hash, reply)).await
     }
 
     /// Drops transactions that are not in the local chain, and returns their hashes.

@@ -68,11 +68,21 @@ pub struct Terms {
     pub least_cap: u128,
     /// How many scheduled changes of the rules are still to come.
     pub forks_ahead: usize,
+    /// Whether the chain has cheats.
+    pub cheats: bool,
 }
 
 impl Default for Terms {
     fn default() -> Self {
-        Self { block: B256::ZERO, gas_limit: u64::MAX, bytes: u64::MAX, usual_tip: 0, least_cap: 0, forks_ahead: 0 }
+        Self {
+            block: B256::ZERO,
+            gas_limit: u64::MAX,
+            bytes: u64::MAX,
+            usual_tip: 0,
+            least_cap: 0,
+            forks_ahead: 0,
+            cheats: false,
+        }
     }
 }
 

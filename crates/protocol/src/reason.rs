@@ -57,4 +57,6 @@ pub(crate) enum Reason {
     DiscardedDependency(B256),
     #[error("a promise that it relied on was broken")]
     BrokenSupport,
+    #[error("a cheat, or a broken promise, took away what it relied on")]
+    Cheated,
 }

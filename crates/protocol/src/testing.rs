@@ -38,7 +38,7 @@ impl Ledger for Rich {
         None
     }
     fn terms(&self, block: B256) -> Terms {
-        Terms { block, gas_limit: GAS_LIMIT, bytes: 8 << 20, usual_tip: USUAL_TIP, least_cap: 7, forks_ahead: 0 }
+        Terms { block, gas_limit: GAS_LIMIT, bytes: 8 << 20, usual_tip: USUAL_TIP, least_cap: 7, ..Terms::default() }
     }
 }
 

@@ -13,15 +13,13 @@ use crate::{
 use nimble_chain::Chain;
 use nimble_payments::Payments;
 use std::{sync::Arc, time::Duration};
-use tokio::sync::{Mutex, Semaphore, SemaphorePermit, broadcast};
+use tokio::sync::{Semaphore, SemaphorePermit, broadcast};
 use tokio_util::{sync::CancellationToken, task::task_tracker::TaskTrackerToken};
 
 pub(crate) struct Context {
     pub(crate) chain: Arc<Chain>,
     pub(crate) backend: Arc<dyn Backend>,
     pub(crate) cheats: Option<Arc<dyn Cheats>>,
-    /// Held from choosing an impersonated sender's nonce until the pool has the transaction.
-    pub(crate) impersonating: Mutex<()>,
     pub(crate) signers: Vec<Signer>,
     pub(crate) client_version: String,
     pub(crate) allow_unprotected_txs: bool,
@@ -55,7 +53,6 @@ impl Context {
             payments: Arc::new(Payments::new(chain.clone(), backend.token_policy())),
             chain,
             backend,
-            impersonating: Mutex::new(()),
             signers: config.signers.iter().copied().map(Signer::new).collect(),
             client_version: config.client_version.clone(),
             allow_unprotected_txs: config.allow_unprotected_txs,

@@ -7,11 +7,16 @@ use crate::{
 };
 use alloy_primitives::B256;
 use signet_libmdbx::{Database, DatabaseFlags, Environment, Rw, TxUnsync, WriteFlags};
-use std::{collections::BTreeMap, ops::ControlFlow, path::Path};
+use std::{
+    collections::BTreeMap,
+    ops::{ControlFlow, RangeInclusive},
+    path::Path,
+};
 
 /// The layout described in `docs/storage.md`.
 const SCHEMA_VERSION: u64 = 1;
 const CHECKPOINT_KEY: &[u8] = b"checkpoint";
+const REVERTED_KEY: &[u8] = b"reverted";
 
 /// Where the node stood when a batch was written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -145,6 +150,23 @@ impl Journal {
         let Some(bytes) = self.get(self.meta, CHECKPOINT_KEY)? else { return Ok(None) };
         let clock = number(bytes.get(32..).ok_or(StorageError::Damaged("checkpoint"))?)?;
         Ok(Some(Checkpoint { committed: hash(&bytes)?, clock }))
+    }
+
+    /// Replaces the runs of cursors whose events a cheat has reverted.
+    #[doc(hidden)]
+    pub fn put_reverted(&self, runs: impl Iterator<Item = RangeInclusive<u64>>) -> Result<()> {
+        let bytes: Vec<u8> = runs.flat_map(|run| [*run.start(), *run.end()]).flat_map(u64::to_be_bytes).collect();
+        let tx = self.env.begin_rw_unsync()?;
+        tx.put(self.meta, REVERTED_KEY, bytes, WriteFlags::UPSERT)?;
+        tx.commit()?;
+        Ok(())
+    }
+
+    /// Those runs.
+    #[doc(hidden)]
+    pub fn reverted(&self) -> Result<Vec<RangeInclusive<u64>>> {
+        let bytes = self.get(self.meta, REVERTED_KEY)?.unwrap_or_default();
+        bytes.as_chunks::<16>().0.iter().map(|run| Ok(number(run)?..=number(&run[8..])?)).collect()
     }
 
     /// Visits every record, by key.

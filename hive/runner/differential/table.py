@@ -5,7 +5,7 @@ These differences are intended, and no other is tolerated:
 1. Errors have Geth's words and codes, so only a revert's data is compared.
 2. Block hashes, state roots, uncles, snapshot ids and the hashes of impersonated transactions are each side's own.
 3. The genesis has another base fee, so block 0 is not compared.
-4. A pooled transaction cannot be replaced, and a sender with code has one in flight. No move tries either.
+4. A pooled transaction cannot be replaced, and no move tries to.
 5. A revert also restores our pool, so both pools are emptied after one.
 6. Loading a state restores no blocks, so after a reset only the accounts are compared.
 7. We follow EIP-161, which deletes a touched empty account with its storage. So every call carries some wei.

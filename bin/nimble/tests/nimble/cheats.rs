@@ -1,7 +1,9 @@
 //! `--dev`, in what anvil has nothing to compare with: many nodes, partitions, promises and restarts.
 
 use crate::harness::*;
+use alloy_consensus::TxEip1559;
 use alloy_primitives::{Address, B256, U64, U256};
+use futures::future::join_all;
 use jsonrpsee::core::ClientError;
 use nimble_api::{EventKind, NimbleApiClient, Stage};
 use nimble_devnet::{Devnet, Plan, account_keys};
@@ -165,8 +167,62 @@ async fn a_cheat_that_takes_money_away_breaks_its_promises_aloud_and_stops_new_o
         eventually("the alarms", async || Some(nodes[1].broken().await).filter(|all| all.contains(&third))).await;
     assert!(broken.contains(&first));
 
-    nodes[0].cheat("evm_setBlockGasLimit", json!([100_000])).await;
-    nodes[1].unhealthy("cheat: the block gas limit").await;
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_promise_is_broken_only_by_a_cheat_that_keeps_it_out_of_blocks() {
+    let (devnet, nodes) = devnet(dev_plan(1)).await;
+    let (node, mut hashes) = (&nodes[0], Vec::new());
+    node.mine(1).await;
+    for (key, (gas_limit, cap)) in account_keys().iter().zip([(21_000, 99), (90_000, 99), (21_000, 20), (21_000, 99)]) {
+        let tx = TxEip1559 { gas_limit, max_fee_per_gas: cap, ..draft(0, address("shop"), ether(1)) };
+        hashes.push(node.send(&sign(tx, key)).await);
+    }
+    for hash in &hashes {
+        node.promise(*hash).await;
+    }
+    node.set_balance(address_of(&account_keys()[0]), 2).await;
+    node.cheat("evm_setBlockGasLimit", json!([60_000])).await;
+    node.unhealthy("cheat: the block gas limit").await;
+    node.cheat("anvil_setNextBlockBaseFeePerGas", json!([50])).await;
+    let rival = json!({ "from": address_of(&account_keys()[3]), "to": address("accomplice"), "value": ether(1) });
+    node.cheat("anvil_reorg", json!([1, [[rival, 0]]])).await;
+    assert_eq!(node.balance("accomplice").await, ether(1));
+    node.mine(1).await;
+    assert_eq!(node.status(hashes[0]).await.status, Stage::Promised);
+    node.cheat("anvil_rollback", json!([])).await;
+    assert_eq!(node.broken().await, [1, 2, 3, 0].map(|index| hashes[index]));
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn nodes_join_again_after_a_revert_to_a_partition_that_has_healed() {
+    let (devnet, nodes) = dev(2).await;
+    devnet.partition(&[vec![1]]).await.unwrap();
+    nodes[0].mine(3).await;
+    nodes[1].mine(1).await;
+    assert!(nodes[0].try_call::<Value>("anvil_rollback", json!([])).await.is_err());
+    let snapshot = nodes[0].cheat("evm_snapshot", json!([])).await;
+    devnet.partition(&[]).await.unwrap();
+    nodes[1].cheat("evm_revert", json!([snapshot])).await;
+    assert_eq!(agreed(&nodes).await, 3);
+    devnet.shutdown().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn calls_at_many_nodes_at_once_take_turns_even_for_an_impersonated_contract() {
+    let (devnet, nodes) = devnet(dev_plan(3)).await;
+    let (vault, at) = (address("vault"), |index: usize| &nodes[index % 3]);
+    nodes[0].cheat("anvil_setCode", json!([vault, "0x00"])).await;
+    nodes[0].cheat("anvil_impersonateAccount", json!([vault])).await;
+    nodes[0].mine(C + 1).await;
+    join_all((0..12).map(|index| at(index).cheat("anvil_addBalance", json!([vault, ether(1)])))).await;
+    assert_eq!(nodes[1].balance("vault").await, ether(12));
+    let send = json!([{ "from": vault, "to": address("shop"), "value": ether(1) }]);
+    join_all((0..9).map(|index| at(index).cheat("eth_sendTransaction", send.clone()))).await;
+    nodes[2].mine(1).await;
+    assert_eq!(nodes[0].balance("shop").await, ether(9));
     devnet.shutdown().await;
 }
 
@@ -206,6 +262,8 @@ async fn a_data_directory_keeps_edits_time_and_reverts() {
 
     let (devnet, nodes) = start().await;
     assert_eq!((agreed(&nodes).await, nodes[1].balance("new").await), (3, ether(5)));
+    let confirmations = nodes[0].events_after(0).await.into_iter().map(|event| event.status.confirmations);
+    assert!(confirmations.max() < Some(C), "the reverted commit is listed");
     nodes[1].cheat("evm_increaseTime", json!([1000])).await;
     nodes[1].send(&payment(&account_keys()[0], 0, "shop", 2)).await;
     assert!(devnet.nodes()[1].handle().chain().head().header.timestamp >= (1 << 40) + 1000);

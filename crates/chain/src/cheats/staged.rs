@@ -29,6 +29,11 @@ impl StagedEdits {
         Self { head, edits: Arc::default(), bytes: 0, root: None }
     }
 
+    /// How many there are.
+    pub fn count(&self) -> usize {
+        self.edits.len()
+    }
+
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.edits.is_empty()

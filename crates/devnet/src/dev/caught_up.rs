@@ -32,20 +32,24 @@ impl Arrivals {
         self.sent.lock().insert(index, hash);
     }
 
-    /// Waits for every node.
+    /// Waits for every node. Only the holder of the turn may.
     pub(super) async fn at_all(&self, nodes: &[Arc<Handle>]) {
-        for index in 0..nodes.len() {
-            self.at(nodes, index).await;
+        for (index, node) in nodes.iter().enumerate() {
+            if let Some(hash) = self.at(nodes, index).await {
+                // A node that is stopping has nothing to wait for.
+                let _ = node.reconsider(hash).await;
+            }
         }
         self.sent.lock().clear();
     }
 
-    /// Waits for one.
-    pub(super) async fn at(&self, nodes: &[Arc<Handle>], index: usize) {
+    /// Waits for one. Returns the head of another on its side, if that is still the heavier.
+    pub(super) async fn at(&self, nodes: &[Arc<Handle>], index: usize) -> Option<B256> {
         let (node, side) = (&nodes[index], self.fabric.side_of(index));
         let chain = node.chain();
         let heaviest = side.iter().map(|other| nodes[*other].chain().head()).max_by_key(|head| head.total_difficulty);
-        if let Some(block) = heaviest.filter(|block| block.total_difficulty > chain.head().total_difficulty) {
+        let heavier = || heaviest.as_ref().filter(|block| block.total_difficulty > chain.head().total_difficulty);
+        if let Some(block) = heavier() {
             self.until(node, index, block.hash, || chain.total_difficulty(block.hash).is_some()).await;
             if chain.head().hash != block.hash {
                 // Fork choice has it now, or has refused it. A node that is stopping has nothing to wait for.
@@ -61,6 +65,7 @@ impl Arrivals {
                 self.until(node, index, hash, arrived).await;
             }
         }
+        heavier().map(|block| block.hash)
     }
 
     async fn until(&self, node: &Handle, index: usize, wanted: B256, arrived: impl Fn() -> bool) {

@@ -1,7 +1,7 @@
 //! A devnet with cheats, as one node's RPC server sees it.
 
 use super::{Dev, turn::Turn};
-use alloy_primitives::{Address, B256};
+use alloy_primitives::{Address, B256, U256};
 use futures::future::BoxFuture;
 use nimble_chain::{Change, NextBlock, Tx};
 use nimble_rpc::{CheatAnswer, CheatError, Cheats, Choice, Dropped, Impersonation, Instance, Mining};
@@ -37,11 +37,19 @@ impl Cheats for DevControl {
     }
 
     fn drop_transactions(&self, dropped: Dropped) -> CheatAnswer<'_, bool> {
-        self.run(move |turn| turn.drop_transactions(dropped))
+        self.run(move |turn| async move { turn.drop_transactions(dropped).await })
     }
 
     fn edit(&self, changes: Vec<(Address, Change)>) -> CheatAnswer<'_, ()> {
         self.run(|turn| turn.edit(changes))
+    }
+
+    fn add_balance(&self, address: Address, wei: U256) -> CheatAnswer<'_, ()> {
+        self.run(move |turn| turn.add_balance(address, wei))
+    }
+
+    fn nonce_lock(&self) -> &tokio::sync::Mutex<()> {
+        &self.dev.nonce_lock
     }
 
     fn impersonation(&self) -> &Mutex<Impersonation> {

@@ -4,18 +4,19 @@ use super::{
     new_instance,
     turn::{Result, Turn},
 };
+use alloy_consensus::Transaction;
 use alloy_primitives::B256;
 use futures::future::try_join_all;
 use nimble_chain::{NextBlock, Tx};
 use nimble_node::{Contents, Snapshot};
-use nimble_rpc::{CheatError, Instance};
+use nimble_rpc::{Backend, CheatError, Dropped, Instance};
 use std::collections::BTreeMap;
 
 /// The snapshots that may be kept at once.
 const MAX_SNAPSHOTS: usize = 10_000;
 
-/// The transactions that their pools may have together, counting each for the node that has most.
-const MAX_SAVED_TRANSACTIONS: usize = 1 << 20;
+/// The transactions and staged edits that they may have together, counting each for the node that has most.
+const MAX_SAVED: usize = 1 << 20;
 
 /// The blocks and transactions after a snapshot, past which a revert waits for them to arrive.
 const MAX_UNDONE_ON_THE_WAY: u64 = 64;
@@ -27,8 +28,8 @@ struct Taken {
     next: NextBlock,
     time: u64,
     moment: u64,
-    /// The transactions of this and all earlier snapshots.
-    transactions: usize,
+    /// The transactions and staged edits of this and all earlier snapshots.
+    saved: usize,
 }
 
 #[derive(Default)]
@@ -42,16 +43,16 @@ impl Turn {
         let nodes = self.at_all(|node| node.snapshot()).await?;
         let (head, next, moment) = (self.node().chain().head(), self.state.next, self.dev.undone.now());
         let Snapshots { taken, next_id } = &mut self.state.snapshots;
-        let earlier = taken.last_key_value().map_or(0, |(_, last)| last.transactions);
-        let transactions = earlier + nodes.iter().map(Snapshot::transactions).max().unwrap_or(0);
+        let earlier = taken.last_key_value().map_or(0, |(_, last)| last.saved);
+        let saved = earlier + nodes.iter().map(Snapshot::size).max().unwrap_or(0);
         if taken.len() == MAX_SNAPSHOTS {
             return Err(CheatError::Limit { what: "too many snapshots", limit: MAX_SNAPSHOTS as u64 });
-        } else if transactions > MAX_SAVED_TRANSACTIONS {
-            let (what, limit) = ("too many transactions in the pools of snapshots", MAX_SAVED_TRANSACTIONS as u64);
+        } else if saved > MAX_SAVED {
+            let (what, limit) = ("too many transactions and staged edits in snapshots", MAX_SAVED as u64);
             return Err(CheatError::Limit { what, limit });
         }
         let head = (head.header.number, head.hash);
-        taken.insert(*next_id, Taken { nodes, head, next, time: next.now(), moment, transactions });
+        taken.insert(*next_id, Taken { nodes, head, next, time: next.now(), moment, saved });
         *next_id += 1;
         Ok(*next_id - 1)
     }
@@ -83,7 +84,10 @@ impl Turn {
         self.dev.undone.revert(moment);
         self.set_next(next);
         let mut snapshots = snapshots.into_iter();
-        Ok(try_join_all(self.nodes.iter().map(|node| node.revert(snapshots.next()))).await.map(drop)?)
+        try_join_all(self.nodes.iter().map(|node| node.revert(snapshots.next()))).await?;
+        // A partition that was there at the snapshot may have healed.
+        self.catch_up_all().await;
+        Ok(())
     }
 
     pub(super) async fn reorg(mut self, depth: u64, blocks: Vec<Vec<Tx>>) -> Result<()> {
@@ -93,11 +97,22 @@ impl Turn {
         let fork = height.checked_sub(depth).and_then(|number| chain.header(chain.canonical_hash(number)?));
         let fork =
             fork.ok_or_else(|| CheatError::Argument(format!("the depth must be from 0 to {height}, not {depth}")))?;
+        // Each would lose other edits.
+        if self.nodes.iter().any(|node| node.chain().head().hash != chain.head().hash) {
+            return Err("the nodes have different heads: heal the partition and mine a block first".to_owned().into());
+        }
         self.undo_above(fork.number);
         let mut next = NextBlock { timestamp: None, gas_limit: None, ..self.state.next };
-        next.set_now(fork.timestamp);
+        next.set_now(if depth == 0 { next.now() } else { fork.timestamp });
         self.set_next(next);
         self.at_all(|node| node.roll_back(fork.number)).await?;
+        for tx in blocks.iter().flatten() {
+            // Fork choice would defend a holder of its slot.
+            let pool = self.node().pool_content(Some(tx.signer())).await?;
+            for holder in pool.pending.iter().filter(|holder| holder.nonce() == tx.nonce() && *holder != tx) {
+                self.drop_transactions(Dropped::One(*holder.tx_hash())).await?;
+            }
+        }
         for transactions in blocks {
             transactions.iter().for_each(|tx| self.dev.undone.note_made(*tx.tx_hash(), None));
             self.mine_one(Contents::Only(transactions)).await?;

@@ -81,7 +81,11 @@ impl Turn {
         let mut next = self.state.next;
         next.spend();
         self.set_next_for_pools(next).await?;
-        Ok(self.node().chain().block(hash))
+        let head = self.node().chain().head();
+        if head.hash != hash {
+            return Err(format!("block {hash} was mined, but fork choice did not take it").into());
+        }
+        Ok(Some(head))
     }
 
     pub(super) async fn mine(mut self, blocks: u64, interval: u64) -> Result<Vec<B256>> {

@@ -1,7 +1,7 @@
 //! The right to change the devnet, and the cheats that change neither its blocks nor its past.
 
 use super::{Dev, State};
-use alloy_primitives::Address;
+use alloy_primitives::{Address, U256};
 use futures::future::try_join_all;
 use nimble_chain::{Change, Edit, MAX_EDIT_BYTES, NextBlock};
 use nimble_node::Handle;
@@ -90,11 +90,19 @@ impl Turn {
         }
     }
 
+    pub(super) async fn add_balance(self, address: Address, wei: U256) -> Result<()> {
+        self.catch_up_all().await;
+        let chain = self.node().chain();
+        let account = chain.edited_state(chain.head().hash).map(|state| state.account(address)).transpose();
+        let had = account.map_err(|error| error.to_string())?.flatten().unwrap_or_default().balance;
+        self.edit(vec![(address, Change::Balance(had.saturating_add(wei)))]).await
+    }
+
     pub(super) async fn set_coinbase(self, coinbase: Address) -> Result<()> {
         Ok(self.nodes.iter().try_for_each(|node| node.control_miner(MinerCommand::Etherbase(coinbase)))?)
     }
 
-    pub(super) async fn drop_transactions(self, dropped: Dropped) -> Result<bool> {
+    pub(super) async fn drop_transactions(&self, dropped: Dropped) -> Result<bool> {
         let (undone, nodes) = (&self.dev.undone, &self.nodes);
         let drop_all = || self.at_all(|node| node.drop_transactions(dropped));
         let hashes = drop_all().await?.concat();

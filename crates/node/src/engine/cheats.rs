@@ -11,8 +11,12 @@ impl Engine {
         self.unmirror(usize::MAX);
         match cheat {
             PoolCheat::Stage { changes, base_fee, gas_limit, reply } => {
-                self.with(|protocol, now| protocol.stage(now, &changes, base_fee));
-                let least = self.node.section.map(|section| section.max_promise_gas).filter(|least| gas_limit < *least);
+                self.with(|protocol, now| protocol.stage(now, &changes, base_fee, gas_limit));
+                let least = self
+                    .node
+                    .section
+                    .map(|section| section.max_promise_gas)
+                    .filter(|least| gas_limit.is_some_and(|limit| limit < *least));
                 let fault = least.map(|least| format!("the block gas limit is under the {least} that promises need"));
                 self.set_fault(Component::GasLimit, fault);
                 _ = reply.send((self.protocol.committed(), self.recorder.cursor()));

@@ -84,7 +84,7 @@ pub(crate) enum PoolCheat {
     Stage {
         changes: Vec<AccountChange>,
         base_fee: Option<u128>,
-        gas_limit: u64,
+        gas_limit: Option<u64>,
         reply: Sender<(Header, u64)>,
     },
     Drop(Dropped, Sender<Vec<B256>>),

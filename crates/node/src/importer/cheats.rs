@@ -8,7 +8,7 @@ use crate::{
 };
 use alloy_primitives::B256;
 use crossbeam_channel::Sender;
-use nimble_chain::{Chain, ChainError, Edit, StagedEdits, StoredBlock};
+use nimble_chain::{Chain, ChainError, Edit, Inserted, StagedEdits, StoredBlock};
 use nimble_protocol::{Header, Saved};
 use std::sync::Arc;
 
@@ -19,6 +19,7 @@ impl Importer {
             Cheat::Stage(edits, reply) => _ = reply.send(self.stage(&edits)),
             Cheat::Mine(contents, reply) => _ = reply.send(self.mine(miner, contents)),
             Cheat::Nothing(reply) => _ = reply.send(Ok(())),
+            Cheat::Reconsider(hash, reply) => _ = reply.send(self.reconsider(hash)),
             Cheat::Drop(dropped, reply) => _ = reply.send(self.ask_pool(|reply| PoolCheat::Drop(dropped, reply))),
             Cheat::Revert(snapshot, reply) => _ = reply.send(self.revert(snapshot)),
             Cheat::RollBack(number, reply) => _ = reply.send(self.roll_back(number)),
@@ -36,6 +37,7 @@ impl Importer {
         let changes = changes.iter().map(nimble_ledger::account_change).collect();
         let next = chain.next_block();
         let gas_limit = next.gas_limit.unwrap_or(chain.head().header.gas_limit);
+        let gas_limit = (gas_limit != chain.spec().genesis_header().gas_limit).then_some(gas_limit);
         let base_fee = next.base_fee.map(u128::from);
         let (committed, cursor) = self.ask_pool(|reply| PoolCheat::Stage { changes, base_fee, gas_limit, reply })?;
         chain.set_committed(committed.number);
@@ -53,6 +55,13 @@ impl Importer {
         };
         let unwanted = matches!(contents, Contents::PoolUnlessEmpty) && block.transactions.is_empty();
         (!unwanted).then(|| store_unsealed(self, &block)).transpose()
+    }
+
+    fn reconsider(&mut self, hash: B256) -> Result<(), BlockError> {
+        let heavier = |block: &Arc<StoredBlock>| block.total_difficulty > self.chain.head().total_difficulty;
+        let Some(block) = self.chain.block(hash).filter(heavier) else { return Ok(()) };
+        let changes = self.chain.account_changes(hash).map_err(BlockError::Cheat)?;
+        self.adopt(&[Inserted { block, changes, known: false }], None)
     }
 
     fn revert(&self, snapshot: Option<Snapshot>) -> Result<u64, BlockError> {

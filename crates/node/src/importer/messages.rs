@@ -40,6 +40,7 @@ pub(crate) enum Cheat {
     Stage(Vec<Edit>, Reply<()>),
     Mine(Contents, Reply<Option<B256>>),
     Nothing(Reply<()>),
+    Reconsider(B256, Reply<()>),
     Drop(Dropped, Reply<Vec<B256>>),
     Revert(Option<Snapshot>, Reply<u64>),
     RollBack(u64, Reply<u64>),

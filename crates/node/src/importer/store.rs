@@ -143,7 +143,7 @@ impl Importer {
 
     /// Hands new blocks to the protocol, follows its choice of head, and passes the last one on. A refused block is
     /// passed on too, because commit counts it.
-    fn adopt(&mut self, inserted: &[Inserted], from: Option<SessionId>) -> Result<(), BlockError> {
+    pub(super) fn adopt(&mut self, inserted: &[Inserted], from: Option<SessionId>) -> Result<(), BlockError> {
         let chain = &self.chain.clone();
         let new = || inserted.iter().filter(|inserted| !inserted.known);
         let Some(last) = new().next_back().map(|inserted| &inserted.block) else { return Ok(()) };

@@ -53,15 +53,25 @@ pub(crate) struct Log {
 impl Log {
     pub(crate) fn open(datadir: &Path, durability: Durability) -> Result<Self, StorageError> {
         let store = Journal::open_with(&datadir.join("journal"), KEPT_EVENTS, durability)?;
-        Ok(Self { durable: watch::Sender::new(store.last_cursor()?), store, hidden: RwLock::default() })
+        Ok(Self {
+            durable: watch::Sender::new(store.last_cursor()?),
+            hidden: RwLock::new(store.reverted()?.into()),
+            store,
+        })
     }
 
-    /// Leaves the events after `kept`, up to `last`, out of every answer until the node stops.
+    /// Leaves the events after `kept`, up to `last`, out of every answer.
     pub(crate) fn hide(&self, kept: u64, last: u64) {
         let mut hidden = self.hidden.write();
         while hidden.pop_back_if(|run| *run.start() > kept).is_some() {}
         while hidden.pop_front_if(|run| run.end() + KEPT_EVENTS < last).is_some() {}
         hidden.extend((kept < last).then_some(kept + 1..=last));
+    }
+
+    /// Has those stay hidden after a restart. Their events must all be durable.
+    pub(super) fn keep_hidden(&self) -> Result<(), StorageError> {
+        let hidden = self.hidden.read();
+        if hidden.is_empty() { Ok(()) } else { self.store.put_reverted(hidden.iter().cloned()) }
     }
 
     pub(super) fn is_hidden(&self, cursor: u64) -> bool {

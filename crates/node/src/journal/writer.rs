@@ -140,6 +140,9 @@ pub(crate) fn write_batches(
             return tracing::error!("more than {MAX_PENDING_EVENTS} events wait for the journal, so the node stops");
         }
     }
+    if !failed && let Err(error) = log.keep_hidden() {
+        tracing::error!("reverted events will be listed again: {error}");
+    }
 }
 
 fn publish(log: &Log, waiters: &Waiters, mut events: Vec<Recorded>) {

@@ -34,7 +34,7 @@ pub(super) fn best(view: &View) -> Footing {
 /// The footing that an entry has, or would have as its slot's holder: that of the weakest thing that it relies on.
 pub(crate) fn assess(view: &View, pool: &Pool, entry: &Entry) -> Verdict {
     let mut verdict = Verdict { footing: best(view), reason: None, short_of_money: false };
-    limit_by_dependencies(pool, entry, &mut verdict);
+    limit_by_dependencies(view, pool, entry, &mut verdict);
     limit_by_fee(view, entry, &mut verdict);
     limit_by_funds(view, pool, entry, &mut verdict);
     if entry.tx.unpoolable {
@@ -56,14 +56,16 @@ fn least(entry: &Entry) -> Footing {
     Footing::ready_if(entry.mined.is_some())
 }
 
-fn limit_by_dependencies(pool: &Pool, entry: &Entry, verdict: &mut Verdict) {
+fn limit_by_dependencies(view: &View, pool: &Pool, entry: &Entry, verdict: &mut Verdict) {
     let (tx, account) = (&entry.tx, pool.sender(&entry.tx));
     if tx.nonce > account.committed.nonce {
         let next_at_head = Footing::ready_if(tx.nonce <= account.head.nonce);
         let previous = pool.previous_holder(tx.slot()).map_or(Footing::Unready, |id| pool[id].footing());
         verdict.limit(previous.max(next_at_head), Reason::EarlierNonce(tx.nonce - 1));
         if account.committed.has_code {
-            verdict.limit(next_at_head, Reason::OneInFlight);
+            // A test may send many for a contract that it impersonates.
+            let most = if view.chain.terms().head.cheats { Footing::Ready } else { next_at_head };
+            verdict.limit(most, Reason::OneInFlight);
         }
     }
     for dependency in &entry.dependencies {
@@ -129,7 +131,10 @@ fn exceeds_block(view: &View, entry: &Entry) -> bool {
 /// Where an entry stands, unless it is a ready holder with no rival and no promise: then the strict test decides.
 pub(crate) fn standing(view: &View, pool: &Pool, entry: &Entry) -> Option<Standing> {
     if entry.broken() {
-        Some((Stage::Broken, Some(Reason::BrokenSupport)))
+        Some((
+            Stage::Broken,
+            Some(if view.chain.terms().head.cheats { Reason::Cheated } else { Reason::BrokenSupport }),
+        ))
     } else if entry.promised() {
         Some((Stage::Promised, None))
     } else if let Some(holder) = claims::incumbent(view, pool, entry.tx.slot()).filter(|_| !entry.holds()) {

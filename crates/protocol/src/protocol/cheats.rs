@@ -6,7 +6,7 @@ use crate::{
     fork_choice::edits::{Edits, is_harmful},
     pool::{Id, Located},
 };
-use alloy_primitives::{Address, B256, map::B256Set};
+use alloy_primitives::{Address, B256, U256, map::B256Set};
 use std::sync::Arc;
 
 /// The local chain and the pool at one moment.
@@ -43,8 +43,8 @@ impl Saved {
 
 #[doc(hidden)]
 impl Protocol {
-    /// Takes all that the edits over the head change, and the next base fee if a cheat chose it.
-    pub fn stage(&mut self, now: Time, changes: &[AccountChange], base_fee: Option<u128>) {
+    /// Takes all that the edits over the head change, and the next base fee and gas limit if cheats chose them.
+    pub fn stage(&mut self, now: Time, changes: &[AccountChange], base_fee: Option<u128>, gas_limit: Option<u64>) {
         self.begin(now);
         let head = self.head();
         let edited = self.view.chain.edits.stage(head.hash, changes, base_fee);
@@ -55,15 +55,15 @@ impl Protocol {
             let open = self.pool.account(change.address).is_some();
             if is_harmful(&news) {
                 self.view.chain.edits.doubt(change.address, head.number + 1);
-                harmed.push(change.address);
+                harmed.push(news);
             } else if !open && !is_harmful(change) && self.is_committed(change) {
                 self.view.chain.edits.note_sure(change.address, change.after);
             }
             rebuild |= news.after.nonce < news.before.nonce;
         }
-        for &address in &harmed {
-            let unmined: Vec<Id> = self.pool.holders(address).filter(|id| self.pool[*id].mined.is_none()).collect();
-            unmined.into_iter().for_each(|id| self.break_if_promised(id));
+        harmed.iter().for_each(|change| self.break_unfunded(change));
+        if base_fee.is_some() || gas_limit.is_some() {
+            self.break_unminable(base_fee.unwrap_or(0), gas_limit.unwrap_or(u64::MAX));
         }
         if rebuild {
             // Slots last until commit, so only that frees a used nonce.
@@ -118,8 +118,12 @@ impl Protocol {
         self.outbox.keep_only_records_after(told);
     }
 
-    /// Goes back to a block of the local chain. The transactions above it are forgotten, and the rest of the pool stays.
+    /// Goes back to a block of the local chain. The transactions above it are forgotten, and their promises broken.
     pub fn roll_back(&mut self, now: Time, head: Header) {
+        self.begin(now);
+        let undone = self.pool.select(|entry| entry.mined > Some(head.number));
+        undone.into_iter().for_each(|id| self.break_if_promised(id));
+        self.finish();
         let mut saved = self.save(now);
         saved.roll_back(head);
         self.go_back(now, saved);
@@ -155,6 +159,30 @@ impl Protocol {
         for block in blocks {
             self.commit(&block, head.number - block.header.number);
             self.review().run();
+        }
+    }
+
+    /// Breaks the unmined promises of an edited account, from the first that its new state does not cover by itself.
+    fn break_unfunded(&mut self, AccountChange { address, before, after }: &AccountChange) {
+        let same_nonce = after.nonce == before.nonce && after.has_code == before.has_code;
+        let (mut left, mut unfunded) = (same_nonce.then_some(after.balance), Vec::new());
+        for id in self.pool.holders(*address).filter(|id| self.pool[*id].mined.is_none()) {
+            left = left.and_then(|left: U256| left.checked_sub(self.pool[id].tx.cost()));
+            unfunded.extend(left.is_none().then_some(id));
+        }
+        unfunded.into_iter().for_each(|id| self.break_if_promised(id));
+    }
+
+    /// Breaks the promises that blocks with this base fee and gas limit cannot hold in time.
+    fn break_unminable(&mut self, base_fee: u128, gas_limit: u64) {
+        let owed = self.pool.select(|entry| entry.promised() && entry.mined.is_none());
+        let gas: u128 = owed.iter().map(|id| u128::from(self.pool[*id].tx.gas_limit)).sum();
+        let has_room = gas <= u128::from(gas_limit) * u128::from(self.view.params.commit_depth);
+        for id in owed {
+            let tx = &self.pool[id].tx;
+            if !has_room || tx.fee_cap < base_fee || tx.gas_limit > gas_limit {
+                self.break_if_promised(id);
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use crate::{
     module::Module,
     view::View,
 };
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes};
 use alloy_rpc_types_eth::TransactionRequest;
 use nimble_chain::{Change, State};
 
@@ -30,14 +30,9 @@ pub(super) fn register(module: &mut Module) {
     add_setter(module, names!("setBalance"), |caller, (address, Quantity(wei))| async move {
         caller.edit(address, Change::Balance(wei)).await
     });
-    add_setter(
-        module,
-        names!("addBalance"),
-        |caller, (address, Quantity(wei)): (Address, Quantity<U256>)| async move {
-            let had = caller.state().await?.account(address)?.unwrap_or_default().balance;
-            caller.edit(address, Change::Balance(had.saturating_add(wei))).await
-        },
-    );
+    add_setter(module, names!("addBalance"), |caller, (address, Quantity(wei))| async move {
+        Ok(caller.cheats.add_balance(address, wei).await?)
+    });
     let set_nonce = names!("setNonce").into_iter().chain(["evm_setAccountNonce"]);
     add_setter(module, set_nonce, |caller, (address, Quantity(nonce))| async move {
         caller.edit(address, Change::Nonce(nonce)).await

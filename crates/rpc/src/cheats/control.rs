@@ -2,7 +2,7 @@
 
 use crate::error::Error;
 use alloy_consensus::Header;
-use alloy_primitives::{Address, B256};
+use alloy_primitives::{Address, B256, U256};
 use futures::future::BoxFuture;
 use nimble_chain::{Change, NextBlock, Tx};
 use parking_lot::Mutex;
@@ -107,6 +107,10 @@ pub trait Cheats: Send + Sync + 'static {
 
     /// Makes all of these changes, or none.
     fn edit(&self, changes: Vec<(Address, Change)>) -> CheatAnswer<'_, ()>;
+    /// Adds to an account's balance.
+    fn add_balance(&self, address: Address, wei: U256) -> CheatAnswer<'_, ()>;
+    /// Held at any node from choosing a nonce until the pool has the transaction.
+    fn nonce_lock(&self) -> &tokio::sync::Mutex<()>;
     /// Whom the nodes impersonate.
     fn impersonation(&self) -> &Mutex<Impersonation>;
     /// Makes a choice for the next block, and returns all that was chosen before and after it.

@@ -73,6 +73,7 @@ async fn reorg(caller: Caller, Reorg { depth: Quantity(depth), mut tx_block_pair
     within("the depth", depth, 0..=height.min(MAX_CHEAT_BLOCKS)).map_err(Error::params)?;
     let fork = View::require(&context.chain, &*context.backend, Some(BlockId::number(height - depth))).await?;
     let (mut blocks, mut nonces) = (vec![Vec::new(); depth as usize], AddressMap::default());
+    let parent = fork.header()?;
     tx_block_pairs.sort_by_key(|(_, index)| index.0);
     for (given, Quantity(index)) in tx_block_pairs {
         let outside = || Error::params(format_args!("block index {index} is not under the depth, {depth}"));
@@ -82,7 +83,9 @@ async fn reorg(caller: Caller, Reorg { depth: Quantity(depth), mut tx_block_pair
             Given::Unsigned(request) => sign(&caller, &fork, *request, &nonces).await,
         };
         let tx = tx.map_err(Error::params)?;
-        context.chain.check_transaction(&tx).map_err(Error::params)?;
+        fork.spec()
+            .check_transaction(&tx, parent.number + 1, parent.timestamp, parent.gas_limit)
+            .map_err(Error::params)?;
         nonces.insert(tx.signer(), tx.nonce() + 1);
         block.push(tx);
     }

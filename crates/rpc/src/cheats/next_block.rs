@@ -12,6 +12,9 @@ use nimble_chain::NextBlock;
 use reth_primitives_traits::constants::{MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT};
 use std::ops::RangeInclusive;
 
+/// A time above this is in milliseconds: as seconds, it would be past the year 30,000.
+const LEAST_MILLISECONDS: u64 = 1_000_000_000_000;
+
 impl Caller {
     async fn choose(
         &self,
@@ -41,6 +44,8 @@ pub(super) fn register(module: &mut Module) {
         caller.choose(increase).await.map(|[_, after]| after.offset)
     });
     add(module, names!("setTime", "evm"), |caller, (Quantity(time),): (Quantity<u64>,)| async move {
+        // As in anvil, JavaScript's milliseconds are taken too.
+        let time = if time > LEAST_MILLISECONDS { time / 1000 } else { time };
         let set = move |next: &mut NextBlock, head: &Header| {
             next.timestamp = None;
             within("the time", time, head.timestamp..=MAX_TIME).map(|time| next.set_now(time))

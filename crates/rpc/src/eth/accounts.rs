@@ -123,9 +123,14 @@ async fn send_transaction(context: Arc<Context>, mut request: TransactionRequest
 
 pub(crate) async fn send_from(context: &Arc<Context>, sender: Sender<'_>, request: TransactionRequest) -> Result<B256> {
     let request = fill(context, request).await?;
-    let _choosing_nonce = match sender {
-        Sender::Own(signer) => signer.nonce_lock.lock().await,
-        Sender::Impersonated(_) => context.impersonating.lock().await,
+    let _choosing_nonce = match (&context.cheats, sender) {
+        (Some(cheats), _) => {
+            let lock = cheats.nonce_lock().lock().await;
+            cheats.catch_up().await;
+            Some(lock)
+        }
+        (None, Sender::Own(signer)) => Some(signer.nonce_lock.lock().await),
+        (None, Sender::Impersonated(_)) => None,
     };
     send::submit(context, sender.sign(with_nonce(context, request).await?)).await
 }

@@ -87,7 +87,7 @@ impl Run {
 
     fn stage(&mut self) {
         let head = self.stored.get(self.node.head().hash).1;
-        self.node.stage(self.now, &changes(&head, &self.latest, &self.edited), None);
+        self.node.stage(self.now, &changes(&head, &self.latest, &self.edited), None, None);
     }
 
     /// A payment that the head can fund, and that has no other before it, must be mined.
