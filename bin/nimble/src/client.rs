@@ -4,6 +4,7 @@ pub(crate) mod pay;
 pub(crate) mod status;
 pub(crate) mod watch;
 
+use crate::format::printable;
 use anyhow::{Error, Result, anyhow};
 use jsonrpsee::core::{ClientError, client::ClientT};
 use jsonrpsee_http_client::HttpClient;
@@ -32,7 +33,7 @@ impl Client {
 
     fn explain(&self, error: ClientError) -> Error {
         match error {
-            ClientError::Call(error) => anyhow!("{}", error.message()),
+            ClientError::Call(error) => anyhow!("{}", printable(error.message())),
             ClientError::Transport(error) => {
                 anyhow!("no node answers at {}: {}", self.url, Error::from_boxed(error).root_cause())
             }

@@ -92,7 +92,7 @@ impl PlanArgs {
             plan.accounts = Accounts::new(mnemonic, self.accounts.unwrap_or(ACCOUNTS))?;
         }
         plan.balance = self.balance.unwrap_or(plan.balance);
-        plan.contracts = true;
+        (plan.contracts, plan.token) = (true, true);
         Ok(plan)
     }
 }

@@ -1,14 +1,11 @@
 //! Values as people read and type them.
 
-use alloy_primitives::{
-    U256,
-    utils::{format_ether, parse_ether},
-};
+use alloy_primitives::{U256, utils::parse_ether};
 use nimble_api::Event;
 use secp256k1::SecretKey;
 use std::{io, path::Path, time::Duration};
 
-const ETHER_DECIMALS: usize = 18;
+pub(crate) const ETHER_DECIMALS: u8 = 18;
 
 /// The two ends of a hash or address.
 pub(crate) fn short(value: impl ToString) -> String {
@@ -17,7 +14,20 @@ pub(crate) fn short(value: impl ToString) -> String {
 }
 
 pub(crate) fn ether(wei: U256) -> String {
-    format!("{} ETH", format_ether(wei).trim_end_matches('0').trim_end_matches('.'))
+    format!("{} ETH", decimal(wei, ETHER_DECIMALS))
+}
+
+/// An amount of the smallest unit, in whole ones.
+pub(crate) fn decimal(units: U256, decimals: u8) -> String {
+    let digits = format!("{:0>width$}", units.to_string(), width = usize::from(decimals) + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - usize::from(decimals));
+    format!("{whole}.{}", fraction.trim_end_matches('0')).trim_end_matches('.').to_owned()
+}
+
+/// Text that a contract may have chosen, with nothing in it that a terminal would act on.
+pub(crate) fn printable(text: &str) -> String {
+    let is_plain = |c: char| matches!(c, '"' | '\'' | '\\');
+    text.chars().map(|c| if is_plain(c) { c.to_string() } else { c.escape_debug().to_string() }).collect()
 }
 
 pub(crate) fn count(number: usize, noun: &str) -> String {
@@ -39,7 +49,7 @@ pub(crate) fn event(event: &Event) -> String {
 /// Why a value was refused.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ValueError {
-    #[error("expected ether such as 1.5, with at most {ETHER_DECIMALS} decimals")]
+    #[error("expected an amount such as 1.5, with at most {ETHER_DECIMALS} decimals")]
     Amount,
     #[error("expected seconds, 0.001 or more")]
     Seconds,
@@ -52,7 +62,7 @@ pub(crate) enum ValueError {
 pub(crate) fn parse_amount(text: &str) -> Result<U256, ValueError> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
     let plain = !text.is_empty() && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
-    let amount = (plain && fraction.len() <= ETHER_DECIMALS).then(|| parse_ether(text).ok()).flatten();
+    let amount = (plain && fraction.len() <= ETHER_DECIMALS.into()).then(|| parse_ether(text).ok()).flatten();
     amount.ok_or(ValueError::Amount)
 }
 
@@ -73,6 +83,11 @@ pub(crate) fn read_key(path: &Path) -> Result<SecretKey, ValueError> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_contracts_text_stays_text() {
+        assert_eq!(printable("it's \"1 €\"\x1b[2J\n\u{202e}"), r#"it's "1 €"\u{1b}[2J\n\u{202e}"#);
+    }
 
     #[test]
     fn amounts_are_exact_or_refused() {

@@ -12,6 +12,7 @@ mod impersonation;
 mod next_block;
 mod staged;
 
+pub use dump::StateKeys;
 pub use edit::{Change, Edit, MAX_EDIT_BYTES};
 pub use impersonation::{impersonated_sender, impersonating};
 pub use next_block::NextBlock;

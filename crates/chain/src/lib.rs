@@ -34,7 +34,7 @@ pub use build::{BuildParams, BuiltBlock};
 pub use build::{Candidates, MAX_BODY_SIZE};
 pub use chain::{Chain, ChainEvent, ChainOptions};
 #[doc(hidden)]
-pub use cheats::{Change, Edit, MAX_EDIT_BYTES, NextBlock, StagedEdits, impersonated_sender, impersonating};
+pub use cheats::{Change, Edit, MAX_EDIT_BYTES, NextBlock, StagedEdits, StateKeys, impersonated_sender, impersonating};
 pub use error::{BlockError, ChainError, InsertError};
 pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};

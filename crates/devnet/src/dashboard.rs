@@ -2,7 +2,8 @@
 //!
 //! `server` takes a request, once `guards` lets it in. The page's files come from `assets`. Its state comes from the
 //! `observer`, which sleeps unless a page is asking, and otherwise asks the nodes about a sample of `transactions`
-//! and the top of the block `tree`. `lookup` answers searches. The buttons run `actions`, one of which has a `forger`.
+//! with their `payments`, and the top of the block `tree`. `lookup` answers searches. The buttons run `actions`, one of
+//! which has a `forger`.
 
 mod actions;
 mod assets;
@@ -11,6 +12,7 @@ mod forger;
 mod guards;
 mod lookup;
 mod observer;
+mod payments;
 mod server;
 mod transactions;
 mod tree;
@@ -18,6 +20,7 @@ mod tree;
 use crate::{Devnet, DevnetConfig};
 use error::QueryError;
 use nimble_node::Handle;
+use payments::PaymentClient;
 use std::{convert::Infallible, io, net::SocketAddr, time::Duration};
 use tokio::net::TcpListener;
 
@@ -64,6 +67,8 @@ struct Scene<'a> {
     config: &'a DevnetConfig,
     /// The first nodes and the last, with their indices. The buttons act on both ends.
     shown: Vec<(usize, &'a Handle)>,
+    /// One for each shown node.
+    clients: Vec<PaymentClient>,
     followed: parking_lot::Mutex<transactions::Followed>,
 }
 
@@ -71,8 +76,9 @@ impl<'a> Scene<'a> {
     fn new(devnet: &'a Devnet, config: &'a DevnetConfig) -> Self {
         let last = devnet.nodes().len() - 1;
         let indices = (0..last).take(MAX_SHOWN_NODES - 1).chain([last]);
+        let clients = indices.clone().map(|index| PaymentClient::new(&devnet.nodes()[index])).collect();
         let shown = indices.map(|index| (index, &**devnet.nodes()[index].handle())).collect();
-        Self { devnet, config, shown, followed: Default::default() }
+        Self { devnet, config, shown, clients, followed: Default::default() }
     }
 
     fn first(&self) -> &'a Handle {

@@ -10,11 +10,11 @@ mod turn;
 
 pub(crate) use control::DevControl;
 
-use crate::{Plan, fabric::Fabric};
-use alloy_primitives::{Address, B256};
+use crate::fabric::Fabric;
+use alloy_primitives::B256;
 use caught_up::Arrivals;
 use history::Snapshots;
-use nimble_chain::NextBlock;
+use nimble_chain::{ChainSpec, NextBlock, StateKeys};
 use nimble_node::Undone;
 use nimble_rpc::{CheatError, Impersonation, Mining};
 use parking_lot::Mutex;
@@ -31,7 +31,7 @@ struct State {
 
 pub(crate) struct Dev {
     fabric: Arc<Fabric>,
-    genesis_accounts: Vec<Address>,
+    genesis_keys: StateKeys,
     pub(crate) undone: Arc<Undone>,
     /// Whether the terminal tells of blocks and transactions.
     pub(crate) logging: Arc<AtomicBool>,
@@ -42,12 +42,12 @@ pub(crate) struct Dev {
 }
 
 impl Dev {
-    pub(crate) fn new(plan: &Plan, fabric: Arc<Fabric>) -> Arc<Self> {
+    pub(crate) fn new(spec: &ChainSpec, fabric: Arc<Fabric>) -> Arc<Self> {
         let state = State { next: NextBlock::default(), snapshots: Snapshots::default(), instance: new_instance() };
         Arc::new(Self {
             arrivals: Arrivals::new(fabric.clone()),
             fabric,
-            genesis_accounts: plan.alloc().into_keys().collect(),
+            genesis_keys: spec.genesis_keys(),
             undone: Arc::default(),
             logging: Arc::new(true.into()),
             impersonation: Mutex::default(),

@@ -1,7 +1,7 @@
 //! Running a plan in this process.
 
 use crate::{
-    MAX_NODES, Plan,
+    MAX_NODES, Plan, TEST_TOKEN,
     control::Control,
     dev::Dev,
     fabric::{Fabric, POLL},
@@ -101,10 +101,10 @@ fn node_dir(root: &Path, index: usize) -> PathBuf {
     root.join(format!("node{index}"))
 }
 
-/// The plan's rules without its contracts, if that is the genesis which a data directory has.
+/// The rules of an older form of the plan, if that is the genesis which a data directory has.
 fn older_spec(plan: &Plan, dir: &Path) -> Option<ChainSpec> {
-    let older = (plan.contracts && Chain::is_initialized(dir)).then(|| plan.without_contracts().spec().ok())??;
-    (!matches!(Chain::init(dir, &older), Err(ChainError::GenesisMismatch { .. }))).then_some(older)
+    let fits = |older: &ChainSpec| !matches!(Chain::init(dir, older), Err(ChainError::GenesisMismatch { .. }));
+    Chain::is_initialized(dir).then(|| plan.older().filter_map(|older| older.spec().ok()).find(fits))?
 }
 
 /// Tests count on the head being recent, so a genesis with cheats is dated when its data directory is made.
@@ -119,6 +119,7 @@ pub struct Devnet {
     /// Node 0's.
     control: Control,
     temporary: Option<TempDir>,
+    has_test_token: bool,
 }
 
 impl Devnet {
@@ -136,8 +137,10 @@ impl Devnet {
         let spec =
             if plan.dev { plan.spec_at(genesis_time(&first))? } else { older_spec(plan, &first).unwrap_or(spec) };
         let fabric = Arc::new(Fabric::new(plan.clone(), config.link_delay));
-        let dev = plan.dev.then(|| Dev::new(plan, fabric.clone()));
-        let mut devnet = Self { nodes: Vec::new(), control: Control { fabric, dev, index: 0 }, temporary };
+        let dev = plan.dev.then(|| Dev::new(&spec, fabric.clone()));
+        let has_test_token = spec.genesis().alloc.contains_key(&TEST_TOKEN);
+        let mut devnet =
+            Self { nodes: Vec::new(), control: Control { fabric, dev, index: 0 }, temporary, has_test_token };
         for _ in 0..plan.nodes {
             if let Err(error) = devnet.add_node(&config, &spec, &root).await {
                 devnet.shutdown().await;
@@ -213,6 +216,12 @@ impl Devnet {
     /// Its nodes, by index.
     pub fn nodes(&self) -> &[Node] {
         &self.nodes
+    }
+
+    /// Whether its genesis has the test token. An older data directory's does not, whatever the plan says.
+    #[doc(hidden)]
+    pub fn has_test_token(&self) -> bool {
+        self.has_test_token
     }
 
     /// Cuts the links between groups of nodes, as `devnet_partition` does. No groups at all heal every link.

@@ -130,11 +130,10 @@ impl Export {
         }
     }
 
-    /// The plan without its contracts, if that is the genesis of an earlier export. Its volumes would refuse another.
+    /// An older form of the plan, if that is the genesis of an earlier export. Its volumes would refuse another.
     fn older_plan(&self, dir: &Path) -> Option<Plan> {
         let found = ChainSpec::from_json(&nimble_chain::read_text(&dir.join(GENESIS_FILE)).ok()?).ok()?;
-        let older = self.plan.without_contracts();
-        (older.spec().ok()?.genesis_hash() == found.genesis_hash()).then_some(older)
+        self.plan.older().find(|older| older.spec().is_ok_and(|spec| spec.genesis_hash() == found.genesis_hash()))
     }
 
     /// Writes the genesis, the node keys and the manifests into a directory. A refused export writes nothing.

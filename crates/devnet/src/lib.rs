@@ -10,12 +10,19 @@ mod control;
 mod dashboard;
 mod dev;
 mod devnet;
+mod erc20;
 mod export;
 mod fabric;
 mod plan;
+mod token;
 
 pub use accounts::{ACCOUNTS, Accounts, AccountsError, MNEMONIC, account_keys};
 pub use dashboard::Dashboard;
 pub use devnet::{Devnet, DevnetConfig, DevnetError};
+#[doc(hidden)]
+pub use erc20::{Denomination, transfer_input};
 pub use export::{Engine, Export, ExportError, Exported};
 pub use plan::{CHAIN_ID, MAX_NODES, Plan};
+pub use token::TEST_TOKEN;
+#[doc(hidden)]
+pub use token::TOKENS_PER_ACCOUNT;

@@ -1,6 +1,6 @@
 //! What a devnet is, wherever it runs.
 
-use crate::{Accounts, contracts};
+use crate::{Accounts, TEST_TOKEN, contracts, token};
 use alloy_primitives::{Address, U256, keccak256, utils::Unit};
 use nimble_chain::{ChainSpec, SpecError};
 use nimble_rpc::address_of;
@@ -53,6 +53,9 @@ pub struct Plan {
     /// Whether the genesis has the CREATE2 deployer, Multicall3 and the EIP-2935 history contract. A data directory or
     /// an export that was made without them stays so.
     pub contracts: bool,
+    /// Whether the genesis has an ERC-20 at [`TEST_TOKEN`], of which each funded account holds 10,000. A data directory
+    /// or an export that was made without it stays so.
+    pub token: bool,
     /// Whether the genesis allows cheats, and blocks come only when they are asked for.
     pub dev: bool,
 }
@@ -71,6 +74,7 @@ impl Default for Plan {
             accounts: Accounts::default(),
             balance: U256::from(ETHER_PER_ACCOUNT) * Unit::ETHER.wei(),
             contracts: false,
+            token: false,
             dev: false,
         }
     }
@@ -118,10 +122,12 @@ impl Plan {
         })
     }
 
-    pub(crate) fn alloc(&self) -> BTreeMap<Address, Value> {
+    fn alloc(&self) -> BTreeMap<Address, Value> {
         let funded = self.accounts.keys().iter().map(|key| (address_of(key), json!({ "balance": self.balance })));
         let contracts = contracts::standard().into_iter().filter(|_| self.contracts);
+        let token = self.token.then(|| (TEST_TOKEN, token::account(self.accounts.keys().iter().map(address_of))));
         funded
+            .chain(token)
             .chain(contracts.map(|(at, code)| (at, json!({ "balance": "0x0", "nonce": "0x1", "code": code }))))
             .collect()
     }
@@ -137,8 +143,11 @@ impl Plan {
         ChainSpec::from_json(&self.genesis().to_string())
     }
 
-    pub(crate) fn without_contracts(&self) -> Self {
-        Self { contracts: false, ..self.clone() }
+    /// What the same flags meant before the genesis had the token, and before it had the contracts.
+    pub(crate) fn older(&self) -> impl Iterator<Item = Self> {
+        let without_token = self.token.then(|| Self { token: false, ..self.clone() });
+        let without_either = self.contracts.then(|| Self { token: false, contracts: false, ..self.clone() });
+        without_token.into_iter().chain(without_either)
     }
 
     /// A node's key on one machine. Anyone can derive it. Its address gets the node's rewards.

@@ -1,35 +1,35 @@
 //! `nimble pay`: the paper's transfer, which depends on the promised transfers into its sender.
 
+mod currency;
+mod draft;
+mod sent;
+
 use super::{Client, Endpoint};
 use crate::{
-    format::{ether, parse_amount, parse_key, parse_seconds, read_key},
+    format::{parse_amount, parse_key, parse_seconds, printable, read_key},
     process::mention,
 };
-use alloy_consensus::TxEip1559;
-use alloy_eips::{
-    eip2718::Encodable2718,
-    eip2930::{AccessList, AccessListItem},
-};
-use alloy_primitives::{Address, B256, Bytes, U64, U128, U256};
+use alloy_eips::eip2718::Encodable2718;
+use alloy_primitives::{Address, Bytes, U64, U256};
 use anyhow::{Result, anyhow, bail};
-use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES, NimbleApiClient, Stage, Status};
-use nimble_chain::USUAL_TIP;
-use nimble_devnet::{ACCOUNTS, CHAIN_ID, account_keys};
+use currency::Currency;
+use draft::{Order, prepare};
+use nimble_api::{NimbleApiClient, Payment, PaymentApiClient, PaymentState, Stage, Status};
+use nimble_devnet::{ACCOUNTS, CHAIN_ID, TEST_TOKEN, account_keys};
 use nimble_rpc::{address_of, sign_transaction};
 use secp256k1::SecretKey;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use sent::Sent;
+use serde_json::json;
 use std::{
+    io,
     path::PathBuf,
     time::{Duration, Instant},
 };
 
-/// The longest single wait, which stays under the HTTP client's own timeout.
-const WAIT_STEP: Duration = Duration::from_secs(30);
-
 const EXAMPLES: &str = "\
 Examples:
   nimble pay                                     1 ETH from devnet account 0 to account 1
+  nimble pay --token --value 25                  25 of the devnet's test token
   nimble pay --from 3 --to 4 --value 0.5 --commit
   nimble pay --key-file key.txt --to 0x70997970C51812dc3A010C7d01b50e0d17dc79C8 --rpc http://10.0.0.5:8545";
 
@@ -44,9 +44,12 @@ pub(crate) struct Args {
     /// The payee: an address, or a devnet account's number
     #[arg(long, default_value = "1", value_name = "ADDRESS", value_parser = parse_payee)]
     to: Address,
-    /// The amount in ether
-    #[arg(long, visible_alias = "amount", default_value = "1", value_name = "ETHER", value_parser = parse_amount)]
+    /// The amount, in ether or whole tokens
+    #[arg(long, visible_alias = "amount", default_value = "1", value_name = "AMOUNT", value_parser = parse_amount)]
     value: U256,
+    /// Pay in this ERC-20. Alone, or with `test`, in the devnet's test token
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "test", value_parser = parse_token)]
+    token: Option<Address>,
     /// The devnet account that pays
     #[arg(long, default_value_t = 0, value_name = "NUMBER", value_parser = clap::value_parser!(u8).range(0..ACCOUNTS as i64))]
     from: u8,
@@ -62,26 +65,34 @@ pub(crate) struct Args {
     /// Give up after this long
     #[arg(long, default_value = "600", value_name = "SECONDS", value_parser = parse_seconds)]
     timeout: Duration,
-    /// Print only the last status, as JSON
+    /// Print only the last status, with its payment, as JSON
     #[arg(long)]
     json: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
-enum PayeeError {
+enum AddressError {
     #[error("the address's checksum is wrong")]
     Checksum,
     #[error("expected an address, or a number under {ACCOUNTS}")]
-    Unknown,
+    Payee,
+    #[error("expected an address, or `test`")]
+    Token,
 }
 
-fn parse_payee(text: &str) -> Result<Address, PayeeError> {
-    let account = text.parse::<usize>().ok().and_then(|index| account_keys().get(index)).map(address_of);
+fn parse_address(text: &str, otherwise: AddressError) -> Result<Address, AddressError> {
+    let address = text.parse().map_err(|_| otherwise)?;
     let mixed_case = text.contains(|c| matches!(c, 'a'..='f')) && text.contains(|c| matches!(c, 'A'..='F'));
-    if mixed_case && text.parse::<Address>().is_ok() {
-        return Address::parse_checksummed(text, None).map_err(|_| PayeeError::Checksum);
-    }
-    account.or(text.parse().ok()).ok_or(PayeeError::Unknown)
+    if mixed_case { Address::parse_checksummed(text, None).map_err(|_| AddressError::Checksum) } else { Ok(address) }
+}
+
+fn parse_payee(text: &str) -> Result<Address, AddressError> {
+    let account = text.parse::<usize>().ok().and_then(|index| account_keys().get(index)).map(address_of);
+    account.map_or_else(|| parse_address(text, AddressError::Payee), Ok)
+}
+
+fn parse_token(text: &str) -> Result<Address, AddressError> {
+    if text == "test" { Ok(TEST_TOKEN) } else { parse_address(text, AddressError::Token) }
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
@@ -90,32 +101,72 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let chain_id = client.call::<U64>("eth_chainId", vec![]).await?.to();
     // A payee's node that cannot be asked should be known before any money moves.
     payee.http.config().await.map_err(|error| payee.explain(error))?;
-    let key = payer(&args, chain_id)?;
-    let tx = prepare(&client, chain_id, address_of(&key), args.to, args.value).await?;
-    let raw = Bytes::from(sign_transaction(tx.into(), &key).encoded_2718());
-    let sent = Instant::now();
-    let hash: B256 = client.call("eth_sendRawTransaction", vec![json!(raw)]).await?;
-    let tell = |line: String| if args.json { Ok(()) } else { mention(line) };
-    tell(format!("sent      {hash}  {} from {} to {}", ether(args.value), address_of(&key), args.to))?;
+    if let Some(token) = args.token {
+        payee.http.get_token(token).await.map_err(|error| payee.explain(error))?;
+    }
+    let (key, currency) = (payer(&args, chain_id)?, Currency::find(&client, args.token).await?);
+    let order = Order { from: address_of(&key), to: args.to, token: args.token, amount: currency.units(args.value)? };
+    let raw = Bytes::from(sign_transaction(prepare(&client, chain_id, order).await?.into(), &key).encoded_2718());
+    let at = Instant::now();
+    let hash = client.call("eth_sendRawTransaction", vec![json!(raw)]).await?;
+    let token = args.token.map(|token| format!(", in token {token}")).unwrap_or_default();
+    args.tell(format!("sent      {hash}  {} from {} to {}{token}", currency.show(order.amount), order.from, order.to))?;
 
-    let mut status = None;
-    for commit in [false, true] {
-        let reached = wait(&payee, hash, commit, args.timeout.saturating_sub(sent.elapsed())).await?;
-        let block = reached.block_number.map(|number| format!(", in block {number}")).unwrap_or_default();
-        tell(format!("{:<9} after {:.2} s at {}{block}", reached.status, sent.elapsed().as_secs_f64(), payee.url))?;
-        if status.insert(reached).status != Stage::Promised || !args.commit {
-            break;
-        }
-    }
+    let (status, payment) = follow(&args, &Sent { node: &payee, hash, at, timeout: args.timeout }, &currency).await?;
     if args.json {
-        mention(json!(status))?;
+        let mut report = json!(status);
+        report["payment"] = json!(payment);
+        mention(report)?;
     }
-    match status {
-        Some(Status { status: Stage::Promised, .. }) if args.commit => {
-            bail!("{hash} is promised but not yet committed")
-        }
-        Some(Status { status: Stage::Promised | Stage::Committed, .. }) | None => Ok(()),
-        Some(other) => bail!("{hash} is {}: {}", other.status, other.reason.as_deref().unwrap_or("time ran out")),
+    match status.status {
+        Stage::Promised if args.commit => bail!("{hash} is promised but not yet committed"),
+        // Scripts that pay ether rely on an exit code that tells of the transaction.
+        Stage::Promised | Stage::Committed if args.token.is_none() => Ok(()),
+        Stage::Promised | Stage::Committed => match payment.ok_or_else(|| anyhow!("{hash} is no longer known"))? {
+            Payment { state: PaymentState::Promised | PaymentState::Delivered, .. } => Ok(()),
+            other => bail!("the payment of {hash} is {}", describe(&other, &currency)),
+        },
+        other => bail!("{hash} is {other}: {}", status.reason.as_deref().unwrap_or("time ran out")),
+    }
+}
+
+impl Args {
+    fn tell(&self, line: String) -> io::Result<()> {
+        if self.json { Ok(()) } else { mention(line) }
+    }
+}
+
+/// Tells of each step, up to the last that was asked for.
+async fn follow(args: &Args, sent: &Sent<'_>, currency: &Currency) -> Result<(Status, Option<Payment>)> {
+    let tell = |status: &Status, payment: &Option<Payment>| {
+        let block = status.block_number.map(|number| format!(", in block {number}")).unwrap_or_default();
+        let seconds = sent.at.elapsed().as_secs_f64();
+        args.tell(format!("{:<9} after {seconds:.2} s at {}{block}", status.status, sent.node.url))?;
+        payment.iter().try_for_each(|payment| args.tell(format!("payment   {}", describe(payment, currency))))
+    };
+    let (mut status, mut payment) = (sent.wait(false).await?, sent.payment().await?);
+    tell(&status, &payment)?;
+    if status.status != Stage::Promised {
+        return Ok((status, payment));
+    }
+    if args.commit {
+        (status, payment) = (sent.wait(true).await?, sent.payment().await?);
+    } else if currency.token.is_some() && payment.as_ref().is_some_and(|it| it.state == PaymentState::Pending) {
+        (payment, status) = (sent.decided().await?, sent.wait(false).await?);
+    } else {
+        return Ok((status, payment));
+    }
+    tell(&status, &payment)?;
+    Ok((status, payment))
+}
+
+fn describe(payment: &Payment, currency: &Currency) -> String {
+    let (amount, reason) = (currency.show(payment.amount), printable(payment.reason.as_deref().unwrap_or_default()));
+    match payment.state {
+        PaymentState::Promised => format!("promised: {amount} will arrive"),
+        PaymentState::Delivered => format!("delivered: {amount} arrived"),
+        PaymentState::Pending => format!("pending ({reason})"),
+        PaymentState::Failed => format!("failed ({reason})"),
     }
 }
 
@@ -125,64 +176,5 @@ fn payer(args: &Args, chain_id: u64) -> Result<SecretKey> {
         (None, Some(path)) => read_key(path).map_err(|cause| anyhow!("key file {}: {cause}", path.display())),
         (None, None) if chain_id == CHAIN_ID => Ok(account_keys()[usize::from(args.from)]),
         (None, None) => bail!("chain {chain_id} is not a default devnet: give --key-file or --key"),
-    }
-}
-
-/// The promised transfers into an account that its payment declares. The promised balance covers the rest.
-async fn dependencies(client: &Client, payer: Address) -> Result<Vec<B256>> {
-    let incoming = client.http.get_dependencies(payer).await.map_err(|error| client.explain(error))?;
-    let mut declared = Vec::new();
-    for &hash in &incoming[incoming.len().saturating_sub(MAX_DEPENDENCIES)..] {
-        let tx: Value = client.call("eth_getTransactionByHash", vec![json!(hash)]).await?;
-        let tip = U128::deserialize(tx.get("maxPriorityFeePerGas").unwrap_or(&tx["gasPrice"]));
-        // Anyone can send cheap dust, and what declares it waits for room as a cheap transaction does.
-        if tip.is_ok_and(|tip| tip.to::<u128>() >= USUAL_TIP) {
-            declared.push(hash);
-        }
-    }
-    Ok(declared)
-}
-
-async fn prepare(client: &Client, chain_id: u64, from: Address, to: Address, value: U256) -> Result<TxEip1559> {
-    let incoming = dependencies(client, from).await?;
-    let entry =
-        (!incoming.is_empty()).then_some(AccessListItem { address: DEPENDENCY_ADDRESS, storage_keys: incoming });
-    let access_list = AccessList(entry.into_iter().collect());
-    let call = json!({ "from": from, "to": to, "value": value, "accessList": access_list });
-    let gas: U64 = client.call("eth_estimateGas", vec![call]).await?;
-    let nonce: U64 = client.call("eth_getTransactionCount", vec![json!(from), json!("pending")]).await?;
-    let price: U128 = client.call("eth_gasPrice", vec![]).await?;
-    let tip: U128 = client.call("eth_maxPriorityFeePerGas", vec![]).await?;
-    Ok(TxEip1559 {
-        chain_id,
-        nonce: nonce.to(),
-        gas_limit: gas.to(),
-        max_fee_per_gas: price.max(tip).to::<u128>().saturating_mul(2),
-        max_priority_fee_per_gas: tip.to(),
-        to: to.into(),
-        value,
-        access_list,
-        input: Bytes::new(),
-    })
-}
-
-/// The status once the wait is over or time has run out.
-async fn wait(client: &Client, hash: B256, commit: bool, patience: Duration) -> Result<Status> {
-    let started = Instant::now();
-    loop {
-        let step = Some(patience.saturating_sub(started.elapsed()).min(WAIT_STEP).as_millis() as u64);
-        let answer = if commit {
-            client.http.wait_for_commit(hash, step).await
-        } else {
-            client.http.wait_for_promise(hash, step).await
-        };
-        let status = answer.map_err(|error| client.explain(error))?;
-        let over = status.as_ref().is_some_and(|status| match status.status {
-            Stage::Committed | Stage::Discarded | Stage::Broken => true,
-            stage => stage == Stage::Promised && !commit,
-        });
-        if over || started.elapsed() >= patience {
-            return status.ok_or_else(|| anyhow!("{hash} has not reached {}", client.url));
-        }
     }
 }

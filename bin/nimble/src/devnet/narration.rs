@@ -11,7 +11,7 @@ use crate::{
 };
 use alloy_primitives::{Address, hex};
 use nimble_api::{Event, EventFilter, EventKind};
-use nimble_devnet::{Devnet, DevnetConfig, Plan};
+use nimble_devnet::{Devnet, DevnetConfig, Plan, TEST_TOKEN, TOKENS_PER_ACCOUNT};
 use nimble_node::Handle;
 use nimble_rpc::{Backend, address_of};
 use std::{
@@ -99,6 +99,9 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
     let account =
         |(index, key)| format!("  {index}  {}  {}", address_of(key), hex::encode_prefixed(key.secret_bytes()));
     lines.extend(keys.iter().enumerate().map(account));
+    if devnet.has_test_token() {
+        lines.push(format!("\nTest token  {TEST_TOKEN}  an ERC-20, {TOKENS_PER_ACCOUNT} TEST each at genesis"));
+    }
     let program = std::env::args().next().unwrap_or_else(|| "nimble".to_owned());
     let (first, last) = (endpoints[0], endpoints[endpoints.len() - 1]);
     let payer = match has_usual_payer(plan) {
@@ -108,7 +111,9 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
     // `pay` follows a payment until it commits, which takes blocks.
     if !plan.dev {
         lines.push("\nTry, in another terminal".to_owned());
-        lines.push(format!("  {program} pay --rpc http://{first} --payee-rpc http://{last}{payer}"));
+        let pay = format!("  {program} pay --rpc http://{first} --payee-rpc http://{last}{payer}");
+        lines.push(pay.clone());
+        lines.extend(devnet.has_test_token().then(|| format!("{pay} --token")));
     }
     lines.extend(dashboard.map(|at| format!("\nDashboard  http://{at}")));
     let view = if plan.dev { "Every node's blocks, and node 0's promises" } else { "As node 0 sees it" };

@@ -19,6 +19,7 @@ mod member;
 mod payments;
 mod peers;
 mod process;
+mod test_token;
 mod traffic;
 mod validity;
 mod work;

@@ -1,17 +1,28 @@
 //! Listing a whole state. The trie has only the hashes of addresses and slots, so they are found by replaying the chain.
 
-use crate::{Chain, ChainError, Change};
+use crate::{Chain, ChainError, ChainSpec, Change};
 use alloy_eips::eip2935::HISTORY_STORAGE_ADDRESS;
 use alloy_genesis::GenesisAccount;
 use alloy_primitives::{Address, B256, U256};
 use std::collections::{BTreeMap, BTreeSet};
 
+/// Addresses, each with slots of its storage.
+pub type StateKeys = BTreeMap<Address, BTreeSet<U256>>;
+
+impl ChainSpec {
+    /// What the genesis file allocates. The spec of an open chain has none of it.
+    #[doc(hidden)]
+    pub fn genesis_keys(&self) -> StateKeys {
+        let slots = |account: &GenesisAccount| account.storage_slots().map(|(slot, _)| slot.into()).collect();
+        self.genesis().alloc.iter().map(|(address, account)| (*address, slots(account))).collect()
+    }
+}
+
 impl Chain {
-    /// Every account at the head, after the staged edits. `funded` are the genesis's addresses, which have no storage.
+    /// Every account at the head, after the staged edits. `keys` are the genesis's, which no replay finds.
     /// The history contract's slots are left out, as they are true of this chain alone.
     #[doc(hidden)]
-    pub fn dump(&self, funded: &[Address]) -> Result<BTreeMap<Address, GenesisAccount>, ChainError> {
-        let mut keys: BTreeMap<Address, BTreeSet<U256>> = funded.iter().map(|it| (*it, BTreeSet::new())).collect();
+    pub fn dump(&self, mut keys: StateKeys) -> Result<BTreeMap<Address, GenesisAccount>, ChainError> {
         let head = self.head();
         let mut block = head.clone();
         while block.header.number > 0 {

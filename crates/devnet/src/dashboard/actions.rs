@@ -1,11 +1,13 @@
 //! What the buttons do. Each returns a sentence or two that say what happened.
 
 use super::{Scene, error::ActionError, forger};
+use crate::{TEST_TOKEN, transfer_input};
 use alloy_consensus::{TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, U256, address};
 use nimble_api::{Stage, Status};
 use nimble_chain::Tx;
 use nimble_rpc::{Backend, address_of, sign_transaction};
+use secp256k1::SecretKey;
 use serde::Deserialize;
 use std::{sync::Arc, time::Duration};
 use tokio::{
@@ -24,6 +26,7 @@ const CHEAT: usize = 8;
 const RACER: usize = 7;
 
 const PRICE: u64 = 100_000_000_000_000_000;
+const TOKEN_PRICE: u64 = 5_000_000_000_000_000_000;
 const TIP: u128 = 1_000_000_000;
 const TRANSFER_GAS: u64 = 21_000;
 
@@ -36,6 +39,7 @@ const TRUST_POLL: Duration = Duration::from_millis(25);
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Action {
     Pay,
+    PayToken,
     DoubleSpend,
     Race,
     Partition,
@@ -61,6 +65,12 @@ impl<'a> Actions<'a> {
                 self.pay(PAYER).await?;
                 Ok(format!("Account {PAYER} paid the shop 0.1 ETH through node 0. Follow it below."))
             }
+            Action::PayToken => {
+                self.pay_token(PAYER).await?;
+                Ok(format!(
+                    "Account {PAYER} paid the shop 5 TEST, the devnet's token, through node 0. Follow it below."
+                ))
+            }
             Action::Heal => {
                 devnet.partition(&[]).await.map_err(ActionError::Refused)?;
                 Ok("Every link is restored.".to_owned())
@@ -82,6 +92,19 @@ impl<'a> Actions<'a> {
         self.scene.devnet.submit(0, payment.clone()).await.map_err(ActionError::Refused)?;
         self.follow(&payment, Some(0));
         Ok((payment, rival))
+    }
+
+    async fn pay_token(&self, account: usize) -> Result<(), ActionError> {
+        if !self.scene.devnet.has_test_token() {
+            return Err(ActionError::NoToken);
+        }
+        let _turn = self.sending.lock().await;
+        let ((key, draft), input) = (self.draft(account).await?, transfer_input(SHOP, U256::from(TOKEN_PRICE)));
+        let gas_limit = self.scene.clients[0].estimate_gas(address_of(key), TEST_TOKEN, &input).await?;
+        let payment = sign(TxEip1559 { to: TEST_TOKEN.into(), gas_limit, input, ..draft }, key);
+        self.scene.devnet.submit(0, payment.clone()).await.map_err(ActionError::Refused)?;
+        self.follow(&payment, Some(0));
+        Ok(())
     }
 
     async fn race(&self) -> Result<String, ActionError> {
@@ -137,30 +160,40 @@ impl<'a> Actions<'a> {
 
     /// A payment to the shop with the account's next nonce, and a rival that keeps the money and tips more.
     async fn sign_pair(&self, account: usize) -> Result<(Tx, Tx), ActionError> {
+        let (key, draft) = self.draft(account).await?;
+        let payment = TxEip1559 { to: SHOP.into(), value: U256::from(PRICE), gas_limit: TRANSFER_GAS, ..draft };
+        let rival = TxEip1559 {
+            to: address_of(key).into(),
+            max_fee_per_gas: payment.max_fee_per_gas * 2,
+            max_priority_fee_per_gas: TIP * 2,
+            ..payment.clone()
+        };
+        Ok((sign(payment, key), sign(rival, key)))
+    }
+
+    /// An account's key, and a transaction with its next nonce and the fees.
+    async fn draft(&self, account: usize) -> Result<(&'a SecretKey, TxEip1559), ActionError> {
         let (plan, chain) = (&self.scene.config.plan, self.scene.first().chain());
         let key = plan.accounts.keys().get(account).ok_or(ActionError::NoAccount(account))?;
-        let from = address_of(key);
-        let nonce = self.scene.first().pending_nonce(from).await.map_err(ActionError::Refused)?;
+        let nonce = self.scene.first().pending_nonce(address_of(key)).await.map_err(ActionError::Refused)?;
         // A promise needs a fee cap that covers the committed base fee as well as the next one.
         let committed = chain.canonical_hash(chain.committed_number()).and_then(|hash| chain.header(hash));
         let base_fee = chain.head().header.base_fee_per_gas.max(committed.and_then(|header| header.base_fee_per_gas));
-        let sign = |to: Address, generosity: u128| {
-            let tx = TxEip1559 {
-                chain_id: plan.chain_id,
-                nonce,
-                gas_limit: TRANSFER_GAS,
-                max_fee_per_gas: (u128::from(base_fee.unwrap_or_default()) * 4 + TIP) * generosity,
-                max_priority_fee_per_gas: TIP * generosity,
-                to: to.into(),
-                value: U256::from(PRICE),
-                ..TxEip1559::default()
-            };
-            Arc::new(Recovered::new_unchecked(sign_transaction(tx.into(), key), from))
+        let draft = TxEip1559 {
+            chain_id: plan.chain_id,
+            nonce,
+            max_fee_per_gas: u128::from(base_fee.unwrap_or_default()) * 4 + TIP,
+            max_priority_fee_per_gas: TIP,
+            ..TxEip1559::default()
         };
-        Ok((sign(SHOP, 1), sign(from, 2)))
+        Ok((key, draft))
     }
 
     fn follow(&self, tx: &Tx, origin: Option<usize>) {
         self.scene.followed.lock().add(tx.into(), self.scene.shown.len(), origin);
     }
+}
+
+fn sign(tx: TxEip1559, key: &SecretKey) -> Tx {
+    Arc::new(Recovered::new_unchecked(sign_transaction(tx.into(), key), address_of(key)))
 }

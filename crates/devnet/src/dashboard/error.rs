@@ -22,6 +22,8 @@ pub(super) enum ActionError {
     OneNode,
     #[error("this button uses account {0}, and the devnet has too few")]
     NoAccount(usize),
+    #[error("this devnet's genesis has no test token")]
+    NoToken,
     #[error("a double spend is already under way")]
     Busy,
     #[error("the payment is still not {awaited} at every node, so there is nothing to undo")]
@@ -30,6 +32,8 @@ pub(super) enum ActionError {
     TooDeep { depth: u64 },
     #[error("the rival did not fit in the attacker's block; try again")]
     RivalLeftOut,
+    #[error(transparent)]
+    Query(#[from] QueryError),
     #[error(transparent)]
     Build(#[from] ChainError),
     #[error(transparent)]

@@ -95,6 +95,7 @@ fn network(scene: &Scene<'_>) -> Value {
         "nodes": plan.nodes,
         "blockTimeMs": plan.block_time.as_millis() as u64,
         "commitDepth": spec.commit_depth(),
+        "testToken": scene.devnet.has_test_token(),
         "rules": spec.nimble(),
     })
 }

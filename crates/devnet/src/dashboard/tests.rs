@@ -92,6 +92,7 @@ async fn bad_requests_are_told_why() {
             ("POST /api/action", "{", 400, "invalid request"),
             ("POST /api/action", r#"{"action":"dance"}"#, 400, "unknown variant"),
             ("POST /api/action", r#"{"action":"partition"}"#, 409, "two nodes or more"),
+            ("POST /api/action", r#"{"action":"pay-token"}"#, 409, "no test token"),
             ("POST /api/lookup", r#"{"query":"0x12"}"#, 400, "64 hex digits"),
             ("GET /../Cargo.toml", "", 404, "there is no"),
         ] {

@@ -1,10 +1,11 @@
 //! The sample of transactions that the page follows, and their latencies.
 
 use super::{Scene, in_time};
+use crate::Denomination;
 use alloy_consensus::Transaction as _;
 use alloy_primitives::{Address, B256, U256};
 use futures::future::join_all;
-use nimble_api::{EventFilter, EventKind, Stage, Status};
+use nimble_api::{EventFilter, EventKind, Payment, PaymentState, Stage, Status};
 use nimble_chain::Tx;
 use nimble_rpc::Backend;
 use serde::Serialize;
@@ -55,6 +56,9 @@ struct Row {
     tx: Summary,
     /// What each shown node last said.
     statuses: Vec<Option<Status>>,
+    payments: Vec<Option<Payment>>,
+    /// That of its token, if it pays in one.
+    denomination: Option<Denomination>,
     promise_ms: Option<u64>,
     commit_ms: Option<u64>,
     /// The shown node at which it is timed.
@@ -94,7 +98,16 @@ impl Followed {
         }
         let (statuses, arrived) = (vec![None; columns], origin.map(|_| unix_ms()));
         let origin = origin.unwrap_or(0);
-        self.rows.push_front(Row { tx, statuses, promise_ms: None, commit_ms: None, origin, arrived });
+        self.rows.push_front(Row {
+            tx,
+            statuses,
+            payments: vec![None; columns],
+            denomination: None,
+            promise_ms: None,
+            commit_ms: None,
+            origin,
+            arrived,
+        });
         if self.rows.get(MAX_ROWS).is_some_and(|row| !row.is_being_timed()) || self.rows.len() > MAX_FOLLOWED {
             // The oldest stay, or a busy devnet would never have a commit timed.
             self.rows.remove(MAX_ROWS);
@@ -138,6 +151,10 @@ impl Followed {
         questions
     }
 
+    fn shown(&mut self, hash: B256) -> Option<&mut Row> {
+        self.rows.iter_mut().take(MAX_ROWS).find(|row| row.tx.hash == hash)
+    }
+
     fn note(&mut self, hash: B256, column: usize, status: Option<Status>) {
         let Some(row) = self.rows.iter_mut().find(|row| row.tx.hash == hash) else { return };
         if let Some((status, arrived)) = status.as_ref().zip(row.arrived).filter(|_| column == row.origin) {
@@ -152,6 +169,9 @@ impl Followed {
                     history.truncate(MAX_LATENCIES);
                 }
             }
+        }
+        if row.stage(column) != status.as_ref().map(|status| status.status) {
+            row.payments[column].iter_mut().for_each(|payment| payment.state = PaymentState::Pending);
         }
         row.statuses[column] = status;
     }
@@ -204,8 +224,28 @@ pub(super) async fn refresh(scene: &Scene<'_>) {
     let ask = |(hash, column): (B256, usize)| async move {
         let status = in_time(scene.shown[column].1.status(hash)).await.unwrap_or_default();
         scene.followed.lock().note(hash, column, status);
+        refresh_payment(scene, hash, column).await;
     };
     join_all(questions.into_iter().map(ask)).await;
+}
+
+/// A payment is asked about while it is pending, and `note` makes it so again when its transaction's stage changes.
+async fn refresh_payment(scene: &Scene<'_>, hash: B256, column: usize) {
+    let is_open = |row: &mut Row| row.payments[column].as_ref().is_none_or(|it| it.state == PaymentState::Pending);
+    if !scene.followed.lock().shown(hash).is_some_and(is_open) {
+        return;
+    }
+    let payment = scene.clients[column].payment(hash).await;
+    let token = payment.as_ref().and_then(|payment| payment.token);
+    let is_first = scene.followed.lock().shown(hash).is_some_and(|row| row.payments.iter().all(Option::is_none));
+    let denomination = match token.filter(|_| is_first) {
+        Some(token) => scene.clients[column].denomination(token).await,
+        None => None,
+    };
+    if let Some(row) = scene.followed.lock().shown(hash) {
+        row.payments[column] = payment;
+        row.denomination = row.denomination.take().or(denomination);
+    }
 }
 
 #[cfg(test)]

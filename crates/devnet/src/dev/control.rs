@@ -3,7 +3,7 @@
 use super::{Dev, turn::Turn};
 use alloy_primitives::{Address, B256};
 use futures::future::BoxFuture;
-use nimble_chain::{Change, NextBlock, Tx};
+use nimble_chain::{Change, NextBlock, StateKeys, Tx};
 use nimble_rpc::{CheatAnswer, CheatError, Cheats, Choice, Dropped, Impersonation, Instance, Mining};
 use parking_lot::Mutex;
 use std::sync::{Arc, atomic::Ordering};
@@ -92,7 +92,7 @@ impl Cheats for DevControl {
         self.dev.logging.store(on, Ordering::Relaxed);
     }
 
-    fn genesis_accounts(&self) -> Vec<Address> {
-        self.dev.genesis_accounts.clone()
+    fn genesis_keys(&self) -> StateKeys {
+        self.dev.genesis_keys.clone()
     }
 }

@@ -4,7 +4,7 @@ use crate::error::Error;
 use alloy_consensus::Header;
 use alloy_primitives::{Address, B256};
 use futures::future::BoxFuture;
-use nimble_chain::{Change, NextBlock, Tx};
+use nimble_chain::{Change, NextBlock, StateKeys, Tx};
 use parking_lot::Mutex;
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -133,6 +133,6 @@ pub trait Cheats: Send + Sync + 'static {
     fn instance(&self) -> CheatAnswer<'_, Instance>;
     /// Has the terminal tell of blocks and transactions, or not.
     fn set_logging(&self, on: bool);
-    /// The addresses in the genesis.
-    fn genesis_accounts(&self) -> Vec<Address>;
+    /// The addresses and slots in the genesis.
+    fn genesis_keys(&self) -> StateKeys;
 }

@@ -43,7 +43,7 @@ pub(super) fn register(module: &mut Module) {
 }
 
 fn dump(caller: &Caller) -> Result<Bytes> {
-    let accounts = caller.context.chain.dump(&caller.cheats.genesis_accounts())?.into_iter().map(|(address, it)| {
+    let accounts = caller.context.chain.dump(caller.cheats.genesis_keys())?.into_iter().map(|(address, it)| {
         let storage: BTreeMap<B256, B256> = it.storage.unwrap_or_default();
         (
             format!("{address:#x}"),
