@@ -9,6 +9,7 @@ mod contracts;
 mod crashes;
 mod datadirs;
 mod deadlines;
+mod delivery;
 mod estimates;
 mod fees;
 mod floods;
