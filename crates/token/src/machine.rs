@@ -87,11 +87,14 @@ impl<'a> Machine<'a> {
             }
             Calls::Function(selector) | Calls::Getter(selector) => {
                 // The calldata holds the selector, so it is not too short for one.
-                let (size, four) = (self.terms.intern(Node::Input(CALLDATASIZE)), self.terms.number(4));
-                for short in [self.terms.less(size, four), self.terms.is_zero(size)] {
-                    path.facts.assume(&self.terms, short, false);
+                let terms = &mut self.terms;
+                let (size, three, four) = (terms.intern(Node::Input(CALLDATASIZE)), terms.number(3), terms.number(4));
+                let known =
+                    [(terms.less(three, size), true), (terms.less(size, four), false), (terms.is_zero(size), false)];
+                for (condition, outcome) in known {
+                    path.facts.assume(terms, condition, outcome);
                 }
-                self.terms.number(selector as usize)
+                terms.number(selector as usize)
             }
         };
         path

@@ -4,6 +4,8 @@ mod bytes;
 mod comparisons;
 mod operations;
 mod sums;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use bytes::Byte;
 

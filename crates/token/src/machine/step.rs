@@ -136,13 +136,14 @@ impl Machine<'_> {
     }
 
     fn call(&mut self, path: &mut Path, op: u8, output: Term, length: Term) -> Term {
-        let success = self.unknown(path, Fault::Calls);
+        // This says more than that it read the gas to pass on.
+        path.dependence = Some(Fault::Calls);
         self.write(path, output, length, &[]);
         if op == CALL {
             path.earlier.push(mem::take(&mut path.cells));
             path.effects += 1;
         }
-        success
+        self.terms.unknown()
     }
 }
 
@@ -153,7 +154,7 @@ fn environment(op: u8) -> Option<&'static str> {
         NUMBER => "the block number",
         BLOCKHASH | COINBASE | DIFFICULTY | GASLIMIT | BASEFEE | BLOBBASEFEE | CHAINID => "a property of the block",
         GASPRICE | BLOBHASH => "a property of the transaction",
-        GAS => "the gas left, as a call of another contract does",
+        GAS => "the gas left",
         BALANCE | SELFBALANCE => "an ether balance",
         EXTCODESIZE | EXTCODEHASH => "an account's code",
         RETURNDATASIZE => "what another contract returned",

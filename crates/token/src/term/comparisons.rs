@@ -18,7 +18,13 @@ impl Terms {
             Node::Operation(XOR, operands) => (operands[0], operands[1]),
             _ => self.sides(term),
         };
-        self.intern(Node::Equal(a.min(b), a.max(b)))
+        let (a, b) = (a.min(b), a.max(b));
+        let is_condition = matches!(self.node(b), Node::Equal(..) | Node::Carry(_) | Node::Not(_));
+        match a {
+            Term::ZERO if is_condition => self.is_zero(b),
+            Term::ONE if is_condition => b,
+            _ => self.intern(Node::Equal(a, b)),
+        }
     }
 
     pub(crate) fn is_nonzero(&mut self, term: Term) -> Term {
