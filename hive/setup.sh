@@ -28,6 +28,7 @@ npm_ci() {
 
 install_npm_packages() {
     npm_ci wallets
+    npm_ci tokens
 }
 
 install_hardhat() {

@@ -21,6 +21,7 @@ from runner.suites import (
     hardhat,
     mining,
     rpc_compat,
+    tokens,
     tutorial,
     typescript,
     web3py,
@@ -42,6 +43,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "dev-viem": typescript.run_viem_cheats,
     "dev-forge": foundry.run_forge_dev,
     "dev-differential": differential.run,
+    "tokens": tokens.run,
     "tutorial": tutorial.run,
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}
