@@ -11,6 +11,7 @@ mod scale;
 mod simulation;
 mod soak;
 mod steady;
+mod tokens;
 
 use crate::{Args, host::Host, load::Kind};
 use anyhow::Result;
@@ -40,6 +41,8 @@ pub(crate) enum Row {
     Length,
     /// Promise latency at a remote node of a default devnet
     Latency,
+    /// The same for token payments that spend each other, with no block mined
+    TokenLatency,
     /// Four nodes, each a process, at 2,000 payments a second
     Soak,
     /// The same load on a devnet, whose four nodes share a process
@@ -68,6 +71,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
             Row::Pool => scale::pool(args).await,
             Row::Length => scale::length(args).await,
             Row::Latency => promises::latency(args).await,
+            Row::TokenLatency => tokens::latency(args).await,
             Row::Soak => soak::on_processes(args).await,
             Row::DevnetSoak => soak::on_devnet(args).await,
             Row::Overload => overload::measure(args).await,
