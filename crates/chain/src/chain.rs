@@ -5,7 +5,7 @@ use alloy_consensus::{BlockBody, ReceiptEnvelope};
 use alloy_eips::eip4895::Withdrawals;
 use alloy_primitives::B256;
 use nimble_seal::ethash::Ethash;
-use nimble_storage::{AccountUpdate, Durability, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved};
+use nimble_storage::{AccountUpdate, Durability, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved, Writer};
 use parking_lot::{Mutex, RwLock};
 use reth_primitives_traits::{Account, Block as _};
 use std::{
@@ -21,6 +21,7 @@ use tokio::sync::broadcast;
 
 /// The chain database's folder in a data directory.
 const DATABASE: &str = "chain";
+const MAX_GENESIS_ADDRESSES: usize = 65_536;
 const MAX_CACHED_BLOCKS: usize = 64;
 /// The most RLP that the cached blocks may add up to, and the most memory for their receipts.
 const MAX_CACHED_BYTES: usize = 4 << 20;
@@ -88,7 +89,7 @@ impl Chain {
         if let Some(field) = stored.first_conflict(spec, &head.header) {
             return Err(ChainError::ConfigMismatch { field, head: head.header.number });
         }
-        Ok(store.write(|writer| writer.put_spec(spec.to_stored()))?)
+        Ok(store.write(|writer| put_spec(writer, spec))?)
     }
 
     /// Whether a data directory has a chain database.
@@ -209,6 +210,15 @@ fn load(snapshot: &Snapshot) -> Result<Option<(ChainSpec, StoredBlock)>, ChainEr
     Ok(Some((spec, snapshot.block(&summary(snapshot.head()?)?)?)))
 }
 
+fn put_spec(writer: &Writer, spec: &ChainSpec) -> Result<(), StorageError> {
+    let alloc = &spec.genesis().alloc;
+    // They are needed only to tell whose a token's first slots are.
+    if alloc.values().any(|account| account.storage.is_some()) {
+        writer.put_genesis_addresses(alloc.keys().take(MAX_GENESIS_ADDRESSES))?;
+    }
+    writer.put_spec(spec.to_stored())
+}
+
 fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
     let mut code = Unsaved::default();
     let mut updates = Vec::new();
@@ -245,6 +255,6 @@ fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
         writer.put_state(&unsaved)?;
         writer.put_blocks(&[ExecutedBlock { block, receipts: Arc::default(), state }])?;
         writer.set_head(spec.genesis_hash())?;
-        writer.put_spec(spec.to_stored())
+        put_spec(writer, spec)
     })?)
 }

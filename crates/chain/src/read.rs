@@ -126,6 +126,12 @@ impl Chain {
         }))
     }
 
+    /// The addresses of a genesis in which some contract has storage.
+    #[doc(hidden)]
+    pub fn genesis_addresses(&self) -> Result<Vec<Address>, ChainError> {
+        Ok(self.store.snapshot()?.genesis_addresses()?)
+    }
+
     /// The hashes of all stored blocks higher than `number`, on any branch, parents first.
     pub fn blocks_above(&self, number: u64) -> Result<Vec<B256>, ChainError> {
         Ok(self.store.snapshot()?.blocks_at(number.saturating_add(1)..=u64::MAX)?)

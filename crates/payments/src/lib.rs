@@ -2,7 +2,7 @@
 //!
 //! [`Payments`] reads a transaction as an `order`. Ether needs a payee without code. For a token:
 //!
-//! 1. `tokens` must recognize its code, and bounds the allowances that it was made with.
+//! 1. `tokens` must recognize its code, and `first_slots` bounds the allowances that it was made with.
 //! 2. `cover` checks that the sender's tokens suffice in every order that miners could choose, with the `allowances`
 //!    that others could use.
 //! 3. `worst_case` runs the exact call in the worst state that can come about.
@@ -16,6 +16,7 @@ mod allowances;
 mod cover;
 mod doubt;
 mod erc20;
+mod first_slots;
 mod order;
 mod outcome;
 mod payments;

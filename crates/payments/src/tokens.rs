@@ -2,10 +2,10 @@
 
 use crate::{
     Doubt,
-    allowances::approvals,
+    first_slots::unlogged_allowances,
     view::{At, View},
 };
-use alloy_primitives::{Address, B256, Bytes, U256, U512, keccak256, map::B256Set};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use nimble_ablation::rule;
 use nimble_chain::State;
 use parking_lot::Mutex;
@@ -14,15 +14,6 @@ use std::collections::BTreeSet;
 
 /// The codes, and the tokens, whose judgement is remembered.
 const MAX_REMEMBERED: u32 = 4_096;
-
-/// The slots that a token may have in the block that made it.
-const MAX_FIRST_SLOTS: usize = 200_000;
-
-/// A compiler gives plain variables the slots from zero up. No mapping's entry is among these.
-const PLAIN_SLOTS: u64 = 256;
-
-/// Getters of what is neither a balance nor an allowance, wherever it is stored.
-const DESCRIPTIONS: [&str; 5] = ["name()", "symbol()", "decimals()", "totalSupply()", "owner()"];
 
 /// An operator's own judgements, which replace that of the code.
 #[derive(Clone, Debug, Default)]
@@ -100,7 +91,9 @@ pub(crate) fn recognize(view: &View<'_>, token: Address) -> Result<Origin, Doubt
     }
     let first = first_with_code(view, key)?;
     let (number, hash) = (first.header.number, first.hash);
-    let origin = unlogged_allowances(view, &first, token).map(|unlogged| Origin { number, unlogged });
+    let trusted = view.payments.tokens.policy.allowed.contains(&token);
+    let unlogged = if trusted { Ok(U256::ZERO) } else { unlogged_allowances(view, &first, token) };
+    let origin = unlogged.map(|unlogged| Origin { number, unlogged });
     if !matches!(origin, Err(Doubt::Unreadable(_))) {
         origins.lock().insert(key, ((number, hash), origin.clone()));
     }
@@ -133,34 +126,4 @@ fn first_with_code(view: &View<'_>, (token, code_hash): (Address, B256)) -> Resu
         (low, high) = if has_it { (low, middle) } else { (middle + 1, high) };
     }
     at(low)
-}
-
-/// A constructor or a genesis may write allowances without logs, and the trie does not say whose a slot is. But balances
-/// add up to the supply, so whatever the mappings hold beyond that, and beyond the logged allowances, bounds them.
-#[rule(UnloggedAllowances, without = Ok(U256::ZERO))]
-fn unlogged_allowances(view: &View<'_>, first: &At, address: Address) -> Result<U256, Doubt> {
-    if view.payments.tokens.policy.allowed.contains(&address) {
-        return Ok(U256::ZERO);
-    }
-    let mut token = first.token(view.chain, address);
-    let mut plain: Vec<U256> = (0..PLAIN_SLOTS).map(U256::from).collect();
-    for getter in DESCRIPTIONS {
-        plain.extend(token.read(keccak256(getter)[..4].to_vec())?.1.into_iter().map(|(_, slot)| slot));
-    }
-    let plain: B256Set = plain.into_iter().map(|slot| keccak256(B256::from(slot))).collect();
-    let too_many = || Doubt::Token(format!("it was made with more than {MAX_FIRST_SLOTS} slots"));
-    let slots = first.state.hashed_storage(address, MAX_FIRST_SLOTS)?.ok_or_else(too_many)?;
-    let held: U512 =
-        slots.into_iter().filter(|(key, _)| !plain.contains(key)).map(|(_, value)| U512::from(value)).sum();
-
-    let mut explained = U512::from(token.total_supply()?);
-    for (owner, spender) in BTreeSet::from_iter(approvals(view.chain, first.hash, address, None)?) {
-        explained += U512::from(token.allowance(owner, spender)?);
-    }
-    match held.checked_sub(explained).map(|rest| rest.saturating_to::<U256>()) {
-        None => Err(Doubt::Token("its first balances do not add up to its supply".to_owned())),
-        // No balance is that large, so no payment could be covered.
-        Some(rest) if rest.bit(255) => Err(Doubt::Token("it was made with an allowance that left no log".to_owned())),
-        Some(rest) => Ok(rest),
-    }
 }

@@ -1,7 +1,7 @@
 //! The MDBX environment: its tables, its lock, snapshots and commits.
 
 use crate::error::{Result, StorageError};
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 use parking_lot::Mutex;
 use signet_libmdbx::{
     Database, DatabaseFlags, Environment, EnvironmentFlags, Geometry, MdbxError, Mode, Ro, Rw, SyncMode, TxUnsync,
@@ -32,6 +32,7 @@ const GROWTH_STEP: isize = 4 << 20;
 pub(crate) const HEAD_KEY: &[u8] = b"head";
 const SCHEMA_KEY: &[u8] = b"schema";
 const SPEC_KEY: &[u8] = b"genesis";
+const ADDRESSES_KEY: &[u8] = b"addresses";
 
 static OPENED: AtomicUsize = AtomicUsize::new(0);
 
@@ -224,6 +225,19 @@ impl Snapshot {
         Ok(self.get(self.tables.meta, SPEC_KEY)?.map(|text| String::from_utf8_lossy(text).into_owned()))
     }
 
+    /// The addresses of the genesis, if they were recorded.
+    #[doc(hidden)]
+    pub fn genesis_addresses(&self) -> Result<Vec<Address>> {
+        Ok(self
+            .get(self.tables.meta, ADDRESSES_KEY)?
+            .unwrap_or_default()
+            .as_chunks()
+            .0
+            .iter()
+            .map(Address::from)
+            .collect())
+    }
+
     pub(crate) fn get(&self, table: Database, key: &[u8]) -> Result<Option<&[u8]>> {
         match self.tx.get(table.dbi(), key)? {
             None => Ok(None),
@@ -271,6 +285,12 @@ impl Writer {
     /// Records the genesis file.
     pub fn put_spec(&self, text: &str) -> Result<()> {
         self.put(self.tables.meta, SPEC_KEY, text.as_bytes())
+    }
+
+    /// Records the addresses of the genesis, of which the trie has only the hashes.
+    #[doc(hidden)]
+    pub fn put_genesis_addresses<'a>(&self, addresses: impl Iterator<Item = &'a Address>) -> Result<()> {
+        self.put(self.tables.meta, ADDRESSES_KEY, &Vec::from_iter(addresses.flatten().copied()))
     }
 
     pub(crate) fn put(&self, table: Database, key: &[u8], value: &[u8]) -> Result<()> {
