@@ -1,14 +1,15 @@
-//! Asserts the eight properties. It sees what a user could see: events, statuses, balances and blocks. It calls none
-//! of the protocol's rules, and works out colours and dependencies for itself.
+//! Asserts the nine properties. It sees what a user could see: events, statuses, balances, payments and blocks. It calls
+//! none of the protocol's rules, and works out colours and dependencies for itself.
 
 mod ages;
 mod balances;
 mod correct;
 mod deadlines;
+mod payments;
 mod promises;
 mod verdict;
 
-pub use verdict::{Property, Summary, Violation};
+pub use verdict::{Property, Summary, Tally, Violation};
 
 use crate::{Happening, Network, Report, trace::Clock};
 use alloy_primitives::{Address, B256, map::B256Map};
@@ -90,6 +91,7 @@ pub(crate) struct Checker {
     /// The size of the largest transaction so far.
     largest: usize,
     claims: Vec<balances::Claim>,
+    payments: payments::PaymentWatch,
     /// Slots that an honest owner tried to use, so something must.
     wanted: Vec<Slot>,
     deadlines: Vec<deadlines::Deadline>,
@@ -128,6 +130,7 @@ impl Checker {
             weighed: 0,
             largest: 0,
             claims: Vec::new(),
+            payments: payments::PaymentWatch::default(),
             wanted: Vec::new(),
             deadlines: Vec::new(),
             due_promises: Vec::new(),
@@ -236,18 +239,20 @@ impl Checker {
         for (node, address) in accounts {
             self.note_balance(network, node, address);
         }
+        self.observe_payments(network, reports);
     }
 
     /// Judges what was owed by the end of the run.
-    pub(crate) fn verdict(mut self, network: &Network) -> Result<Summary, Violation> {
+    pub(crate) fn verdict(mut self, network: &Network) -> Result<Tally, Violation> {
         if let Some((property, facts)) = self.first_debt(network) {
             self.fail(property, network.now(), facts);
         }
         self.check_balances(network);
+        self.check_lapses(network);
         self.check_due_promises(network.now());
         self.summary.transactions = self.watched.len() as u64;
         self.summary.promised = self.watched.iter().filter(|watched| watched.promised()).count() as u64;
         self.summary.contested = self.watched.iter().filter(|watched| watched.contested).count() as u64;
-        self.violation.map_or(Ok(self.summary), Err)
+        self.violation.take().map_or_else(|| Ok(self.tally()), Err)
     }
 }

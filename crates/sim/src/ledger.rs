@@ -2,8 +2,10 @@
 
 mod draft;
 mod execute;
+mod payments;
 mod real;
 mod signer;
+pub(crate) mod tokens;
 mod view;
 
 pub use draft::{Draft, Effect, TRANSFER_GAS, account};

@@ -3,8 +3,8 @@
 mod senders;
 
 use crate::{
-    Conditions, Genesis, Graph, Happening, Invalid, Jitter, Network, Property, Report, Setup, Summary, Violation,
-    account,
+    Conditions, Genesis, Graph, Happening, Invalid, Jitter, Network, Property, Report, Setup, Summary, Tally,
+    Violation, account,
     checker::Checker,
     trace::{Clock, Name, standing},
 };
@@ -187,6 +187,16 @@ impl Scenario {
         self.nodes().for_each(|node| self.check(|scenario| scenario.checker.check_pool(&scenario.network, node)));
     }
 
+    /// Asks every node again about the payments that it has promised.
+    pub(crate) fn recall_payments(&mut self) {
+        self.nodes().for_each(|node| self.check(|scenario| scenario.checker.recall_payments(&scenario.network, node)));
+    }
+
+    /// Takes a rule out of every node's judgement of payments.
+    pub(crate) fn remove_payment_rule(&mut self, rule: Option<nimble_payments::Rule>) {
+        self.checker.remove_payment_rule(rule);
+    }
+
     fn introduce(&mut self, tx: &Arc<Transaction>) {
         if self.checker.watch(self.network.now(), tx) {
             self.sent.push(tx.hash);
@@ -286,11 +296,15 @@ impl Scenario {
         for (node, fault) in std::mem::take(&mut self.faulty) {
             self.log(format_args!("node {node} recovers"));
             self.checker.end_fault(self.network.now(), node, !matches!(fault, Fault::Pause | Fault::Silence));
+            if matches!(fault, Fault::Crash | Fault::Amnesia) {
+                self.checker.forget_judge(node);
+            }
             self.with(|network| {
                 network.restart(node);
                 network.resume(node);
             });
         }
+        self.recall_payments();
         self.with(Network::heal);
     }
 
@@ -338,7 +352,11 @@ impl Scenario {
     }
 
     /// Ends the run. Whatever is still owed is a violation.
-    pub fn verdict(mut self) -> Result<Summary, Violation> {
+    pub fn verdict(self) -> Result<Summary, Violation> {
+        self.tally().map(|tally| tally.summary)
+    }
+
+    pub(crate) fn tally(mut self) -> Result<Tally, Violation> {
         if !self.stopped() {
             self.log_pools();
         }

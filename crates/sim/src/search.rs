@@ -4,9 +4,10 @@ mod jams;
 mod miner;
 mod play;
 mod senders;
+mod tokens;
 mod world;
 
-use crate::{Property, Summary, Violation};
+use crate::{Property, Summary, Tally, Violation};
 use nimble_protocol::Rule;
 use play::Play;
 use rayon::prelude::*;
@@ -44,30 +45,68 @@ pub struct Search {
 impl Search {
     /// See [`check`].
     pub fn check(self, seed: u64) -> Result<Summary, Violation> {
-        run(seed, || Play::new(seed, self))
+        run(seed, || Play::new(seed, self)).map(|tally| tally.summary)
     }
 
     /// See [`replay`].
     pub fn replay(self, seed: u64, sink: impl FnMut(fmt::Arguments<'_>) + 'static) -> Result<Summary, Violation> {
-        run(seed, || Play::new(seed, self).traced(sink))
+        run(seed, || Play::new(seed, self).traced(sink)).map(|tally| tally.summary)
     }
 
     /// See [`check_range`].
     pub fn check_range(self, seeds: Range<u64>, progress: impl Fn() + Sync) -> Result<Summary, Violation> {
-        /// Small enough that a failure ends the search soon.
-        const BATCH: u64 = 1024;
-        let mut total = Summary::default();
-        for first in seeds.clone().step_by(BATCH as usize) {
-            let batch = (first..seeds.end.min(first.saturating_add(BATCH))).into_par_iter();
-            for result in batch.map(|seed| self.check(seed)).inspect(|_| progress()).collect::<Vec<_>>() {
-                total += result?;
-            }
-        }
-        Ok(total)
+        run_range(seeds, |seed| Play::new(seed, self), progress).map(|tally| tally.summary)
     }
 }
 
-fn run(seed: u64, play: impl FnOnce() -> Play) -> Result<Summary, Violation> {
+/// The [`Search`] on whole nodes, with its counts of payments.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PaymentSearch {
+    /// A rule that every node judges payments without.
+    pub removed_rule: Option<nimble_payments::Rule>,
+}
+
+impl PaymentSearch {
+    fn play(self, seed: u64) -> Play {
+        let mut play = Play::new(seed, Search { whole_nodes: true, removed_rule: None });
+        play.sim.remove_payment_rule(self.removed_rule);
+        play
+    }
+
+    /// See [`check`].
+    pub fn check(self, seed: u64) -> Result<Tally, Violation> {
+        run(seed, || self.play(seed))
+    }
+
+    /// See [`replay`].
+    pub fn replay(self, seed: u64, sink: impl FnMut(fmt::Arguments<'_>) + 'static) -> Result<Tally, Violation> {
+        run(seed, || self.play(seed).traced(sink))
+    }
+
+    /// See [`check_range`].
+    pub fn check_range(self, seeds: Range<u64>, progress: impl Fn() + Sync) -> Result<Tally, Violation> {
+        run_range(seeds, |seed| self.play(seed), progress)
+    }
+}
+
+fn run_range(
+    seeds: Range<u64>,
+    play: impl Fn(u64) -> Play + Sync,
+    progress: impl Fn() + Sync,
+) -> Result<Tally, Violation> {
+    /// Small enough that a failure ends the search soon.
+    const BATCH: u64 = 1024;
+    let mut total = Tally::default();
+    for first in seeds.clone().step_by(BATCH as usize) {
+        let batch = (first..seeds.end.min(first.saturating_add(BATCH))).into_par_iter();
+        for result in batch.map(|seed| run(seed, || play(seed))).inspect(|_| progress()).collect::<Vec<_>>() {
+            total += result?;
+        }
+    }
+    Ok(total)
+}
+
+fn run(seed: u64, play: impl FnOnce() -> Play) -> Result<Tally, Violation> {
     let result = panic::catch_unwind(panic::AssertUnwindSafe(|| play().run())).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref().copied());
         let facts = format!("the run panicked: {}", text.unwrap_or("no message"));

@@ -2,9 +2,15 @@
 
 use crate::{
     Effect, Happening, Network, Report,
-    ledger::{index_of, number_of},
+    ledger::{
+        index_of, number_of,
+        tokens::{self, Coin::CoinCalls},
+    },
 };
+use alloy_consensus::Transaction as _;
 use alloy_primitives::{Address, B256, hex};
+use alloy_sol_types::SolInterface;
+use nimble_ledger::signed;
 use nimble_protocol::{Block, Time, Transaction};
 use std::{
     fmt::{self, Display, Formatter, Write},
@@ -34,6 +40,12 @@ impl Display for Name<B256> {
 
 impl Display for Name<Address> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            tokens::PLAIN => return f.write_str("the plain token"),
+            tokens::PREAPPROVED => return f.write_str("the preapproved token"),
+            tokens::PAUSABLE => return f.write_str("the pausable token"),
+            _ => {}
+        }
         let last_bytes = self.0[16..].iter().fold(0, |number, byte| (number << 8) | u32::from(*byte));
         write!(f, "account {}", number_of(self.0).unwrap_or(last_bytes))
     }
@@ -51,10 +63,26 @@ impl Display for Name<&Transaction> {
         for slot in &self.0.authorizations {
             write!(f, ", authorized by {} nonce {}", Name(slot.address), slot.nonce)?;
         }
+        if to.is_some_and(|to| tokens::ALL.contains(&to)) {
+            return write!(f, ", {}", Name(CoinCalls::abi_decode(signed(self.0).input()).ok()));
+        }
         match Effect::of(self.0) {
             Some(Effect::Pay(payee, most)) => write!(f, ", whose code pays up to {most} to {}", Name(payee)),
             Some(effect) => write!(f, ", {effect:?}"),
             None => Ok(()),
+        }
+    }
+}
+
+impl Display for Name<Option<CoinCalls>> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Some(CoinCalls::transfer(call)) => write!(f, "transfers {} to {}", call.amount, Name(call.to)),
+            Some(CoinCalls::transferFrom(call)) => write!(f, "pulls {} from {}", call.amount, Name(call.from)),
+            Some(CoinCalls::approve(call)) => write!(f, "approves {} for {}", call.amount, Name(call.spender)),
+            Some(CoinCalls::burn(call)) => write!(f, "burns {}", call.amount),
+            Some(CoinCalls::setPaused(call)) => f.write_str(if call.paused { "pauses" } else { "unpauses" }),
+            None => f.write_str("with short call data"),
         }
     }
 }

@@ -4,7 +4,7 @@ use super::{Common, bar};
 use crate::process::say;
 use anyhow::{Result, bail};
 use nimble_sim::{
-    Search,
+    PaymentSearch, Search,
     evaluation::{Scenario, Study, simulate},
 };
 
@@ -38,11 +38,11 @@ pub(crate) struct Args {
     /// Compare many scenarios, with the paper's timing on a small network
     #[arg(long, conflicts_with_all = ["baseline", "attack"])]
     study: Option<StudyName>,
-    /// Check the eight properties on this many random attacks. With 1, print all that happens
+    /// Check the properties on this many random attacks. With 1, print all that happens
     #[arg(long, value_name = "RUNS", conflicts_with_all = ["study", "scenario", "out", "json"])]
     #[arg(value_parser = clap::value_parser!(u64).range(1..))]
     check: Option<u64>,
-    /// With --check: run whole nodes, with signed transactions, the real builder and the EVM
+    /// With --check: run whole nodes, with signed transactions, the real builder, the EVM and tokens
     #[arg(long, requires = "check")]
     whole_nodes: bool,
     #[command(flatten)]
@@ -50,13 +50,22 @@ pub(crate) struct Args {
 }
 
 fn check(common: &Common, runs: u64, whole_nodes: bool) -> Result<()> {
-    let search = Search { whole_nodes, ..Search::default() };
+    let (model, whole) = (Search::default(), PaymentSearch::default());
     let summary = if runs == 1 {
         // A closed pipe is noticed at the summary.
-        search.replay(common.seed, |line| drop(say(line)))
+        let trace = |line: std::fmt::Arguments<'_>| drop(say(line));
+        if whole_nodes {
+            whole.replay(common.seed, trace).map(|tally| tally.to_string())
+        } else {
+            model.replay(common.seed, trace).map(|summary| summary.to_string())
+        }
     } else {
-        let bar = bar(runs);
-        search.check_range(common.seeds(runs)?, || bar.inc(1))
+        let (bar, seeds) = (bar(runs), common.seeds(runs)?);
+        if whole_nodes {
+            whole.check_range(seeds, || bar.inc(1)).map(|tally| tally.to_string())
+        } else {
+            model.check_range(seeds, || bar.inc(1)).map(|summary| summary.to_string())
+        }
     };
     match summary {
         Err(violation) if whole_nodes => bail!("{violation} --whole-nodes"),

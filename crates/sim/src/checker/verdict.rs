@@ -3,7 +3,7 @@
 use std::{fmt, ops::AddAssign};
 
 /// What must always hold. The first six are the protocol's properties, in their order. Properties 7 and 8 give 1 and 6
-/// a time, so they are reported as those, with their own numbers in the facts.
+/// a time, so they are reported as those, with their own numbers in the facts. So is property 9, as 5.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Property {
     /// What one node promises, every node commits, and by the deadline.
@@ -107,6 +107,39 @@ impl fmt::Display for Summary {
             f,
             "{} runs left the assumptions: {overpowered} overpowered, {commits_undone} with a commit undone",
             self.outside()
+        )
+    }
+}
+
+/// A [`Summary`], and the counts of property 9.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    /// The counts that the model has too.
+    pub summary: Summary,
+    /// Payments that some node promised.
+    pub payments: u64,
+    /// Those of them in tokens.
+    pub token_payments: u64,
+    /// Those of these that needed the tokens of a declared dependency.
+    pub dependent_payments: u64,
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.summary += other.summary;
+        self.payments += other.payments;
+        self.token_payments += other.token_payments;
+        self.dependent_payments += other.dependent_payments;
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { summary, payments, token_payments, dependent_payments } = self;
+        writeln!(f, "{summary}")?;
+        write!(
+            f,
+            "{payments} payments promised: {token_payments} in tokens, {dependent_payments} funded by a dependency"
         )
     }
 }

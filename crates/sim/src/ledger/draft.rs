@@ -2,7 +2,7 @@
 
 use super::signer;
 use alloy_consensus::{TxEnvelope, transaction::Recovered};
-use alloy_primitives::{Address, Keccak256, U256};
+use alloy_primitives::{Address, Bytes, Keccak256, U256};
 use nimble_protocol::{Slot, Transaction};
 use std::sync::Arc;
 
@@ -43,16 +43,18 @@ impl Effect {
 }
 
 /// What a transaction of the model has in place of call data.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Quirks {
     pub(super) effect: Option<Effect>,
     /// No block from the fork on can hold it.
     pub(super) outlawed: bool,
+    /// Real call data, for whole nodes.
+    pub(super) input: Option<Bytes>,
 }
 
 impl Quirks {
     pub(super) fn of(tx: &Transaction) -> Self {
-        tx.payload.as_ref().and_then(|payload| payload.downcast_ref().copied()).unwrap_or_default()
+        tx.payload.as_ref().and_then(|payload| payload.downcast_ref().cloned()).unwrap_or_default()
     }
 }
 
@@ -92,6 +94,12 @@ impl Draft {
     #[doc(hidden)]
     pub fn outlawed(mut self) -> Self {
         self.0.payload = Some(Arc::new(Quirks { outlawed: true, ..Quirks::of(&self.0) }));
+        self
+    }
+
+    /// Sets its call data, which only whole nodes run.
+    pub(crate) fn input(mut self, input: Vec<u8>) -> Self {
+        self.0.payload = Some(Arc::new(Quirks { input: Some(input.into()), ..Quirks::of(&self.0) }));
         self
     }
 

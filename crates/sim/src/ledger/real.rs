@@ -3,6 +3,7 @@
 use super::{
     Filling, Genesis, Receipt, hash_of, index_of,
     signer::{self, CHAIN_ID, CODE},
+    tokens,
 };
 use alloy_consensus::Transaction as _;
 use alloy_primitives::{Address, B256, Bytes, U256, map::B256Map};
@@ -15,6 +16,8 @@ use tempfile::TempDir;
 
 const FORKS_BY_BLOCK: &str =
     "homestead eip150 eip155 eip158 byzantium constantinople petersburg istanbul berlin london";
+/// The database's head follows only so often, so that approvals are found both by its index and without it.
+const HEAD_INTERVAL: usize = 8;
 const READABLE: &str = "the simulator's own blocks can be read";
 
 /// The simulator names blocks by their order, so this translates. A failure of the chain is a panic, which fails a run.
@@ -38,6 +41,7 @@ impl Real {
             let account = |wei: u128| json!({ "balance": U256::from(wei), "code": code });
             alloc.extend(list.iter().map(|(address, wei)| (address.to_string(), account(*wei))));
         }
+        alloc.extend(tokens::ALL.map(|token| (token.to_string(), tokens::genesis_account(token))));
         let file = json!({
             "config": config, "alloc": alloc, "difficulty": 1,
             "gasLimit": genesis.gas_limit, "baseFeePerGas": U256::from(genesis.base_fee),
@@ -50,7 +54,7 @@ impl Real {
         Self { chain, hashes: vec![spec.genesis_hash()], _dir: dir }
     }
 
-    fn own_hash(&self, block: B256) -> B256 {
+    pub(super) fn own_hash(&self, block: B256) -> B256 {
         self.hashes[index_of(block)]
     }
 
@@ -110,6 +114,9 @@ impl Real {
         let built = built.expect("a block can be built").to_stored().to_block();
         let inserted = self.chain.insert(built).expect("a built block is valid");
         self.hashes.push(inserted.block.hash);
+        if index.is_multiple_of(HEAD_INTERVAL) {
+            self.chain.set_head(inserted.block.hash).expect("a stored block can be the head");
+        }
         let pooled = inserted.block.transactions.iter().map(|tx| offered.get(tx.tx_hash()).cloned());
         let mut block =
             Arc::unwrap_or_clone(nimble_ledger::block(&self.chain, &inserted.block, &inserted.changes, pooled));

@@ -59,7 +59,7 @@ fn signed_by(address: Address, hash: B256) -> Signature {
 }
 
 /// Gives the transaction at least the gas that it needs to start, unless it is meant to fall short of Prague's floor.
-pub(super) fn sign(draft: &Transaction, Quirks { effect, outlawed }: Quirks) -> Tx {
+pub(super) fn sign(draft: &Transaction, Quirks { effect, outlawed, input }: Quirks) -> Tx {
     let creates = effect == Some(Effect::Burn) && draft.authorizations.is_empty() && draft.gas_limit >= CREATION_GAS;
     let (mut input, extra_gas) = match effect {
         _ if outlawed => (vec![1], 0),
@@ -68,7 +68,7 @@ pub(super) fn sign(draft: &Transaction, Quirks { effect, outlawed }: Quirks) -> 
         Some(Effect::Pay(payee, most)) => ([&[PAY], payee.as_slice(), &most.to_be_bytes()].concat(), EXTRA_GAS),
         Some(Effect::Create) => (vec![CREATE], EXTRA_GAS),
         Some(Effect::Undelegate) => (vec![UNDELEGATE], 0),
-        None => (Vec::new(), 0),
+        None => (input.unwrap_or_default().into(), 0),
     };
     input.resize(input.len().max(draft.size.saturating_sub(PLAIN_SIZE)), 0);
     let tokens: u64 = input.iter().map(|byte| if *byte == 0 { 1 } else { 4 }).sum();

@@ -46,7 +46,7 @@ impl Play {
     }
 
     /// Builds a block, and publishes it more often than not.
-    fn forge(&mut self, parent: B256, txs: &[Arc<Transaction>]) {
+    pub(super) fn forge(&mut self, parent: B256, txs: &[Arc<Transaction>]) {
         if !self.may_build_on(parent) {
             return;
         }

@@ -1,7 +1,7 @@
 //! One run: a spell of random moves while correct nodes mine, and then peace, in which every debt must be paid.
 
-use super::{Search, jams::Jams, miner::HostileMiner, senders::Senders, world};
-use crate::{Fault, Scenario, Summary, Violation};
+use super::{Search, jams::Jams, miner::HostileMiner, senders::Senders, tokens::Transfer, world};
+use crate::{Fault, Scenario, Tally, Violation};
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 use std::fmt;
@@ -42,6 +42,18 @@ const JAMS: [(Move, u32); 9] = [
     (Play::outbid, 4),
 ];
 
+/// The moves against property 9, which the odd seeds add on whole nodes.
+const TOKENS: [(Move, u32); 8] = [
+    (Play::pay_tokens, 6),
+    (Play::overdraw_tokens, 6),
+    (Play::burn_and_pay, 4),
+    (Play::approve_and_pull, 10),
+    (Play::front_run, 10),
+    (Play::pause_token, 2),
+    (Play::spend_tokens_on, 10),
+    (Play::pay_tokens_oddly, 6),
+];
+
 /// The only moves of the runs in which payments must be promised on time.
 const CHEAP: [(Move, u32); 4] =
     [(Play::flood_cheaply, 6), (Play::pay_for_a_promise, 4), (Play::outbid, 1), (Play::mine_quickly, 1)];
@@ -52,6 +64,8 @@ pub(super) struct Play {
     pub(super) senders: Senders,
     pub(super) miner: HostileMiner,
     pub(super) jams: Jams,
+    has_tokens: bool,
+    pub(super) transfers: Vec<Transfer>,
     /// The usual tip, in which all sums are counted.
     pub(super) unit: u128,
     pub(super) frail: Option<usize>,
@@ -83,6 +97,8 @@ impl Play {
             senders,
             miner,
             jams,
+            has_tokens: whole_nodes && seed % 2 == 1,
+            transfers: Vec::new(),
             unit,
             frail,
             failing: false,
@@ -103,21 +119,22 @@ impl Play {
         self
     }
 
-    pub(super) fn run(mut self) -> Result<Summary, Violation> {
+    pub(super) fn run(mut self) -> Result<Tally, Violation> {
         let (moves, most) = self.draw_moves();
         for _ in 0..self.rng.random_range(10..most) {
             if let Ok(&(action, _)) = moves.choose_weighted(&mut self.rng, |(_, weight)| *weight) {
                 action(&mut self);
             }
             self.sim.check_pools();
+            self.sim.recall_payments();
             self.pause();
             if self.sim.stopped() {
-                return self.sim.verdict();
+                return self.sim.tally();
             }
         }
         self.pass(self.threshold + 1.0);
         self.make_peace();
-        self.sim.verdict()
+        self.sim.tally()
     }
 
     /// The moves of this run with their weights, and a bound on how many are made.
@@ -127,6 +144,11 @@ impl Play {
             1..=7 => ([&MOVES[..], &JAMS].concat(), 35),
             _ => (MOVES.to_vec(), 50),
         };
+        if self.has_tokens {
+            // Among many attacks on ether, few token payments get as far as a promise.
+            let factor = self.pick(&[1, 4]);
+            moves.extend(TOKENS.map(|(action, weight)| (action, weight * factor)));
+        }
         // Each run leaves some moves out, so that the rest meet each other more often.
         moves.iter_mut().for_each(|(_, weight)| *weight *= self.pick(&[0, 0, 1, 1, 4]));
         moves.push((Play::spend, 4));

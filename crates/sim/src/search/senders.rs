@@ -59,7 +59,7 @@ impl Play {
         Slot { address, nonce: self.sim.network().node(node).pending_nonce(address) }
     }
 
-    fn sign(&mut self, draft: Draft) -> Arc<Transaction> {
+    pub(super) fn sign(&mut self, draft: Draft) -> Arc<Transaction> {
         let tip = if self.rng.random_ratio(self.senders.untipped, 16) { 0 } else { self.rng.random_range(1..1000) };
         let tx = self.sim.sign(draft.tip(tip * self.unit));
         self.senders.signed.push(tx.clone());
@@ -102,7 +102,7 @@ impl Play {
     }
 
     /// Shows a transaction to the network in one of many ways, or keeps it for later.
-    fn release(&mut self, tx: &Arc<Transaction>) {
+    pub(super) fn release(&mut self, tx: &Arc<Transaction>) {
         let node = self.any_node();
         let rival =
             self.senders.signed.iter().rfind(|other| other.slot() == tx.slot() && other.hash != tx.hash).cloned();

@@ -12,6 +12,8 @@ mod faults;
 mod floods;
 mod joiners;
 mod money;
+mod payments;
+mod scratch;
 mod search;
 mod stage;
 mod validity;

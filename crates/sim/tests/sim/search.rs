@@ -1,6 +1,6 @@
 //! The random search.
 
-use nimble_sim::{Search, check_range, replay};
+use nimble_sim::{PaymentSearch, check_range, replay};
 use std::{cell::RefCell, rc::Rc};
 
 #[test]
@@ -14,8 +14,10 @@ fn random_attacks_break_no_property() {
 
 #[test]
 fn random_attacks_on_whole_nodes_break_no_property() {
-    let search = Search { whole_nodes: true, ..Search::default() };
-    let summary = search.check_range(0..40, || ()).unwrap_or_else(|violation| panic!("{violation}"));
+    let tally = PaymentSearch::default().check_range(0..40, || ()).unwrap_or_else(|violation| panic!("{violation}"));
+    let summary = tally.summary;
+    assert!(tally.payments > tally.token_payments + summary.runs, "{tally}");
+    assert!(tally.token_payments > summary.runs && tally.dependent_payments > 0, "{tally}");
     assert!(summary.promised > summary.runs && summary.contested > summary.runs, "{summary}");
     assert!(summary.outside() * 10 < summary.runs, "{summary}");
 }
