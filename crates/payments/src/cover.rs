@@ -109,7 +109,7 @@ impl<'a> Cover<'a> {
         }
         let (view, origin) = (self.view, recognize(self.view, self.token)?);
         let allowed = allowances::total(view, &mut view.committed.token(view.chain, self.token), origin, owner)?;
-        let known = (balance(view, self.token, owner)?, allowed.saturating_add(origin.unlogged));
+        let known = (balance(view, self.token, owner)?, allowed);
         Ok(*self.committed.entry(owner).or_insert(known))
     }
 

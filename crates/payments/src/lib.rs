@@ -2,7 +2,7 @@
 //!
 //! [`Payments`] reads a transaction as an `order`. Ether needs a payee without code. For a token:
 //!
-//! 1. `tokens` must recognize its code, and bounds the allowances that it was made with.
+//! 1. `tokens` must recognize its code, and find no allowance that it was made with and did not log.
 //! 2. `cover` checks that the sender's tokens suffice in every order that miners could choose, with the `allowances`
 //!    that others could use.
 //! 3. `worst_case` runs the exact call in the worst state that can come about.

@@ -38,8 +38,6 @@ pub struct TokenPolicy {
 pub(crate) struct Origin {
     /// The first block with its code.
     pub(crate) number: u64,
-    /// The most that allowances without a log can add up to.
-    pub(crate) unlogged: U256,
 }
 
 /// The height and hash of a token's first block, and what was made of that.
@@ -100,7 +98,7 @@ pub(crate) fn recognize(view: &View<'_>, token: Address) -> Result<Origin, Doubt
     }
     let first = first_with_code(view, key)?;
     let (number, hash) = (first.header.number, first.hash);
-    let origin = unlogged_allowances(view, &first, token).map(|unlogged| Origin { number, unlogged });
+    let origin = check_allowances_logged(view, &first, token).map(|()| Origin { number });
     if !matches!(origin, Err(Doubt::Unreadable(_))) {
         origins.lock().insert(key, ((number, hash), origin.clone()));
     }
@@ -136,11 +134,12 @@ fn first_with_code(view: &View<'_>, (token, code_hash): (Address, B256)) -> Resu
 }
 
 /// A constructor or a genesis may write allowances without logs, and the trie does not say whose a slot is. But balances
-/// add up to the supply, so whatever the mappings hold beyond that, and beyond the logged allowances, bounds them.
-#[rule(UnloggedAllowances, without = Ok(U256::ZERO))]
-fn unlogged_allowances(view: &View<'_>, first: &At, address: Address) -> Result<U256, Doubt> {
+/// add up to the supply, so whatever the mappings hold beyond that, and beyond the logged allowances, may be one. Setting
+/// that sum aside would not do: nothing shows when it is used, so its use would count twice and take back a promise.
+#[rule(UnloggedAllowances, without = Ok(()))]
+fn check_allowances_logged(view: &View<'_>, first: &At, address: Address) -> Result<(), Doubt> {
     if view.payments.tokens.policy.allowed.contains(&address) {
-        return Ok(U256::ZERO);
+        return Ok(());
     }
     let mut token = first.token(view.chain, address);
     let mut plain: Vec<U256> = (0..PLAIN_SLOTS).map(U256::from).collect();
@@ -157,10 +156,9 @@ fn unlogged_allowances(view: &View<'_>, first: &At, address: Address) -> Result<
     for (owner, spender) in BTreeSet::from_iter(approvals(view.chain, first.hash, address, None)?) {
         explained += U512::from(token.allowance(owner, spender)?);
     }
-    match held.checked_sub(explained).map(|rest| rest.saturating_to::<U256>()) {
+    match held.checked_sub(explained) {
         None => Err(Doubt::Token("its first balances do not add up to its supply".to_owned())),
-        // No balance is that large, so no payment could be covered.
-        Some(rest) if rest.bit(255) => Err(Doubt::Token("it was made with an allowance that left no log".to_owned())),
-        Some(rest) => Ok(rest),
+        Some(rest) if rest.is_zero() => Ok(()),
+        Some(_) => Err(Doubt::Token("it may have been made with an allowance that left no log".to_owned())),
     }
 }
