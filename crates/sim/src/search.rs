@@ -59,7 +59,7 @@ impl Search {
     }
 }
 
-/// The [`Search`] on whole nodes, with its counts of payments.
+/// The [`Search`] on whole nodes, with token moves in the odd seeds and with counts of payments.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PaymentSearch {
     /// A rule that every node judges payments without.
@@ -69,6 +69,7 @@ pub struct PaymentSearch {
 impl PaymentSearch {
     fn play(self, seed: u64) -> Play {
         let mut play = Play::new(seed, Search { whole_nodes: true, removed_rule: None });
+        play.has_tokens = seed % 2 == 1;
         play.sim.remove_payment_rule(self.removed_rule);
         play
     }

@@ -42,7 +42,7 @@ const JAMS: [(Move, u32); 9] = [
     (Play::outbid, 4),
 ];
 
-/// The moves against property 9, which the odd seeds add on whole nodes.
+/// The moves against property 9, for runs with tokens.
 const TOKENS: [(Move, u32); 8] = [
     (Play::pay_tokens, 6),
     (Play::overdraw_tokens, 6),
@@ -64,7 +64,7 @@ pub(super) struct Play {
     pub(super) senders: Senders,
     pub(super) miner: HostileMiner,
     pub(super) jams: Jams,
-    has_tokens: bool,
+    pub(super) has_tokens: bool,
     pub(super) transfers: Vec<Transfer>,
     /// The usual tip, in which all sums are counted.
     pub(super) unit: u128,
@@ -97,7 +97,7 @@ impl Play {
             senders,
             miner,
             jams,
-            has_tokens: whole_nodes && seed % 2 == 1,
+            has_tokens: false,
             transfers: Vec::new(),
             unit,
             frail,

@@ -228,7 +228,11 @@ impl Play {
 
     /// Every attacker that can pay a fee now tries to use its account in earnest.
     pub(super) fn probe_accounts(&mut self) {
-        let others = [SPONSOR, FLOODER].into_iter().chain(JAMMERS).map(|number| self.sim.account(number));
+        let others = [SPONSOR, FLOODER]
+            .into_iter()
+            .chain(JAMMERS)
+            .chain(self.token_attackers())
+            .map(|number| self.sim.account(number));
         for owner in [self.senders.hostile.clone(), others.collect()].concat() {
             let node = self.any_node();
             let state = self.sim.network().chain().account(self.sim.head(node), owner);

@@ -43,6 +43,11 @@ impl Play {
         self.sim.account(number)
     }
 
+    /// The accounts that attack only with tokens, if this run has any.
+    pub(super) fn token_attackers(&self) -> Vec<u32> {
+        if self.has_tokens { [&HOLDERS[1..], &NEWCOMERS, &[PULLER]].concat() } else { Vec::new() }
+    }
+
     /// A slot of a token at some node's head.
     fn token_slot(&mut self, token: Address, slot: B256) -> U256 {
         let node = self.any_node();

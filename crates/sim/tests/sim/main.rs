@@ -13,7 +13,6 @@ mod floods;
 mod joiners;
 mod money;
 mod payments;
-mod scratch;
 mod search;
 mod stage;
 mod validity;

@@ -22,15 +22,15 @@ macro_rules! noticed_by_the_search {
 }
 
 noticed_by_the_search! {
-    without_promised_transaction: PromisedTransaction at 0,
-    without_plain_payee: PlainPayee at 0,
-    without_known_token: KnownToken at 0,
-    without_committed_balance: CommittedBalance at 0,
-    without_allowances: Allowances at 0,
-    without_unlogged_allowances: UnloggedAllowances at 0,
-    without_earlier_transfers: EarlierTransfers at 0,
-    without_earlier_approvals: EarlierApprovals at 0,
-    without_earlier_calls: EarlierCalls at 0,
-    without_promised_income: PromisedIncome at 0,
-    without_worst_case: WorstCase at 0,
+    without_promised_transaction: PromisedTransaction at 1,
+    without_plain_payee: PlainPayee at 67,
+    without_known_token: KnownToken at 57,
+    without_committed_balance: CommittedBalance at 55,
+    without_allowances: Allowances at 3,
+    without_unlogged_allowances: UnloggedAllowances at 109,
+    without_earlier_transfers: EarlierTransfers at 3,
+    without_earlier_approvals: EarlierApprovals at 3,
+    without_earlier_calls: EarlierCalls at 35,
+    without_promised_income: PromisedIncome at 47,
+    without_worst_case: WorstCase at 9,
 }
