@@ -93,8 +93,9 @@ def _try_out(node: Rpc, tokens: list[Token]) -> list[Trial]:
 def _check(node: Rpc, trial: Trial) -> None:
     token, promisable = trial.token, trial.verdict["promisable"]
     if token.kind != "harmless":
-        expect(f"{token.build}: promisable ({trial.verdict['reason']})", promisable, token.kind == "required")
-    state = "promised" if promisable and token.name != UNLOGGED else "pending"
+        wanted = token.kind == "required" and token.name != UNLOGGED
+        expect(f"{token.build}: promisable ({trial.verdict['reason']})", promisable, wanted)
+    state = "promised" if promisable else "pending"
     expect(f"{token.build}: the payment ({trial.before_mining['reason']})", trial.before_mining["state"], state)
     if state == "promised":
         wait_for("the commit", lambda: node.call("nimble_getPayment", trial.payment)["state"] != "promised")
