@@ -61,7 +61,9 @@ impl Play {
 
     pub(super) fn sign(&mut self, draft: Draft) -> Arc<Transaction> {
         let tip = if self.rng.random_ratio(self.senders.untipped, 16) { 0 } else { self.rng.random_range(1..1000) };
-        let tx = self.sim.sign(draft.tip(tip * self.unit));
+        // Token moves make long chains of dependencies, and one that no miner takes would lock every account behind it.
+        let least = u128::from(self.has_tokens && self.sim.network().conditions().min_tip);
+        let tx = self.sim.sign(draft.tip(least.max(tip) * self.unit));
         self.senders.signed.push(tx.clone());
         tx
     }
