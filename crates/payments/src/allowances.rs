@@ -4,7 +4,7 @@ use crate::{
     Doubt,
     erc20::{Approval, Erc20},
     tokens::Origin,
-    view::View,
+    view::{At, View},
 };
 use alloy_primitives::{Address, B256, Bloom, BloomInput, U256};
 use alloy_sol_types::SolEvent;
@@ -14,16 +14,17 @@ use parking_lot::Mutex;
 use schnellru::{ByLength, LruMap};
 use std::collections::BTreeSet;
 
-/// The spenders that one account may have approved for a token, ever.
+/// The spenders that may have an allowance of one account at once.
 const MAX_SPENDERS: usize = 256;
 
 /// The pairs of a token and an account whose spenders are remembered.
 const MAX_REMEMBERED: u32 = 16_384;
 
-/// The blocks whose logs one search reads. The next goes on from there.
+/// The blocks whose logs one search reads, and the spenders after which it stops. The next goes on from there.
 const MAX_READ_BLOCKS: usize = 4_096;
+const MAX_READ_SPENDERS: usize = 4_096;
 
-/// The spenders in the logs up to one block.
+/// The spenders that have an allowance at one block.
 #[derive(Clone)]
 struct Found {
     through: (u64, B256),
@@ -50,7 +51,11 @@ pub(crate) fn approvals(
     token: Address,
     owner: Option<Address>,
 ) -> Result<Vec<(Address, Address)>, Doubt> {
-    let wanted = |address: &Address, topics: &[B256]| matches!(topics, [Approval::SIGNATURE_HASH, from, _] if *address == token && owner.is_none_or(|it| it.into_word() == *from));
+    // A topic with more in it than an address would not be found by its owner.
+    let wanted = |address: &Address, topics: &[B256]| {
+        let is_owner = |word: &B256| owner.unwrap_or(Address::from_word(*word)).into_word() == *word;
+        matches!(topics, [Approval::SIGNATURE_HASH, from, _] if *address == token && is_owner(from))
+    };
     let logs = chain.find_logs(block, |bloom| may_hold(bloom, token, owner), wanted)?;
     let pair = |topics: &[B256]| (Address::from_word(topics[1]), Address::from_word(topics[2]));
     Ok(logs.iter().map(|found| pair(found.log.topics())).collect())
@@ -77,21 +82,25 @@ fn spenders(view: &View<'_>, token: Address, origin: Origin, owner: Address) -> 
         _ => (origin.number, BTreeSet::new()),
     };
     let blocks = blocks_with(view, first, |bloom| may_hold(bloom, token, Some(owner)))?;
-    let read = &blocks[..blocks.len().min(MAX_READ_BLOCKS)];
-    for (_, block) in read {
-        let logged = approvals(view.chain, *block, token, Some(owner))?.into_iter().map(|(_, spender)| spender);
-        for spender in logged {
-            spenders.extend((spenders.len() <= MAX_SPENDERS).then_some(spender));
+    let mut unfinished = None;
+    for (index, (number, block)) in blocks.iter().enumerate() {
+        spenders.extend(approvals(view.chain, *block, token, Some(owner))?.into_iter().map(|(_, spender)| spender));
+        if index + 1 < blocks.len() && (index + 1 == MAX_READ_BLOCKS || spenders.len() > MAX_READ_SPENDERS) {
+            unfinished = Some((*number, *block));
+            break;
         }
     }
-    let unfinished = read.last().copied().filter(|_| read.len() < blocks.len());
+    // Some tokens let anyone log an approval of nothing. One that is raised later is logged again.
     let through = unfinished.unwrap_or((committed.header.number, committed.hash));
-    cache.lock().insert((token, owner), Found { through, spenders: spenders.clone() });
-    match unfinished {
-        _ if spenders.len() > MAX_SPENDERS => Err(Doubt::Limit("its sender has approved too many spenders")),
-        Some(_) => Err(Doubt::Limit("its sender's approvals are still being read")),
-        None => Ok(spenders),
+    let (mut then, mut allowed) = (At::new(view.chain, through.1)?.token(view.chain, token), BTreeSet::new());
+    for spender in spenders {
+        allowed.extend((!then.allowance(owner, spender)?.is_zero()).then_some(spender));
     }
+    if allowed.len() > MAX_SPENDERS {
+        return Err(Doubt::Limit("its sender has approved too many spenders"));
+    }
+    cache.lock().insert((token, owner), Found { through, spenders: allowed.clone() });
+    unfinished.map_or(Ok(allowed), |_| Err(Doubt::Limit("its sender's approvals are still being read")))
 }
 
 /// The committed block and its ancestors from a height on, whose blooms match, oldest first.

@@ -63,7 +63,7 @@ impl<'a> Cover<'a> {
         let order = Order::of(&tx);
         if !tx.input().starts_with(&transferCall::SELECTOR) || tx.authorization_list().is_some() {
             return Err(Doubt::Indirect);
-        } else if order.amount.is_zero() {
+        } else if order.amount.is_zero() || order.to == order.from {
             return Err(Doubt::Nothing);
         }
         recognize(self.view, self.token)?;
@@ -109,7 +109,7 @@ impl<'a> Cover<'a> {
         }
         let (view, origin) = (self.view, recognize(self.view, self.token)?);
         let allowed = allowances::total(view, &mut view.committed.token(view.chain, self.token), origin, owner)?;
-        let known = (balance(view, self.token, owner)?, allowed.saturating_add(origin.unlogged));
+        let known = (balance(view, self.token, owner)?, allowed);
         Ok(*self.committed.entry(owner).or_insert(known))
     }
 

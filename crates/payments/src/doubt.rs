@@ -8,7 +8,7 @@ pub enum Doubt {
     #[error("promise: its transaction is not promised")]
     Unpromised,
     /// It asks to move nothing.
-    #[error("call: it moves no money directly, so commit decides")]
+    #[error("call: it moves no money directly to another account, so commit decides")]
     Nothing,
     /// It is not a plain `transfer`.
     #[error("call: only a direct transfer without authorizations is promised, so commit decides")]

@@ -1,5 +1,8 @@
 //! A constructor or a genesis may write allowances without logs, and the trie does not say whose a slot is. So each slot
-//! of a token's first block counts as an allowance of everyone, unless it can be shown to be something else.
+//! of a token's first block must be shown to be something else.
+//!
+//! Setting the rest aside would not do: nothing shows when such an allowance is used, so it would then count twice and
+//! take back a promise.
 
 use crate::{
     Doubt,
@@ -37,9 +40,8 @@ impl Unexplained {
     }
 }
 
-/// The most that allowances without a log can add up to.
-#[rule(UnloggedAllowances, without = Ok(U256::ZERO))]
-pub(crate) fn unlogged_allowances(view: &View<'_>, first: &At, address: Address) -> Result<U256, Doubt> {
+#[rule(UnloggedAllowances, without = Ok(()))]
+pub(crate) fn check(view: &View<'_>, first: &At, address: Address) -> Result<(), Doubt> {
     let refuse = |why: &str| Doubt::Token(why.to_owned());
     let slots =
         first.state.hashed_storage(address, MAX_SLOTS)?.ok_or_else(|| refuse("it was made with too many slots"))?;
@@ -59,14 +61,12 @@ pub(crate) fn unlogged_allowances(view: &View<'_>, first: &At, address: Address)
         }
         held = held.saturating_add(slots.take_read(&mut token, balanceOfCall { owner })?);
     }
-    let rest = slots.0.into_values().fold(U256::ZERO, U256::saturating_add);
-    if held > token.total_supply()? {
-        // Minting could then make a payee's balance overflow.
-        Err(refuse("its first balances add up to more than its supply"))
-    } else if rest.bit(255) {
-        Err(refuse("it was made with what may be an unlimited allowance, and no log of it"))
+    if !slots.0.is_empty() {
+        Err(refuse("it may have been made with an allowance that left no log"))
+    } else if held > token.total_supply()? || held.bit(255) {
+        Err(refuse("its first balances are so large that minting or ether could make one overflow"))
     } else {
-        Ok(rest)
+        Ok(())
     }
 }
 

@@ -12,10 +12,25 @@ use nimble_chain::ChainError;
 impl Payments {
     /// The order of a stored block's transaction, with the amount that really arrived.
     pub fn outcome(&self, block: B256, index: usize) -> Result<Order, Doubt> {
+        if let Some(known) = self.outcomes.lock().get(&(block, index)) {
+            return Ok(*known);
+        }
+        self.find_outcome(block, index).inspect(|order| _ = self.outcomes.lock().insert((block, index), *order))
+    }
+
+    fn find_outcome(&self, block: B256, index: usize) -> Result<Order, Doubt> {
         let (chain, unknown) = (&self.chain, || ChainError::UnknownBlock(block));
         let (stored, receipts) = chain.block(block).zip(chain.receipts(block)).ok_or_else(unknown)?;
         let (tx, receipt) = stored.transactions.get(index).zip(receipts.get(index)).ok_or_else(unknown)?;
-        let order = Order::of(tx);
+        let order = match Order::of(tx) {
+            // Without code there, its input was only a note on a payment in ether.
+            Order { token: Some(to), .. }
+                if !tx.value().is_zero() && chain.account_summary(block, to).is_some_and(|account| !account.has_code) =>
+            {
+                Order { from: tx.signer(), to, token: None, amount: tx.value() }
+            }
+            order => order,
+        };
         // Before Byzantium a receipt does not say whether its transaction failed.
         let status = receipt.status_or_post_state().as_eip658();
         let balance = |index| {

@@ -17,20 +17,27 @@ use nimble_api::Balances;
 use nimble_chain::{Chain, ChainError, State};
 use nimble_ledger::signed;
 use nimble_protocol::{Held, Relied};
+use parking_lot::Mutex;
+use schnellru::{ByLength, LruMap};
 use std::sync::Arc;
+
+const MAX_OUTCOMES: u32 = 16_384;
 
 /// Judges payments on one chain. It may take a while, so it belongs on no thread that others wait for.
 pub struct Payments {
     pub(crate) chain: Arc<Chain>,
     pub(crate) tokens: Tokens,
     pub(crate) spenders: Spenders,
+    /// By block and index, since finding one may replay that block.
+    pub(crate) outcomes: Mutex<LruMap<(B256, usize), Order>>,
     pub(crate) removed_rule: Option<Rule>,
 }
 
 impl Payments {
     /// Starts with nothing remembered.
     pub fn new(chain: Arc<Chain>, policy: TokenPolicy) -> Self {
-        Self { chain, tokens: Tokens::new(policy), spenders: Spenders::default(), removed_rule: None }
+        let outcomes = LruMap::new(ByLength::new(MAX_OUTCOMES)).into();
+        Self { chain, tokens: Tokens::new(policy), spenders: Spenders::default(), outcomes, removed_rule: None }
     }
 
     /// Takes one rule out, for the simulator.

@@ -2,10 +2,10 @@
 
 use crate::{
     Doubt,
-    first_slots::unlogged_allowances,
+    first_slots,
     view::{At, View},
 };
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes};
 use nimble_ablation::rule;
 use nimble_chain::State;
 use parking_lot::Mutex;
@@ -29,8 +29,6 @@ pub struct TokenPolicy {
 pub(crate) struct Origin {
     /// The first block with its code.
     pub(crate) number: u64,
-    /// The most that allowances without a log can add up to.
-    pub(crate) unlogged: U256,
 }
 
 /// The height and hash of a token's first block, and what was made of that.
@@ -92,8 +90,7 @@ pub(crate) fn recognize(view: &View<'_>, token: Address) -> Result<Origin, Doubt
     let first = first_with_code(view, key)?;
     let (number, hash) = (first.header.number, first.hash);
     let trusted = view.payments.tokens.policy.allowed.contains(&token);
-    let unlogged = if trusted { Ok(U256::ZERO) } else { unlogged_allowances(view, &first, token) };
-    let origin = unlogged.map(|unlogged| Origin { number, unlogged });
+    let origin = if trusted { Ok(()) } else { first_slots::check(view, &first, token) }.map(|()| Origin { number });
     if !matches!(origin, Err(Doubt::Unreadable(_))) {
         origins.lock().insert(key, ((number, hash), origin.clone()));
     }

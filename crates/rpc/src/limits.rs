@@ -33,6 +33,8 @@ pub(crate) const SLOW_SUBSCRIBER_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) const MAX_EVENTS_PER_PAGE: usize = 1_000;
 /// The pages of events that one `nimble_getPayments` reads in a row without finding any.
 pub(crate) const MAX_PAGES_FOR_PAYMENTS: usize = 100;
+/// How long it goes on adding payments to its answer. The rest come in the next.
+pub(crate) const PAYMENTS_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The installed filters of a node.
 pub(crate) const MAX_FILTERS: usize = 4_096;

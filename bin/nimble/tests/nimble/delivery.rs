@@ -109,7 +109,13 @@ async fn what_others_may_take_first_is_not_promised() {
     let (devnet, nodes) = devnet(token_plan(1)).await;
     let (node, [committed, pooled, spender, giver]) = (&nodes[0], [0, 1, 2, 3].map(|index| account_keys()[index]));
     node.post(approval(0, &spender, 100), &committed).await;
+    // Approvals of nothing count against no limit.
+    for nonce in 0..260 {
+        node.post(approval(nonce, &key(&nonce.to_string()), 0), &account_keys()[4]).await;
+    }
     node.mine(C + 1).await;
+    let generous = node.post(transfer(260, "shop", 1), &account_keys()[4]).await;
+    assert_eq!(node.decided(generous).await.state, PaymentState::Promised);
     node.post(approval(0, &spender, 100), &pooled).await;
     // The giver's tokens are not declared, so they may come too late.
     node.post(token_call(0, input("transfer(address,uint256)", &[address_of(&pooled)], 50)), &giver).await;

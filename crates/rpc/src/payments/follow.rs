@@ -4,17 +4,18 @@ use super::find::{find, order_of};
 use crate::{
     context::Context,
     error::{Error, Result},
-    limits::{MAX_EVENTS_PER_PAGE, MAX_PAGES_FOR_PAYMENTS},
+    limits::{MAX_EVENTS_PER_PAGE, MAX_PAGES_FOR_PAYMENTS, PAYMENTS_TIMEOUT},
 };
 use alloy_primitives::Address;
 use nimble_api::{EventFilter, EventKind, Payment, PaymentFilter, PaymentPage, PaymentState};
 use std::sync::Arc;
+use tokio::time::Instant;
 
 const KINDS: [EventKind; 4] = [EventKind::Promised, EventKind::Committed, EventKind::Discarded, EventKind::Broken];
 
 pub(super) async fn page(context: &Arc<Context>, filter: PaymentFilter) -> Result<PaymentPage> {
     let wait = context.admit_wait(Some(filter.timeout_ms.unwrap_or(0)))?;
-    let (deadline, mut log_end) = (tokio::time::Instant::now() + wait.timeout, context.backend.last_cursor());
+    let (deadline, mut log_end) = (Instant::now() + wait.timeout, context.backend.last_cursor());
     let (mut cursor, mut unread_pages) = (filter.after, 0);
     loop {
         let page = read(context, filter.to, cursor).await?;
@@ -23,9 +24,7 @@ pub(super) async fn page(context: &Arc<Context>, filter: PaymentFilter) -> Resul
             return Ok(page);
         }
         let more = async { log_end.wait_for(|end| *end > page.cursor).await.is_ok() };
-        let in_time = async {
-            tokio::time::Instant::now() < deadline && tokio::time::timeout_at(deadline, more).await == Ok(true)
-        };
+        let in_time = async { Instant::now() < deadline && tokio::time::timeout_at(deadline, more).await == Ok(true) };
         if unread_pages == 0 && wait.until(in_time).await? != Some(true) {
             return Ok(page);
         }
@@ -46,12 +45,16 @@ async fn read(context: &Arc<Context>, to: Address, after: Option<u64>) -> Result
         Ok(page)
     };
     let (page, mut payments) = (context.readers.run(events).await?, Vec::<Payment>::new());
+    let started = Instant::now();
     for event in page.events {
         let Some((payment, _)) = find(context, event.status.hash).await? else { continue };
         // A transaction's promise is no news unless it promises the money too. Its end has an event of its own.
         let is_news = event.kind != EventKind::Promised || payment.state == PaymentState::Promised;
         if is_news && !payments.contains(&payment) {
             payments.push(payment);
+        }
+        if started.elapsed() > PAYMENTS_TIMEOUT {
+            return Ok(PaymentPage { payments, cursor: event.cursor });
         }
     }
     Ok(PaymentPage { payments, cursor: page.cursor })

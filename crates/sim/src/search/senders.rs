@@ -59,9 +59,11 @@ impl Play {
         Slot { address, nonce: self.sim.network().node(node).pending_nonce(address) }
     }
 
-    fn sign(&mut self, draft: Draft) -> Arc<Transaction> {
+    pub(super) fn sign(&mut self, draft: Draft) -> Arc<Transaction> {
         let tip = if self.rng.random_ratio(self.senders.untipped, 16) { 0 } else { self.rng.random_range(1..1000) };
-        let tx = self.sim.sign(draft.tip(tip * self.unit));
+        // Token moves make long chains of dependencies, and one that no miner takes would lock every account behind it.
+        let least = u128::from(self.has_tokens && self.sim.network().conditions().min_tip);
+        let tx = self.sim.sign(draft.tip(least.max(tip) * self.unit));
         self.senders.signed.push(tx.clone());
         tx
     }
@@ -102,7 +104,7 @@ impl Play {
     }
 
     /// Shows a transaction to the network in one of many ways, or keeps it for later.
-    fn release(&mut self, tx: &Arc<Transaction>) {
+    pub(super) fn release(&mut self, tx: &Arc<Transaction>) {
         let node = self.any_node();
         let rival =
             self.senders.signed.iter().rfind(|other| other.slot() == tx.slot() && other.hash != tx.hash).cloned();
@@ -228,7 +230,11 @@ impl Play {
 
     /// Every attacker that can pay a fee now tries to use its account in earnest.
     pub(super) fn probe_accounts(&mut self) {
-        let others = [SPONSOR, FLOODER].into_iter().chain(JAMMERS).map(|number| self.sim.account(number));
+        let others = [SPONSOR, FLOODER]
+            .into_iter()
+            .chain(JAMMERS)
+            .chain(self.token_attackers())
+            .map(|number| self.sim.account(number));
         for owner in [self.senders.hostile.clone(), others.collect()].concat() {
             let node = self.any_node();
             let state = self.sim.network().chain().account(self.sim.head(node), owner);

@@ -12,6 +12,7 @@ mod faults;
 mod floods;
 mod joiners;
 mod money;
+mod payments;
 mod search;
 mod stage;
 mod validity;
