@@ -1,4 +1,4 @@
-"""Takes a promise with web3.py alone. The arguments are the customer's node and the shop's."""
+"""Takes a promised payment with web3.py alone. The arguments are the customer's node and the shop's."""
 
 import sys
 
@@ -13,14 +13,14 @@ shop = Web3(Web3.HTTPProvider(shop_url, request_kwargs={"timeout": 90}))
 payee, price = shop.eth.account.create().address, Web3.to_wei(1, "ether")
 sent = customer.eth.send_transaction({"from": customer.eth.accounts[-1], "to": payee, "value": price})
 
-payment = shop.manager.request_blocking(RPCEndpoint("nimble_waitForPromise"), [sent.to_0x_hex(), 60_000])
+payment = shop.manager.request_blocking(RPCEndpoint("nimble_waitForPayment"), [sent.to_0x_hex(), 60_000])
 
-# A timeout is not an error, and a promise does not say who is paid: check the status, payee and amount.
-if payment is None or payment["status"] not in ("promised", "committed"):
-    sys.exit(f"No promise: {payment}")
-if payment["to"] != payee.lower() or int(payment["value"], 16) < price:
+# A timeout is not an error, and the node does not know the order: check the state, token, payee and amount.
+if payment is None or payment["state"] not in ("promised", "delivered"):
+    sys.exit(f"Not sure to arrive: {payment}")
+if payment["token"] is not None or payment["to"] != payee.lower() or int(payment["amount"], 16) < price:
     sys.exit(f"Not the payment that was asked for: {payment}")
 
 balance = shop.manager.request_blocking(RPCEndpoint("nimble_getBalance"), [payee])
 assert int(balance["promised"], 16) == price
-print(f"The shop can count on 1 ether: the payment is {payment['status']}")
+print(f"The shop can count on 1 ether: the payment is {payment['state']}")

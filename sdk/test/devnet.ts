@@ -4,13 +4,14 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Address, type Hex, parseEther, parseGwei, toHex } from "viem";
+import { type Address, encodeFunctionData, erc20Abi, type Hex, parseEther, parseGwei, toHex } from "viem";
 import { generatePrivateKey, mnemonicToAccount, privateKeyToAddress } from "viem/accounts";
 
 /** Far above real use: speed is not under test. */
 export const PATIENCE_MS = 120_000;
 export const COMMIT_DEPTH = 12;
 export const MNEMONIC = `${"test ".repeat(11)}junk`;
+export const TOKEN = "0x000000000000000000000000000000746F6B656E";
 
 export interface Devnet {
   /** The HTTP URL of a node. */
@@ -18,6 +19,8 @@ export interface Devnet {
   call: <T>(node: number, method: string, ...params: unknown[]) => Promise<T>;
   /** Sends 1 ether from one of the devnet's accounts, by default at its next nonce. */
   pay: (node: number, payer: number, to: Address, nonce?: number) => Promise<Hex>;
+  /** Sends test tokens, by default one. It has gas enough, and is sent even if it would revert. */
+  payTokens: (node: number, payer: number, to: Address, amount?: bigint) => Promise<Hex>;
   stop: (signal?: NodeJS.Signals) => Promise<void>;
 }
 
@@ -62,6 +65,14 @@ export async function launch(...flags: string[]): Promise<Devnet> {
         to,
         value: toHex(parseEther("1")),
         nonce: nonce === undefined ? undefined : toHex(nonce),
+        ...fees,
+      }),
+    payTokens: (node, payer, to, amount = parseEther("1")) =>
+      call(node, "eth_sendTransaction", {
+        from: account(payer).address,
+        to: TOKEN,
+        data: encodeFunctionData({ abi: erc20Abi, functionName: "transfer", args: [to, amount] }),
+        gas: toHex(100_000),
         ...fees,
       }),
     async stop(signal = "SIGINT") {

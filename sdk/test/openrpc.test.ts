@@ -7,7 +7,7 @@ import { after, test } from "node:test";
 import { Ajv } from "ajv";
 import { zeroHash } from "viem";
 import { WebSocket } from "ws";
-import { COMMIT_DEPTH, newAddress, PATIENCE_MS, startDevnet } from "./devnet.js";
+import { COMMIT_DEPTH, newAddress, PATIENCE_MS, startDevnet, TOKEN } from "./devnet.js";
 
 interface Descriptor {
   schema: object;
@@ -104,6 +104,15 @@ test("real calls of every method fit their schemas", async (t) => {
   assert.equal(config.deadlineBlocks, 2 * COMMIT_DEPTH);
   hasOnlyTheFieldsOf("Health", await call("nimble_health"));
   assert.deepEqual(await call("nimble_getDependencies", shop), [hash]);
+  hasOnlyTheFieldsOf("Payment", await call("nimble_getPayment", hash));
+  assert.equal(await call("nimble_getPayment", zeroHash), null);
+  const tokens = await devnet.payTokens(0, 0, shop);
+  await call("nimble_waitForPayment", tokens, PATIENCE_MS);
+  hasOnlyTheFieldsOf("PaymentPage", await call("nimble_getPayments", { to: shop, after: 0, timeoutMs: 0 }));
+  hasOnlyTheFieldsOf("Token", await call("nimble_getToken", TOKEN));
+  await call("nimble_getToken", shop);
+  hasOnlyTheFieldsOf("Balances", await call("nimble_getTokenBalance", TOKEN, shop));
+  assert.deepEqual(await call("nimble_getTokenDependencies", TOKEN, shop), [tokens]);
   await call("devnet_mine");
   await call("devnet_mine", "0x1");
   await call("devnet_mine", COMMIT_DEPTH);

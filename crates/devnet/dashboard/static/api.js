@@ -7,9 +7,13 @@
  *   reason: string | null, color: "red" | "yellow" | "green" | null, age: number | null, rrs: number,
  *   promisedAt: number | null, blockNumber: string | null, confirmations: number, dependencies: string[],
  *   conflicts: string[]}} Status
+ * @typedef {{from: string, to: string, token: string | null, amount: string,
+ *   state: "pending" | "promised" | "delivered" | "failed", reason: string | null}} Payment
+ * @typedef {{decimals: number, symbol: string | null}} Denomination
  * @typedef {{hash: string, from: string, to: string | null, nonce: number, value: string,
- *   statuses: (Status | null)[], promiseMs: number | null, commitMs: number | null}} Transaction
- * @typedef {{chainId: number, nodes: number, blockTimeMs: number, commitDepth: number,
+ *   statuses: (Status | null)[], payments: (Payment | null)[], denomination: Denomination | null,
+ *   promiseMs: number | null, commitMs: number | null}} Transaction
+ * @typedef {{chainId: number, nodes: number, blockTimeMs: number, commitDepth: number, testToken: boolean,
  *   rules: {maxDelayMs: number, ageingThreshold: number} | null}} Network
  * @typedef {{index: number, rpc: string | null, peers: number[], outsiders: number, cut: number[], head: string,
  *   height: number, committed: number,

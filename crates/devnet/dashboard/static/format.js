@@ -17,14 +17,29 @@ export const nodeList = (indices) => `${indices.length === 1 ? "node" : "nodes"}
 
 /**
  * Rounds down to six places, so that it never shows more than there is.
- * @param {string} quantity wei, in hex
+ * @param {string} quantity in the smallest unit, in hex
+ * @param {number} decimals
+ * @param {string} symbol
+ * @param {string} smallest the name of that unit
  */
-export function ether(quantity) {
-  const wei = BigInt(quantity);
-  const millionths = wei / 10n ** 12n;
-  if (wei > 0n && millionths === 0n) return `${wei.toLocaleString("en")} wei`;
+function amount(quantity, decimals, symbol, smallest) {
+  const units = BigInt(quantity);
+  const millionths = (units * 1_000_000n) / 10n ** BigInt(decimals);
+  if (units > 0n && millionths === 0n) return `${units.toLocaleString("en")} ${smallest}`;
   const fraction = `.${String(millionths % 1_000_000n).padStart(6, "0")}`.replace(/\.?0*$/, "");
-  return `${(millionths / 1_000_000n).toLocaleString("en")}${fraction} ETH`;
+  return `${(millionths / 1_000_000n).toLocaleString("en")}${fraction} ${symbol}`;
+}
+
+/** @param {string} quantity wei, in hex */
+export const ether = (quantity) => amount(quantity, 18, "ETH", "wei");
+
+/**
+ * @param {string} quantity in the token's smallest unit, in hex
+ * @param {import("./api.js").Denomination | null} denomination
+ */
+export function tokens(quantity, denomination) {
+  const symbol = denomination ? (denomination.symbol ?? "tokens") : "units";
+  return amount(quantity, denomination?.decimals ?? 0, symbol, `units of ${symbol}`);
 }
 
 /**

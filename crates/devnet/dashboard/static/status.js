@@ -65,3 +65,12 @@ export function standing(status, network) {
     svg("svg", { "aria-hidden": "true" }, svg("rect", { width: `${Math.min(progress || 0, 1) * 100}%`, height: 4 })),
   );
 }
+
+/**
+ * Whether its money will arrive, which the transaction's promise does not say.
+ * @param {import("./api.js").Payment | null} payment
+ */
+export function money(payment) {
+  if (!payment) return null;
+  return html("small", { class: "payment", title: payment.reason ?? "" }, `payment ${payment.state}`);
+}

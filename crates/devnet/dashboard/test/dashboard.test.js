@@ -60,6 +60,27 @@ test("a payment by keyboard is promised at every node before any block, then com
   await see(page.locator("#found"), "block 1", 4);
 });
 
+test("a payment in the test token shows its amount, and that it is promised and then delivered", async () => {
+  await press("Pay in tokens");
+  const row = rows("5 TEST from account 9 to the shop");
+  await see(row, "token 0x0000…656e");
+  await see(row, "payment promised", 4);
+  await devnet.rpc(0, "devnet_mine", 5);
+  await see(row, "payment delivered", 4);
+});
+
+test("an overdraft of tokens is a promised transaction, and no promised payment", async () => {
+  const from = (await devnet.rpc(0, "eth_accounts"))[5];
+  const words = [from.slice(2), (20_000n * 10n ** 18n).toString(16)].map((word) => word.padStart(64, "0"));
+  const to = "0x000000000000000000000000000000746f6b656e";
+  await devnet.rpc(0, "eth_sendTransaction", { from, to, data: `0xa9059cbb${words.join("")}`, gas: "0x20000" });
+  const row = rows("20,000 TEST from account 5 to itself");
+  await see(row, "✓ promised", 4);
+  await see(row, "payment pending", 4);
+  await devnet.rpc(0, "devnet_mine", 5);
+  await see(row, "payment failed", 4);
+});
+
 test("an outside wallet's payment appears, and its payee can be looked up", async () => {
   const [from] = await devnet.rpc(2, "eth_accounts");
   const to = `0x${"ab".repeat(20)}`;
@@ -125,6 +146,17 @@ test("each age is shown as the node reports it, in words", async () => {
   // A real transaction is yellow too briefly to be sure of seeing it.
   await page.route("**/api/state", (route) => route.fulfill({ json: state }));
   for (const text of ["○ red", "age 1/6", "◐ yellow", "age 4/6", "PROMISE BROKEN"]) await see(rows("account 1"), text);
+  await page.unrouteAll({ behavior: "wait" });
+});
+
+test("a token's symbol stays text", async () => {
+  const state = await (await fetch(`${devnet.url}/api/state`)).json();
+  const [tx] = state.transactions;
+  tx.payments = [{ from: tx.from, to: tx.from, token: tx.from, amount: "0x16e360", state: "pending", reason: null }];
+  tx.denomination = { decimals: 6, symbol: "<img/src=x>" };
+  await page.route("**/api/state", (route) => route.fulfill({ json: state }));
+  await see(page.locator("#transactions"), "1.5 <img/src=x> from account 1");
+  assert.equal(await page.locator("main img").count(), 0);
   await page.unrouteAll({ behavior: "wait" });
 });
 
