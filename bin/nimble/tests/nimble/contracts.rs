@@ -15,7 +15,7 @@ use std::{fs, path::Path};
 const GENESES: [&str; 3] = [
     "0x3e23d235c075bad952a613b5d4458c8d77bff4b46001e4b24f61d1dff640ec92",
     "0xf59a476f9bf1f2a342e398edd43e3d68fc7038dadc8c19ba4627912d83c5be0d",
-    "NEWGENESIS",
+    "0x1e2d5fba6a06467ddf3481e0e0d7cd2dd65ae9be50601ba2f36f507617fd720a",
 ];
 
 const DEPLOYER: &str = "0x4e59b44847b379578588920cA78FbF26c0B4956C";
