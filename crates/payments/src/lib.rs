@@ -2,11 +2,7 @@
 //!
 //! [`Payments`] reads a transaction as an `order`. Ether needs a payee without code. For a token:
 //!
-<<<<<<< HEAD
 //! 1. `tokens` must recognize its code, and `first_slots` must find no allowance that was made without a log.
-=======
-//! 1. `tokens` must recognize its code, and `first_slots` must find no allowance that was made without a log.
->>>>>>> w-sim
 //! 2. `cover` checks that the sender's tokens suffice in every order that miners could choose, with the `allowances`
 //!    that others could use.
 //! 3. `worst_case` runs the exact call in the worst state that can come about.

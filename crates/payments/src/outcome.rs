@@ -25,7 +25,8 @@ impl Payments {
         let order = match Order::of(tx) {
             // Without code there, its input was only a note on a payment in ether.
             Order { token: Some(to), .. }
-                if !tx.value().is_zero() && chain.account_summary(block, to).is_some_and(|account| !account.has_code) =>
+                if !tx.value().is_zero()
+                    && chain.account_summary(block, to).is_some_and(|account| !account.has_code) =>
             {
                 Order { from: tx.signer(), to, token: None, amount: tx.value() }
             }

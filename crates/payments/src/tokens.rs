@@ -1,8 +1,7 @@
 //! Which tokens' transfers can be promised.
 
 use crate::{
-    Doubt,
-    first_slots,
+    Doubt, first_slots,
     view::{At, View},
 };
 use alloy_primitives::{Address, B256, Bytes};
