@@ -5,6 +5,7 @@
 //! A [`Dashboard`] shows it in a browser.
 
 mod accounts;
+mod config;
 mod contracts;
 mod control;
 mod dashboard;
@@ -17,8 +18,9 @@ mod plan;
 mod token;
 
 pub use accounts::{ACCOUNTS, Accounts, AccountsError, MNEMONIC, account_keys};
+pub use config::{DevnetConfig, DevnetError};
 pub use dashboard::Dashboard;
-pub use devnet::{Devnet, DevnetConfig, DevnetError};
+pub use devnet::Devnet;
 #[doc(hidden)]
 pub use erc20::{Denomination, transfer_input};
 pub use export::{Engine, Export, ExportError, Exported};

@@ -14,7 +14,7 @@ const CODE: &str = include_str!("../token/TestToken.hex");
 const SUPPLY_SLOT: B256 = B256::ZERO;
 const BALANCES_SLOT: B256 = B256::with_last_byte(1);
 
-/// The supply is exactly the sum of the balances, or nodes would promise none of its transfers.
+/// Each holder must be in the genesis too, or nodes could not tell whose its slot is, and would promise no transfer.
 pub(crate) fn account(holders: impl Iterator<Item = Address>) -> Value {
     let each = U256::from(TOKENS_PER_ACCOUNT) * Unit::ETHER.wei();
     let slot = |holder: Address| keccak256([holder.into_word(), BALANCES_SLOT].concat());

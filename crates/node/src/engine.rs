@@ -10,6 +10,7 @@ mod messages;
 mod mirror;
 mod recovery;
 mod relay;
+mod requests;
 mod seat;
 mod turn;
 

@@ -23,6 +23,9 @@ const MAX_SLOTS: usize = 65_536;
 /// A compiler gives plain variables the slots from zero up. No mapping's entry is among these.
 const PLAIN_SLOTS: u64 = 256;
 
+/// Solady picks larger slots, this near to either end. Nobody can find a hash that is.
+const PLAIN_BITS: usize = 96;
+
 /// The words of a long name, which is stored from the hash of its plain slot on.
 const TEXT_SLOTS: u64 = 8;
 
@@ -50,6 +53,10 @@ pub(crate) fn check(view: &View<'_>, first: &At, address: Address) -> Result<(),
         let text = U256::from_be_bytes(keccak256(B256::from(plain)).0);
         slots.take(plain);
         (0..TEXT_SLOTS).for_each(|word| _ = slots.take(text.wrapping_add(U256::from(word))));
+    }
+    for getter in ["totalSupply()", "owner()"] {
+        let read = token.read(keccak256(getter)[..4].to_vec())?.1.into_iter().map(|(_, slot)| slot);
+        read.filter(|slot| (*slot).min(!*slot).bit_len() <= PLAIN_BITS).for_each(|slot| _ = slots.take(slot));
     }
     for (owner, spender) in approvals(view.chain, first.hash, address, None)? {
         slots.take_read(&mut token, allowanceCall { owner, spender })?;

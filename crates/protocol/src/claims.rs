@@ -33,3 +33,8 @@ pub(crate) fn is_claimed(pool: &Pool, address: Address) -> bool {
         account.carriers.range((account.committed.nonce, Id::NONE)..).any(|(_, id)| pool[*id].holds())
     })
 }
+
+/// Whether any carrier in the pool may, held or not.
+pub(crate) fn may_be_claimed(pool: &Pool, address: Address) -> bool {
+    pool.account(address).is_some_and(|it| it.carriers.range((it.committed.nonce, Id::NONE)..).next().is_some())
+}

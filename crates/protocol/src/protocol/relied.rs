@@ -88,7 +88,7 @@ impl Protocol {
 
     fn held(&self, id: Id) -> Held {
         let entry = &self.pool[id];
-        let payee_claimed = entry.tx.to.is_some_and(|to| claims::is_claimed(&self.pool, to));
+        let payee_claimed = entry.tx.to.is_some_and(|to| claims::may_be_claimed(&self.pool, to));
         Held { tx: entry.tx.clone(), promised: entry.promised(), payee_claimed }
     }
 

@@ -120,11 +120,11 @@ impl Checker {
         }
     }
 
-    /// Whether it is ether, and its payee has signed an authorization that could still apply after each promise.
-    fn is_exempt(&self, chain: &Chain, Promised { order, nodes, .. }: &Promised) -> bool {
+    /// Whether it is ether, and its payee has signed an authorization that could still apply at this block.
+    fn is_exempt(&self, chain: &Chain, order: Order, committed: B256) -> bool {
         let authorizations = self.watched.iter().flat_map(|watched| &watched.tx.authorizations);
         let mut own = authorizations.filter(|slot| order.token.is_none() && slot.address == order.to);
-        own.any(|slot| nodes.values().all(|committed| chain.account(*committed, order.to).nonce <= slot.nonce))
+        own.any(|slot| chain.account(committed, order.to).nonce <= slot.nonce)
     }
 
     /// A transaction's nonce has committed.
@@ -136,8 +136,9 @@ impl Checker {
             Some(token) => chain.tokens_delivered(block.hash, tx.hash, token, order),
             None => receipt.delivered,
         });
-        let promised = self.payments.promised.get(&position).filter(|promised| !self.is_exempt(&chain, promised));
-        let promiser = promised.and_then(|promised| promised.nodes.keys().next().copied());
+        let mut promises = self.payments.promised.get(&position).into_iter().flat_map(|promised| &promised.nodes);
+        let promiser =
+            promises.find(|(_, committed)| !self.is_exempt(&chain, order, **committed)).map(|(node, _)| *node);
         if let Some(node) = promiser.filter(|_| arrived != order.amount) {
             let (amount, payee) = (order.amount, Name(order.to));
             self.fail_payment(now, format!("node {node} promised {payee} {amount} by {name}, but {arrived} arrived"));
@@ -152,7 +153,11 @@ impl Checker {
     /// An authorization that excuses a lapse may be shown late, so lapses wait for the end of the run.
     pub(super) fn check_lapses(&mut self, network: &Network) {
         let lapse = self.payments.promised.iter().find_map(|(position, promised)| {
-            let (at, node, doubt) = promised.lapse.as_ref().filter(|_| !self.is_exempt(&network.chain(), promised))?;
+            let (at, node, doubt) = promised.lapse.as_ref()?;
+            promised
+                .nodes
+                .get(node)
+                .filter(|committed| !self.is_exempt(&network.chain(), promised.order, **committed))?;
             let name = Name(self.watched[*position].tx.hash);
             Some((*at, format!("node {node} took back its promise of the payment {name} ({doubt})")))
         });
