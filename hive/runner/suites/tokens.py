@@ -44,7 +44,7 @@ def run(session: Session) -> None:
             with session.case(f"{builds[0].token.kind}: {name}"):
                 for trial in builds:
                     _check(node, trial)
-    harmless = [builds for builds in trials.values() if builds[0].token.kind != "harmful"]
+    harmless = [builds for name, builds in trials.items() if builds[0].token.kind != "harmful" and name != UNLOGGED]
     missed = [builds[0].token.name for builds in harmless if not all(it.verdict["promisable"] for it in builds)]
     print(f"     {len(harmless) - len(missed)} of {len(harmless)} harmless tokens are recognized; not {missed}")
 

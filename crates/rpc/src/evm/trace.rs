@@ -1,31 +1,18 @@
 //! Runs Geth's tracers, within limits of time and memory.
 
-use super::Call;
+use super::{Call, meter::Meter};
 use crate::{
     error::{Error, Result},
-    limits::{MAX_TRACE_BYTES, TRACE_TIMEOUT},
+    limits::TRACE_TIMEOUT,
 };
 use alloy_evm::FromRecoveredTx;
-use alloy_primitives::{Address, U256, map::HashMap, map::HashSet};
 use alloy_rpc_types_trace::geth::{
-    GethDebugBuiltInTracerType as BuiltIn, GethDebugTracerType, GethDebugTracingOptions, GethDefaultTracingOptions,
-    GethTrace,
+    GethDebugBuiltInTracerType as BuiltIn, GethDebugTracerType, GethDebugTracingOptions, GethTrace,
 };
 use nimble_chain::{Chain, StoredBlock};
-use revm::{
-    DatabaseCommit, Inspector,
-    bytecode::opcode,
-    context::TxEnv,
-    interpreter::{
-        CallInputs, CallOutcome, CreateInputs, CreateOutcome, InstructionResult, Interpreter,
-        interpreter_types::{InputsTr, Jumps, ReturnData},
-    },
-};
+use revm::{DatabaseCommit, context::TxEnv};
 use revm_inspectors::tracing::{DebugInspector, TransactionContext};
-use std::{
-    ops::Range,
-    time::{Duration, Instant},
-};
+use std::{ops::Range, time::Duration};
 
 /// The tracer of one request.
 pub(crate) struct Tracer {
@@ -52,25 +39,15 @@ impl Tracer {
             }
         };
         let timeout = options.timeout.as_deref().map_or(Ok(TRACE_TIMEOUT), parse_duration)?.min(TRACE_TIMEOUT);
-        let meter = Meter {
-            steps,
-            deadline: Instant::now() + timeout,
-            step_count: 0,
-            bytes: 0,
-            slots: HashMap::default(),
-            stop: None,
-        };
+        let meter = Meter::new(timeout, steps);
         Ok(Self { inspector: DebugInspector::new(options).map_err(Error::failed)?, meter })
     }
 
     /// Traces a call, and leaves its changes in its state.
     pub(crate) fn trace(&mut self, call: &mut Call, place: Option<TransactionContext>) -> Result<GethTrace> {
-        (self.meter.step_count, self.meter.slots) = Default::default();
-        self.meter.check_time();
+        self.meter.begin();
         let outcome = call.inspect((&mut self.meter, &mut self.inspector))?;
-        if let Some(reason) = self.meter.stop.clone() {
-            return Err(reason);
-        }
+        self.meter.check()?;
         let trace = self.inspector.get_result(place, &call.tx, &call.env.block_env, &outcome, &mut call.db);
         self.inspector.fuse().map_err(Error::failed)?;
         call.db.commit(outcome.state);
@@ -117,92 +94,5 @@ fn parse_duration(text: &str) -> Result<Duration> {
         if rest.is_empty() {
             return Duration::try_from_secs_f64(seconds).map_err(|_| invalid());
         }
-    }
-}
-
-/// Roughly what the records take, in memory or as JSON: a step or frame without its data, and one word.
-const STEP_BYTES: usize = 256;
-const FRAME_BYTES: usize = 256;
-const WORD_BYTES: usize = 68;
-/// The steps between looks at the clock.
-const STEPS_PER_LOOK: u64 = 256;
-
-/// Estimates what the tracer beside it records, and halts the EVM at a limit.
-struct Meter {
-    /// The struct logger's options, if that is the tracer.
-    steps: Option<GethDefaultTracingOptions>,
-    deadline: Instant,
-    step_count: u64,
-    bytes: usize,
-    /// The struct logger repeats all of a contract's known slots at each access.
-    slots: HashMap<Address, HashSet<U256>>,
-    stop: Option<Error>,
-}
-
-impl Meter {
-    fn add(&mut self, bytes: usize) {
-        self.bytes += bytes;
-        if let Err(limit) = Error::check_limit("the trace has too many bytes", self.bytes, MAX_TRACE_BYTES) {
-            self.stop = Some(limit);
-        }
-    }
-
-    fn check_time(&mut self) {
-        if Instant::now() > self.deadline {
-            self.stop = Some(Error::failed("execution timeout"));
-        }
-    }
-
-    fn step_bytes(&mut self, interpreter: &Interpreter, options: GethDefaultTracingOptions) -> usize {
-        let mut words = 0;
-        if options.is_stack_enabled() {
-            // Stack words are written without their leading zeros.
-            words += interpreter.stack.len().div_ceil(2);
-        }
-        if options.is_memory_enabled() {
-            words += interpreter.memory.len() / 32;
-        }
-        if options.is_return_data_enabled() {
-            words += interpreter.return_data.buffer().len() / 32;
-        }
-        if options.is_storage_enabled() && matches!(interpreter.bytecode.opcode(), opcode::SLOAD | opcode::SSTORE) {
-            let slots = self.slots.entry(interpreter.input.target_address()).or_default();
-            slots.extend(interpreter.stack.peek(0));
-            words += 2 * slots.len();
-        }
-        STEP_BYTES + words * WORD_BYTES
-    }
-}
-
-impl<C> Inspector<C> for Meter {
-    fn step(&mut self, interpreter: &mut Interpreter, _: &mut C) {
-        self.step_count += 1;
-        if self.step_count.is_multiple_of(STEPS_PER_LOOK) {
-            self.check_time();
-        }
-        let is_recorded = |options: &GethDefaultTracingOptions| {
-            options.limit.is_none_or(|limit| limit == 0 || self.step_count <= limit)
-        };
-        if let Some(options) = self.steps.filter(is_recorded) {
-            let bytes = self.step_bytes(interpreter, options);
-            self.add(bytes);
-        }
-        if self.stop.is_some() {
-            interpreter.halt(InstructionResult::OutOfGas);
-        }
-    }
-
-    fn call(&mut self, _: &mut C, inputs: &mut CallInputs) -> Option<CallOutcome> {
-        self.add(FRAME_BYTES + 2 * inputs.input.len());
-        None
-    }
-
-    fn call_end(&mut self, _: &mut C, _: &CallInputs, outcome: &mut CallOutcome) {
-        self.add(2 * outcome.result.output.len());
-    }
-
-    fn create(&mut self, _: &mut C, inputs: &mut CreateInputs) -> Option<CreateOutcome> {
-        self.add(FRAME_BYTES + 2 * inputs.init_code().len());
-        None
     }
 }
