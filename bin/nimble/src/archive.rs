@@ -2,7 +2,7 @@
 
 use crate::{
     datadir::Datadir,
-    process::{mention, say},
+    process::{log_warnings, mention, say},
     progress::byte_bar,
 };
 use anyhow::{Result, bail};
@@ -45,12 +45,14 @@ pub(crate) struct ExportArgs {
 }
 
 pub(crate) fn init(args: InitArgs) -> Result<()> {
+    log_warnings();
     let (spec, dir) = (ChainSpec::from_file(&args.genesis)?, args.datadir.path()?);
     Chain::init(&dir, &spec)?;
     Ok(say(format!("Genesis {} of chain {} is in {}", spec.genesis_hash(), spec.chain_id(), dir.display()))?)
 }
 
 pub(crate) fn import(args: ImportArgs) -> Result<()> {
+    log_warnings();
     let chain = Chain::open(&args.datadir.path()?, ChainOptions { fake_pow: args.fakepow, ..Default::default() })?;
     let mut failures = 0;
     for file in &args.files {
@@ -83,6 +85,7 @@ pub(crate) fn import(args: ImportArgs) -> Result<()> {
 }
 
 pub(crate) fn export(args: ExportArgs) -> Result<()> {
+    log_warnings();
     let chain = Chain::open(&args.datadir.path()?, ChainOptions::default())?;
     let last = args.last.unwrap_or(chain.head().header.number);
     let blocks = chain.export_file(&args.file, args.first.unwrap_or(0), last)?;

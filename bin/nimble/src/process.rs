@@ -33,6 +33,11 @@ pub(crate) fn start_log(verbosity: u8) {
     tracing_subscriber::registry().with(format.with_target(false)).with(filter).init();
 }
 
+/// For a command that has no `--verbosity`.
+pub(crate) fn log_warnings() {
+    start_log(2);
+}
+
 /// Completes on Ctrl-C or SIGTERM. Signals count from this call on, not from the first poll.
 pub(crate) fn interrupted() -> io::Result<impl Future<Output = ()>> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);

@@ -81,6 +81,10 @@ impl fmt::Debug for Chain {
 impl Chain {
     /// Writes the genesis block into a data directory. If that has the same one, takes over forks still to come.
     pub fn init(dir: &Path, spec: &ChainSpec) -> Result<(), ChainError> {
+        // Before the database is made, so that a refusal leaves none. A chain that exists goes on as it was.
+        if !Self::is_initialized(dir) {
+            spec.check_supply()?;
+        }
         let store = Store::open(&dir.join(DATABASE))?;
         let Some((stored, head)) = load(&store.snapshot()?)? else { return write_genesis(&store, spec) };
         if stored.genesis_hash() != spec.genesis_hash() {
@@ -141,6 +145,12 @@ impl Chain {
     /// The last block of the local chain.
     pub fn head(&self) -> Arc<StoredBlock> {
         self.head.read().clone()
+    }
+
+    /// Whether the head comes after the merge. Only an import makes it so, and no peer can then replace it.
+    #[doc(hidden)]
+    pub fn has_merged(&self) -> bool {
+        self.spec.is_merged() && self.spec.is_proof_of_stake(&self.head.read().header)
     }
 
     /// The height of the last committed block.
@@ -206,7 +216,8 @@ impl Chain {
 fn load(snapshot: &Snapshot) -> Result<Option<(ChainSpec, StoredBlock)>, ChainError> {
     let Some(text) = snapshot.spec()? else { return Ok(None) };
     let summary = |hash: Option<B256>| snapshot.summary(hash.unwrap_or_default())?.ok_or(StorageError::Damaged("head"));
-    let spec = ChainSpec::from_stored(&text, summary(snapshot.canonical_hash(0)?)?.state.hash)?;
+    let state_root = summary(snapshot.canonical_hash(0)?)?.state.hash;
+    let spec = ChainSpec::from_stored(&text, state_root, snapshot.has_eip1283()?)?;
     Ok(Some((spec, snapshot.block(&summary(snapshot.head()?)?)?)))
 }
 
@@ -255,6 +266,7 @@ fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
         writer.put_state(&unsaved)?;
         writer.put_blocks(&[ExecutedBlock { block, receipts: Arc::default(), state }])?;
         writer.set_head(spec.genesis_hash())?;
+        writer.put_eip1283()?;
         put_spec(writer, spec)
     })?)
 }

@@ -4,7 +4,7 @@
 //! receipts from before Byzantium.
 
 use crate::{
-    BlockError, ChainSpec, InsertError, MAX_DEPENDENCIES, MAX_TRANSACTION_SIZE, StorageError, Tx,
+    BlockError, ChainSpec, Evm, InsertError, MAX_DEPENDENCIES, MAX_TRANSACTION_SIZE, StorageError, Tx,
     declared_dependencies,
     overlay::{Overlay, StateChanges},
 };
@@ -19,13 +19,12 @@ use alloy_eips::{
     eip7685::Requests,
 };
 use alloy_evm::{
-    EthEvm, EthEvmFactory, Evm, EvmFactory, FromRecoveredTx,
+    FromRecoveredTx,
     block::calc::{block_reward, ommer_reward},
     eth::{
         dao_fork::{DAO_HARDFORK_ACCOUNTS, DAO_HARDFORK_BENEFICIARY},
         eip6110::{DEPOSIT_REQUEST_TYPE, accumulate_deposits_from_receipts},
     },
-    precompiles::PrecompilesMap,
 };
 use alloy_primitives::{Address, B256, Bloom, Bytes, U256, map::B256Set};
 use reth_primitives_traits::proofs::calculate_receipt_root;
@@ -35,7 +34,6 @@ use revm::{
         TxEnv,
         result::{EVMError, InvalidTransaction},
     },
-    inspector::NoOpInspector,
     primitives::hardfork::SpecId,
 };
 
@@ -70,7 +68,9 @@ pub(crate) struct Executor<'a> {
     spec: &'a ChainSpec,
     header: &'a Header,
     rules: SpecId,
-    evm: EthEvm<Overlay<'a>, NoOpInspector, PrecompilesMap>,
+    evm: Evm<Overlay<'a>>,
+    /// The accounts of the DAO fork. Under EIP-158 the empty ones go when the first transaction or the block ends.
+    touched: Vec<Address>,
     receipts: Vec<ReceiptEnvelope>,
     /// The hashes of the transactions so far, on a chain where later ones may depend on them.
     included: B256Set,
@@ -96,17 +96,22 @@ impl<'a> Executor<'a> {
         mut state: Overlay<'a>,
     ) -> Result<Self, InsertError> {
         spec.edits(ommers)?.iter().try_for_each(|edit| state.edit(edit))?;
+        let (rules, mut touched) = (spec.spec_id(header), Vec::new());
         if spec.config().dao_fork_support && spec.config().dao_fork_block == Some(header.number) {
             for account in DAO_HARDFORK_ACCOUNTS {
                 let drained = state.update_balance(account, |_| U256::ZERO)?;
                 state.update_balance(DAO_HARDFORK_BENEFICIARY, |balance| balance.saturating_add(drained))?;
             }
+            if rules >= SpecId::SPURIOUS_DRAGON {
+                touched = DAO_HARDFORK_ACCOUNTS.into_iter().chain([DAO_HARDFORK_BENEFICIARY]).collect();
+            }
         }
         let mut executor = Self {
             spec,
             header,
-            rules: spec.spec_id(header),
-            evm: EthEvmFactory::default().create_evm(state, spec.evm_env(header)),
+            rules,
+            evm: Evm::new(state, spec.evm_env(header)),
+            touched,
             receipts: Vec::new(),
             included: B256Set::default(),
             gas_used: 0,
@@ -126,7 +131,7 @@ impl<'a> Executor<'a> {
         if self.evm.db_mut().basic(contract)?.is_none_or(|account| account.is_empty_code_hash()) {
             return Ok(Some(Bytes::new()));
         }
-        let call = self.evm.transact_system_call(SYSTEM_ADDRESS, contract, input);
+        let call = self.evm.system_call(SYSTEM_ADDRESS, contract, input);
         let call = call.map_err(|error| failure(error, B256::ZERO))?;
         self.evm.db_mut().commit(call.state)?;
         Ok(call.result.is_success().then(|| call.result.into_output().unwrap_or_default()))
@@ -136,9 +141,10 @@ impl<'a> Executor<'a> {
     pub(crate) fn execute(&mut self, tx: &Tx) -> Result<(), InsertError> {
         let hash = *tx.tx_hash();
         self.admit(tx, hash)?;
-        let run = self.evm.transact_raw(TxEnv::from_recovered_tx(tx.inner(), tx.signer()));
+        let run = self.evm.transact(TxEnv::from_recovered_tx(tx.inner(), tx.signer()));
         let run = run.map_err(|error| failure(error, hash))?;
         self.evm.db_mut().commit(run.state)?;
+        self.remove_empty_touched()?;
 
         let gas = run.result.gas().tx_gas_used();
         self.gas_used += gas;
@@ -155,6 +161,10 @@ impl<'a> Executor<'a> {
             self.included.insert(hash);
         }
         Ok(())
+    }
+
+    fn remove_empty_touched(&mut self) -> Result<(), StorageError> {
+        self.touched.drain(..).try_for_each(|address| self.evm.db_mut().remove_if_empty(address))
     }
 
     /// The rules for a transaction's place in a block that revm does not know.
@@ -227,6 +237,7 @@ impl<'a> Executor<'a> {
         for withdrawal in withdrawals.into_iter().flatten() {
             state.credit(withdrawal.address, withdrawal.amount_wei())?;
         }
+        self.remove_empty_touched()?;
         Ok(requests.requests_hash())
     }
 

@@ -18,6 +18,7 @@ mod cache;
 mod chain;
 mod cheats;
 mod error;
+mod evm;
 mod execute;
 mod insert;
 mod overlay;
@@ -36,6 +37,8 @@ pub use chain::{Chain, ChainEvent, ChainOptions};
 #[doc(hidden)]
 pub use cheats::{Change, Edit, MAX_EDIT_BYTES, NextBlock, StagedEdits, StateKeys, impersonated_sender, impersonating};
 pub use error::{BlockError, ChainError, InsertError};
+#[doc(hidden)]
+pub use evm::{CodeByFork, Evm, EvmContext};
 pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};

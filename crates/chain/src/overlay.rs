@@ -126,9 +126,13 @@ impl<'a> Overlay<'a> {
     /// Pays a reward or withdrawal. Paying nothing touches the account, which removes it if it is empty.
     pub(crate) fn credit(&mut self, address: Address, amount: U256) -> Result<(), StorageError> {
         self.update_balance(address, |balance| balance.saturating_add(amount))?;
+        self.remove_if_empty(address)
+    }
+
+    pub(crate) fn remove_if_empty(&mut self, address: Address) -> Result<(), StorageError> {
         let entry = self.entry(address)?;
         if entry.now.is_some_and(|now| without_storage(now).is_empty()) {
-            entry.now = None;
+            (entry.now, entry.dirty) = (None, true);
             entry.slots.clear();
         }
         Ok(())

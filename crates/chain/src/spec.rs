@@ -61,6 +61,8 @@ pub struct ChainSpec {
     seal: Seal,
     nimble: Option<NimbleSection>,
     cheats: bool,
+    /// Whether Constantinople has EIP-1283. It has not in a data directory that was made without it.
+    eip1283: bool,
     without_alloc: String,
 }
 
@@ -78,8 +80,18 @@ impl ChainSpec {
     }
 
     /// Reads what [`Self::to_stored`] gave.
-    pub(crate) fn from_stored(text: &str, state_root: B256) -> Result<Self, SpecError> {
-        Ok(Self::new(file::parse(text, true)?, state_root))
+    pub(crate) fn from_stored(text: &str, state_root: B256, eip1283: bool) -> Result<Self, SpecError> {
+        let spec = Self { eip1283, ..Self::new(file::parse(text, true)?, state_root) };
+        let blocks = spec.blocks_before_petersburg();
+        if !eip1283 && !blocks.is_empty() {
+            tracing::warn!(
+                "this data directory runs blocks {} to {} without EIP-1283, unlike Geth and new directories, and may \
+                 part from them there; to follow them, init a new directory",
+                blocks.start,
+                blocks.end - 1
+            );
+        }
+        Ok(spec)
     }
 
     /// The file without its allocation, so that a node starts as quickly with a million accounts as with ten.
@@ -105,7 +117,8 @@ impl ChainSpec {
             base_fee_per_gas: genesis.config.is_london_active_at_block(0).then_some(base_fee),
             ..Default::default()
         };
-        let mut spec = Self { genesis, header: SealedHeader::default(), seal, nimble, cheats, without_alloc };
+        let mut spec =
+            Self { genesis, header: SealedHeader::default(), seal, nimble, cheats, eip1283: true, without_alloc };
         spec.add_fork_fields(&mut header);
         header.excess_blob_gas = header.excess_blob_gas.and(spec.genesis.excess_blob_gas);
         header.blob_gas_used = header.blob_gas_used.and(spec.genesis.blob_gas_used);
@@ -153,7 +166,7 @@ impl ChainSpec {
         self.nimble.map_or(file::DEFAULT_COMMIT_DEPTH, |nimble| nimble.commit_depth)
     }
 
-    /// Whether the chain leaves proof of work, so that it can be imported and served but not mined.
+    /// Whether the genesis has a terminal total difficulty, so that the chain can be served but not mined.
     pub fn is_merged(&self) -> bool {
         self.config().terminal_total_difficulty.is_some()
     }

@@ -61,7 +61,7 @@ fn is_precompile(address: Address) -> bool {
 /// Describes a block's place in the tree.
 pub fn header(chain: &Chain, hash: B256, header: &Header, total_difficulty: U256) -> protocol::Header {
     // Merged blocks have no difficulty, so there the longer chain is the heavier.
-    let length = U256::from(if chain.spec().is_merged() { header.number } else { 0 });
+    let length = U256::from(if chain.spec().is_proof_of_stake(header) { header.number } else { 0 });
     protocol::Header {
         hash,
         parent: header.parent_hash,

@@ -1,10 +1,10 @@
 //! Calling a token on one state.
 
 use crate::Doubt;
-use alloy_evm::{EthEvmFactory, Evm, EvmEnv, EvmFactory};
+use alloy_evm::EvmEnv;
 use alloy_primitives::{Address, Bytes, U256};
 use alloy_sol_types::{SolCall, sol};
-use nimble_chain::State;
+use nimble_chain::{Evm, State};
 use revm::{
     context::{
         TxEnv,
@@ -50,7 +50,7 @@ impl Erc20 {
 
     /// Runs a transaction and keeps none of its changes. `None` if it cannot start.
     pub(crate) fn run(&mut self, tx: TxEnv) -> Result<Option<ResultAndState>, Doubt> {
-        match EthEvmFactory::default().create_evm(&mut self.db, self.env.clone()).transact_raw(tx) {
+        match Evm::new(&mut self.db, self.env.clone()).transact(tx) {
             Err(EVMError::Database(error)) => Err(error.into()),
             outcome => Ok(outcome.ok()),
         }

@@ -107,7 +107,7 @@ pub trait Backend: Send + Sync + 'static {
     fn pooled_transaction(&self, hash: B256) -> Option<Tx>;
     /// The pool, or one sender's part of it.
     fn pool_content(&self, sender: Option<Address>) -> Answer<'_, PoolContent>;
-    /// The nonce after the sender's ready transactions.
+    /// The nonce for the sender's next transaction, after those in the pool.
     fn pending_nonce(&self, sender: Address) -> Answer<'_, u64>;
     /// The unsealed block that the ready pool makes on the head, with its state.
     fn pending_block(&self) -> Answer<'_, Arc<BuiltBlock>>;

@@ -21,7 +21,7 @@ pub(crate) fn header(sealed: SealedHeader) -> Header {
 
 fn header_of(block: &StoredBlock, view: &View) -> Header {
     // Geth gave the total difficulty for as long as it had proof of work.
-    let has_work = !view.spec().is_merged() && !view.is_pending();
+    let has_work = !view.has_merged() && !view.is_pending();
     let sealed = SealedHeader::new(block.header.clone(), block.hash);
     Header { total_difficulty: has_work.then_some(block.total_difficulty), ..header(sealed) }
 }

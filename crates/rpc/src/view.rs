@@ -29,8 +29,7 @@ pub(crate) fn block_number(chain: &Chain, tag: BlockNumberOrTag) -> u64 {
     match tag {
         BlockNumberOrTag::Number(number) => number,
         BlockNumberOrTag::Earliest => 0,
-        // A merged chain can only be imported, so nothing can replace its head.
-        BlockNumberOrTag::Safe | BlockNumberOrTag::Finalized if !chain.spec().is_merged() => chain.committed_number(),
+        BlockNumberOrTag::Safe | BlockNumberOrTag::Finalized if !chain.has_merged() => chain.committed_number(),
         _ => chain.head().header.number,
     }
 }
@@ -68,6 +67,10 @@ impl View {
 
     pub(crate) fn spec(&self) -> &ChainSpec {
         self.chain.spec()
+    }
+
+    pub(crate) fn has_merged(&self) -> bool {
+        self.chain.has_merged()
     }
 
     pub(crate) fn is_pending(&self) -> bool {

@@ -33,6 +33,7 @@ pub(crate) const HEAD_KEY: &[u8] = b"head";
 const SCHEMA_KEY: &[u8] = b"schema";
 const SPEC_KEY: &[u8] = b"genesis";
 const ADDRESSES_KEY: &[u8] = b"addresses";
+const EIP1283_KEY: &[u8] = b"eip1283";
 
 static OPENED: AtomicUsize = AtomicUsize::new(0);
 
@@ -225,6 +226,12 @@ impl Snapshot {
         Ok(self.get(self.tables.meta, SPEC_KEY)?.map(|text| String::from_utf8_lossy(text).into_owned()))
     }
 
+    /// Whether [`Writer::put_eip1283`] was called.
+    #[doc(hidden)]
+    pub fn has_eip1283(&self) -> Result<bool> {
+        Ok(self.get(self.tables.meta, EIP1283_KEY)?.is_some())
+    }
+
     /// The addresses of the genesis, if they were recorded.
     #[doc(hidden)]
     pub fn genesis_addresses(&self) -> Result<Vec<Address>> {
@@ -285,6 +292,12 @@ impl Writer {
     /// Records the genesis file.
     pub fn put_spec(&self, text: &str) -> Result<()> {
         self.put(self.tables.meta, SPEC_KEY, text.as_bytes())
+    }
+
+    /// Records that the chain's Constantinople has EIP-1283.
+    #[doc(hidden)]
+    pub fn put_eip1283(&self) -> Result<()> {
+        self.put(self.tables.meta, EIP1283_KEY, &[1])
     }
 
     /// Records the addresses of the genesis, of which the trie has only the hashes.

@@ -70,6 +70,26 @@ async fn what_stops_a_start_is_named_in_one_line() {
     says("node --datadir data --port 0", "in use");
 }
 
+#[test]
+fn init_warns_of_an_unknown_key_and_suggests_the_nearest() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut genesis = plan(1).genesis();
+    for key in ["osakaTme", "grayGlacier", "remark"] {
+        genesis["config"][key] = 0.into();
+    }
+    fs::write(dir.path().join("genesis.json"), genesis.to_string()).unwrap();
+    let output = run(dir.path(), "init --datadir data genesis.json");
+    let warnings = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success() && warnings.lines().count() == 3, "{warnings}");
+    for words in [
+        "`config.osakaTme`: is unknown and ignored; did you mean `osakaTime`?",
+        "`config.grayGlacier`: is unknown and ignored; did you mean `grayGlacierBlock`?",
+        "`config.remark`: is unknown and ignored\n",
+    ] {
+        assert!(warnings.contains(words), "{warnings}");
+    }
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn an_exported_chain_is_imported_past_a_bad_file_and_served() {
     let temporary = tempfile::tempdir().unwrap();

@@ -17,21 +17,29 @@ fn includes(answer: &Value, recorded: &Value) -> bool {
     }
 }
 
-async fn opens_whole(version: &str) {
+/// Returns the node's log.
+async fn opens_whole(version: &str) -> String {
     let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../testdata/datadirs").join(version);
     let dir = tempfile::tempdir().unwrap();
     let unpacked = Command::new("tar").arg("-xzf").arg(sample.with_extension("tar.gz")).current_dir(&dir).status();
     assert!(unpacked.unwrap().success());
 
-    let (_process, node) = Running::node(dir.path(), "", "").await;
+    let (process, node) = Running::node(dir.path(), "", "").await;
     for line in fs::read_to_string(sample.with_extension("jsonl")).unwrap().lines() {
         let (method, params, recorded): (String, Value, Value) = serde_json::from_str(line).unwrap();
         let answer: Value = node.call(&method, params).await;
         assert!(includes(&answer, &recorded), "{method} gave {answer}, not {recorded}");
     }
+    process.output()
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn version_1_opens_whole() {
-    opens_whole("v1").await;
+    assert!(!opens_whole("v1").await.contains("EIP-1283"));
+}
+
+/// The recorded call measures a store that changes nothing: 5,008 gas, where EIP-1283 would ask 208.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_directory_made_without_eip1283_keeps_its_rule_and_says_so() {
+    assert!(opens_whole("v1-constantinople").await.contains("runs blocks 0 to 99 without EIP-1283"));
 }

@@ -153,3 +153,20 @@ async fn the_default_fees_of_wallets_get_promises() {
     assert_eq!(deadlines.mined.len(), 8);
     devnet.shutdown().await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_pending_nonce_counts_what_waits_under_the_base_fee_but_not_past_a_gap() {
+    for baseline in [false, true] {
+        let mut plan = plan(1);
+        plan.baseline = baseline;
+        let (devnet, nodes) = devnet(plan).await;
+        let key = &account_keys()[0];
+        for (nonce, cap, expected) in [(0, 6, "0x1"), (1, 100, "0x2"), (3, 100, "0x2"), (2, 0, "0x4")] {
+            let tx = TxEip1559 { max_fee_per_gas: cap, max_priority_fee_per_gas: 0, ..ordinary(nonce) };
+            assert_eq!(nodes[0].status(nodes[0].send(&sign(tx, key)).await).await.status, Stage::Queued);
+            let next: String = nodes[0].call("eth_getTransactionCount", json!([address_of(key), "pending"])).await;
+            assert_eq!(next, expected);
+        }
+        devnet.shutdown().await;
+    }
+}

@@ -21,6 +21,21 @@ const HOUR_MS: u64 = 3_600_000;
 const MAX_GENESIS_BLOB_GAS: u64 = 1 << 28;
 const FOREIGN_SEALS: [&str; 6] = ["clique", "parlia", "aura", "bor", "ibft2", "qbft"];
 const LATER_FORKS: [&str; 3] = ["amsterdamTime", "bogotaTime", "verkleTime"];
+/// The keys of `config` that are not forks.
+const OTHER_KEYS: [&str; 11] = [
+    "chainId",
+    "daoForkSupport",
+    "eip150Hash",
+    "terminalTotalDifficulty",
+    "terminalTotalDifficultyPassed",
+    "depositContractAddress",
+    "blobSchedule",
+    "ethash",
+    "poisson",
+    "nimble",
+    "nimbleCheats",
+];
+const MAX_COMPARED_CHARS: usize = 64;
 
 /// A genesis file's meaning.
 pub(super) struct GenesisFile {
@@ -188,9 +203,18 @@ fn check_unknown(field: &Field<'_>, quiet: bool) -> Result<(), SpecError> {
         }
     }
     if !quiet {
-        tracing::warn!("{}", field.error("is unknown and ignored"));
+        let hint = nearest_key(&field.name).map(|key| format!("; did you mean `{key}`?")).unwrap_or_default();
+        tracing::warn!("{}", field.error(format!("is unknown and ignored{hint}")));
     }
     Ok(())
+}
+
+/// The key of `config` that is most like a name, if any is near.
+fn nearest_key(name: &str) -> Option<&'static str> {
+    let name = name.chars().take(MAX_COMPARED_CHARS).collect::<String>().to_ascii_lowercase();
+    let keys = forks::FORKS.iter().map(|fork| fork.name).chain(OTHER_KEYS);
+    let scored = keys.map(|key| (strsim::jaro_winkler(&name, &key.to_ascii_lowercase()), key));
+    scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, key)| key)
 }
 
 fn accounts(alloc: Object<'_>) -> Result<BTreeMap<Address, GenesisAccount>, SpecError> {

@@ -1,6 +1,7 @@
 //! What the forks mean for a given block.
 
-use super::ChainSpec;
+use super::{ChainSpec, SpecError};
+use crate::evm;
 use alloy_consensus::{EMPTY_ROOT_HASH, Header, constants::ETH_TO_WEI};
 use alloy_eips::{
     eip1559::{BaseFeeParams, INITIAL_BASE_FEE},
@@ -17,6 +18,7 @@ use revm::{
     context_interface::block::BlobExcessGasAndPrice,
     primitives::hardfork::SpecId,
 };
+use std::ops::Range;
 
 /// The extra data by which the ten blocks from the DAO fork on take its side.
 const DAO_EXTRA_DATA: &[u8] = b"dao-hard-fork";
@@ -49,7 +51,7 @@ impl ChainSpec {
         let by_number = [
             (config.berlin_block, SpecId::BERLIN),
             (config.istanbul_block, SpecId::ISTANBUL),
-            // revm has no Constantinople without Petersburg, which took EIP-1283 out of it.
+            // revm has no Constantinople. It is Petersburg with EIP-1283, which `evm_env` adds.
             (config.constantinople_block, SpecId::PETERSBURG),
             (config.byzantium_block, SpecId::BYZANTIUM),
             (config.eip158_block, SpecId::SPURIOUS_DRAGON),
@@ -59,6 +61,12 @@ impl ChainSpec {
         by_number.iter().find(|fork| reached(fork.0, number)).map_or(SpecId::FRONTIER, |fork| fork.1)
     }
 
+    /// The blocks of Constantinople alone. As in Geth, a Petersburg that is not scheduled starts with it.
+    pub(crate) fn blocks_before_petersburg(&self) -> Range<u64> {
+        let config = self.config();
+        config.constantinople_block.zip(config.petersburg_block).map_or(0..0, |(start, end)| start..end)
+    }
+
     /// The environment in which a block's transactions run.
     pub fn evm_env(&self, header: &Header) -> EvmEnv {
         let spec = self.spec_id(header);
@@ -66,6 +74,9 @@ impl ChainSpec {
         let mut cfg = CfgEnv::new_with_spec(spec).with_chain_id(self.chain_id());
         // A contract may be impersonated.
         cfg.disable_eip3607 = self.cheats;
+        if self.eip1283 && self.blocks_before_petersburg().contains(&header.number) {
+            evm::turn_on_net_metering(&mut cfg);
+        }
         if let Some(blobs) = blobs {
             cfg.set_max_blobs_per_tx(blobs.max_blobs_per_tx);
         }
@@ -159,7 +170,8 @@ impl ChainSpec {
     }
 
     /// Whether a valid block comes after the merge.
-    pub(crate) fn is_proof_of_stake(&self, header: &Header) -> bool {
+    #[doc(hidden)]
+    pub fn is_proof_of_stake(&self, header: &Header) -> bool {
         self.is_merged() && header.difficulty.is_zero()
     }
 
@@ -177,6 +189,18 @@ impl ChainSpec {
             _ => 5,
         };
         Some(ether * ETH_TO_WEI)
+    }
+
+    /// Refuses an allocation from which some balance could pass 256 bits, where Geth would go on and the EVM cannot.
+    pub(crate) fn check_supply(&self) -> Result<(), SpecError> {
+        let first = self.next_difficulty(&self.header, self.header.difficulty, self.header.timestamp);
+        let mut balances = self.genesis.alloc.values().map(|account| account.balance);
+        // A block's rewards are under 2^64 wei, and there are fewer than 2^64 blocks.
+        if self.cheats || first.is_zero() || balances.try_fold(U256::from(u128::MAX), U256::checked_add).is_some() {
+            return Ok(());
+        }
+        let problem = "its balances add up to more than 2^256 - 2^128 wei, so one could overflow; lower them";
+        Err(SpecError::field("alloc", problem))
     }
 
     /// The extra data that marks the DAO fork at this height. Its supporters must carry it, and others must not.

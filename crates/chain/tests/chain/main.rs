@@ -2,6 +2,7 @@
 
 mod branches;
 mod building;
+mod edges;
 #[cfg(unix)]
 mod faults;
 mod files;

@@ -6,6 +6,7 @@ use super::{
 };
 use alloy_consensus::Transaction;
 use alloy_primitives::{B256, U256};
+use nimble_api::Stage;
 use nimble_chain::{StoredBlock, Tx, declared_dependencies};
 use nimble_node::Contents;
 use nimble_rpc::{Backend, Mining};
@@ -49,7 +50,7 @@ impl Turn {
                 return Ok(());
             }
         }
-        if self.nodes.len() > 1 && node.pending_nonce(tx.signer()).await? > tx.nonce() {
+        if self.nodes.len() > 1 && node.status(hash).await?.is_some_and(|it| it.status != Stage::Queued) {
             self.dev.arrivals.note_sent(self.index, hash);
         }
         Ok(())

@@ -14,7 +14,7 @@ impl Engine {
                 _ = reply.send(txs.into_iter().map(|tx| self.with(|protocol, now| protocol.submit(now, tx))).collect());
             }
             Request::Content(sender, reply) => _ = reply.send(self.protocol.content(sender)),
-            Request::PendingNonce(sender, reply) => _ = reply.send(self.protocol.pending_nonce(sender)),
+            Request::PendingNonce(sender, reply) => _ = reply.send(self.protocol.wallet_nonce(sender)),
             Request::Candidates(limit, reply) => {
                 _ = reply.send(self.with(|protocol, now| (protocol.head().hash, protocol.candidates(now, limit, 0))));
             }

@@ -33,6 +33,7 @@ pub(crate) struct Importer {
     branches: HashMap<SessionId, (u32, B256)>,
     period_started: Instant,
     faulty: bool,
+    met_unsealed: bool,
     skew: Skew,
 }
 
@@ -53,6 +54,7 @@ impl Importer {
             branches: HashMap::default(),
             period_started: Instant::now(),
             faulty: false,
+            met_unsealed: false,
             skew: Skew::default(),
         }
     }
@@ -80,6 +82,9 @@ impl Importer {
         if let Some(undone) = &self.undone {
             blocks.truncate(blocks.iter().take_while(|block| !undone.contains(block.header.hash_slow())).count());
         }
+        // A block after the merge has no seal, and only a beacon chain could vouch for it.
+        let mined = blocks.iter().take_while(|block| !chain.spec().is_proof_of_stake(&block.header)).count();
+        let unsealed = blocks.drain(mined..).next().map(|block| block.header.number);
         let weight = Weight::of(chain, &blocks);
         // A lighter block commits nothing. It matters only because a heavier one may be waiting behind it.
         let since = if weight == Weight::Heavier { since } else { self.imports.restart(since) };
@@ -95,7 +100,15 @@ impl Importer {
         // Queued first, so that the engine sees the one or the other.
         self.mailbox.post(Command::ImportTook(took));
         self.imports.end(since);
-        result
+        result.and_then(|()| unsealed.map_or(Ok(()), |number| Err(self.decline_unsealed(number))))
+    }
+
+    fn decline_unsealed(&mut self, number: u64) -> ImportFailure {
+        let why = format!("block {number} has no seal; blocks after the merge are taken only by `nimble import`");
+        if !std::mem::replace(&mut self.met_unsealed, true) {
+            tracing::warn!("a peer's {why}");
+        }
+        ImportFailure::Declined(why)
     }
 
     fn import(&mut self, from: SessionId, blocks: Vec<Block>) -> Result<(), ImportFailure> {

@@ -9,7 +9,7 @@ use alloy_consensus::{SignableTransaction, TxEip1559, transaction::Recovered};
 use alloy_primitives::{Address, B256, Signature, U256};
 use nimble_api::{EventKind, Status};
 use nimble_chain::{Block, BuildParams, Chain, ChainSpec, Tx};
-use nimble_net::{Host, SessionId};
+use nimble_net::{Host, ImportFailure, SessionId};
 use nimble_protocol::{Message, PeerId, Transaction};
 use nimble_rpc::Backend;
 use std::{
@@ -25,8 +25,12 @@ const GENESIS: &str = r#"{"gasLimit": "0x1c9c380", "difficulty": "0x1", "baseFee
     "constantinopleBlock": 0, "petersburgBlock": 0, "istanbulBlock": 0, "berlinBlock": 0, "londonBlock": 0}}"#;
 
 async fn start() -> (Node, TempDir) {
+    start_on(GENESIS).await
+}
+
+async fn start_on(genesis: &str) -> (Node, TempDir) {
     let dir = tempfile::tempdir().unwrap();
-    Chain::init(dir.path(), &ChainSpec::from_json(GENESIS).unwrap()).unwrap();
+    Chain::init(dir.path(), &ChainSpec::from_json(genesis).unwrap()).unwrap();
     let mut config = NodeConfig::new(dir.path().to_owned(), secp256k1::SecretKey::from_slice(&[1; 32]).unwrap());
     config.min_peers = 0;
     (Node::start(config).await.unwrap(), dir)
@@ -104,6 +108,18 @@ async fn the_wait_of_a_block_that_cost_no_recent_work_does_not_count() {
     for (block, valid) in [(early, false), (invalid, false), (head.to_block(), true), (child(handle, genesis), true)] {
         assert_eq!(blame(&node, block, valid).await, 0);
     }
+    node.shutdown().await;
+}
+
+#[tokio::test]
+async fn a_block_after_the_merge_is_not_taken_from_a_peer() {
+    let merged = GENESIS.replace(r#""poisson": {"blockTimeMs": 1000}"#, r#""terminalTotalDifficulty": 0"#);
+    let (node, _dir) = start_on(&merged).await;
+    let chain = node.handle().chain();
+    let block = chain.pending([]).unwrap().to_stored().to_block();
+    let answer = node.host.import(SessionId(1), vec![block.clone()]).await;
+    assert!(matches!(answer, Err(ImportFailure::Declined(why)) if why.contains("has no seal")));
+    assert!(!chain.insert(block).unwrap().known, "only its source was wrong");
     node.shutdown().await;
 }
 

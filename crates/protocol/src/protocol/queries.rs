@@ -5,13 +5,15 @@ use crate::{
     Age, Balances, Header, Health, Selection, Slot, Status, Time, Transaction,
     admission::quota,
     ageing::algorithm_1::{age, is_yellow},
-    claims, mining,
+    claims,
+    funds::Funds,
+    mining,
     pool::Footing,
     promise::balances,
     relay, status,
 };
 use alloy_primitives::{Address, B256};
-use std::sync::Arc;
+use std::{cell::LazyCell, sync::Arc};
 
 /// How much the protocol holds in memory.
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,6 +74,23 @@ impl Protocol {
         let is_free =
             |nonce: &u64| claims::incumbent(&self.view, &self.pool, Slot { address, nonce: *nonce }).is_none();
         (account.head.nonce.max(account.frontier)..u64::MAX).find(is_free).unwrap_or(u64::MAX)
+    }
+
+    /// The nonce for a wallet's next transaction. As in Geth, it also passes over queued ones that the sender can pay
+    /// for, such as one under the base fee, since a transaction with their nonce would replace them.
+    #[doc(hidden)]
+    pub fn wallet_nonce(&self, address: Address) -> u64 {
+        let first = self.pending_nonce(address);
+        let Some(funds) = Funds::of(&self.view, &self.pool, address) else { return first };
+        let balance = LazyCell::new(|| funds.best_balance());
+        let is_payable =
+            |tx: &Transaction| self.view.params.promises() && !tx.dependencies.is_empty() || tx.cost() <= *balance;
+        let is_free = |&nonce: &u64| {
+            let slot = Slot { address, nonce };
+            claims::incumbent(&self.view, &self.pool, slot).is_none()
+                && !self.pool.contenders(slot).any(|id| is_payable(&self.pool[id].tx))
+        };
+        (first..u64::MAX).find(is_free).unwrap_or(u64::MAX)
     }
 
     /// The ready and the queued transactions outside the local chain, of one sender or of all. Rivals are left out.
