@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,10 @@ def fork_env(config: Mapping[str, Any]) -> dict[str, str]:
     return {name: str(value) for name, value in env.items()}
 
 
+@dataclass
 class Client(Rpc):
+    log: Path
+
     def enode(self) -> str:
         return process.run([HIVE / "client/enode.sh"], env={"NIMBLE_HTTP_PORT": str(self.port)}).stdout.strip()
 
@@ -65,4 +69,4 @@ def start(
     }
     command: process.Command = [HIVE / "client/nimble.sh", "--nodiscover", "--netrestrict", "127.0.0.0/8", *flags]
     with process.serve(command, root / "nimble.log", [http], {**fork_env(genesis["config"]), **env, **placement}):
-        yield Client(http)
+        yield Client(http, root / "nimble.log")

@@ -49,7 +49,7 @@ def module_folder() -> Path:
 
 
 @contextmanager
-def start(root: Path, mode: PowMode, *, dials: bool) -> Iterator[Rpc]:
+def start(root: Path, mode: PowMode, *, dials: bool, sync: str = "full") -> Iterator[Rpc]:
     """Runs Geth on the London chain. One that `dials` takes no inbound peer, and syncs without waiting for more."""
     config = root / "geth.toml"
     config.write_text(f'[Eth.Ethash]\nPowMode = {mode.value}\nDatasetDir = "{root / "ethash"}"\n')
@@ -62,7 +62,7 @@ def start(root: Path, mode: PowMode, *, dials: bool) -> Iterator[Rpc]:
     process.run([*geth, "init", london.GENESIS_FILE])
     command: process.Command = [
         *geth,
-        *("--config", config, "--networkid", london.CHAIN_ID, "--syncmode", "full", "--cache", 64),
+        *("--config", config, "--networkid", london.CHAIN_ID, "--syncmode", sync, "--cache", 64),
         *("--nat", "none", "--nodiscover", "--netrestrict", "127.0.0.0/8", "--maxpeers", 1 if dials else 10),
         *("--http", "--http.port", http, "--http.api", "admin,eth,miner,net", "--authrpc.port", engine),
         *("--ipcdisable", "--miner.etherbase", london.GETH_MINER, "--datadir.minfreedisk", 0),

@@ -184,5 +184,10 @@ fn read_block(input: &mut dyn BufRead, rlp: &mut Vec<u8>) -> io::Result<Option<B
     if (input.take(length).read_to_end(rlp)? as u64) < length {
         return Err(ErrorKind::UnexpectedEof.into());
     }
-    alloy_rlp::decode_exact(&rlp[..]).map(Some).map_err(io::Error::other)
+    let block: Block = alloy_rlp::decode_exact(&rlp[..]).map_err(io::Error::other)?;
+    // alloy also reads a typed transaction without the string around it, which Geth refuses.
+    if alloy_rlp::Encodable::length(&block) != rlp.len() {
+        return Err(io::Error::other("its encoding is not canonical"));
+    }
+    Ok(Some(block))
 }

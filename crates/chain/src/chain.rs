@@ -187,6 +187,10 @@ impl Chain {
             let staged = staged.map_or_else(|| self.staged_after(&reorg, hash), Ok)?;
             *self.staged.lock() = staged;
         }
+        if self.spec.base_fee_overflows(&block.header) {
+            let number = block.header.number;
+            tracing::warn!("the base fee passes 2^64 wei after block {number}, so this node parts from Geth there");
+        }
         *self.head.write() = block;
         if self.events.receiver_count() > 0 {
             let event = ChainEvent { removed: self.newest(&reorg.removed), added: self.newest(&reorg.added) };

@@ -3,6 +3,7 @@
 mod code;
 mod fees;
 mod net_metering;
+pub(crate) mod ripemd;
 
 pub use code::CodeByFork;
 pub(crate) use net_metering::turn_on as turn_on_net_metering;

@@ -6,6 +6,7 @@
 use crate::{
     BlockError, ChainSpec, Evm, InsertError, MAX_DEPENDENCIES, MAX_TRANSACTION_SIZE, StorageError, Tx,
     declared_dependencies,
+    evm::ripemd,
     overlay::{Overlay, StateChanges},
 };
 use alloy_consensus::{Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction, TxEnvelope};
@@ -32,7 +33,7 @@ use revm::{
     Database,
     context::{
         TxEnv,
-        result::{EVMError, InvalidTransaction},
+        result::{EVMError, InvalidTransaction, ResultAndState},
     },
     primitives::hardfork::SpecId,
 };
@@ -141,8 +142,7 @@ impl<'a> Executor<'a> {
     pub(crate) fn execute(&mut self, tx: &Tx) -> Result<(), InsertError> {
         let hash = *tx.tx_hash();
         self.admit(tx, hash)?;
-        let run = self.evm.transact(TxEnv::from_recovered_tx(tx.inner(), tx.signer()));
-        let run = run.map_err(|error| failure(error, hash))?;
+        let run = self.run(tx).map_err(|error| failure(error, hash))?;
         self.evm.db_mut().commit(run.state)?;
         self.remove_empty_touched()?;
 
@@ -161,6 +161,17 @@ impl<'a> Executor<'a> {
             self.included.insert(hash);
         }
         Ok(())
+    }
+
+    fn run(&mut self, tx: &Tx) -> Result<ResultAndState, EVMError<StorageError>> {
+        let env = || TxEnv::from_recovered_tx(tx.inner(), tx.signer());
+        let mut run = self.evm.transact(env())?;
+        if ripemd::is_removed(&run.state, self.rules)
+            && !ripemd::geth_removes(self.evm.db_mut(), self.spec.evm_env(self.header), env())?
+        {
+            run.state.remove(&ripemd::RIPEMD);
+        }
+        Ok(run)
     }
 
     fn remove_empty_touched(&mut self) -> Result<(), StorageError> {

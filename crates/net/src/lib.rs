@@ -24,6 +24,7 @@ mod peer;
 mod rlpx;
 mod session;
 mod shared;
+mod snap;
 mod sync;
 mod table;
 #[cfg(test)]

@@ -18,7 +18,7 @@ use crate::{
 };
 use std::sync::Arc;
 use tokio::{net::TcpStream, sync::mpsc, time::timeout};
-use tracing::{debug, info, warn};
+use tracing::{debug, info};
 
 /// Runs every handshake on a socket, admits the peer and starts its tasks.
 pub(crate) async fn establish(net: &Arc<Shared>, stream: TcpStream, dialled: Option<&NodeUrl>) -> Result<(), Fault> {
@@ -52,11 +52,7 @@ pub(crate) async fn establish(net: &Arc<Shared>, stream: TcpStream, dialled: Opt
         Ok(admitted) => admitted,
         Err(fault) => {
             if matches!(fault, Fault::Mismatch { .. }) {
-                let (text, mut refused) = (fault.to_string(), net.refused.lock());
-                if refused.peek(&id) != Some(&text) {
-                    warn!(peer = %remote_address, "refused a peer: {text}");
-                    refused.insert(id, text);
-                }
+                net.warn_once(id, remote_address, format!("refused a peer: {fault}"));
             }
             // A failed dial must not wait for the other end before it can be repeated.
             let leaving = leave(connection, fault.reason(), compressed);

@@ -14,9 +14,12 @@ use crate::{
 use alloy_primitives::{B256, U256};
 use parking_lot::Mutex;
 use schnellru::{ByLength, LruMap};
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering},
+use std::{
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
 };
 use tokio::runtime::Handle;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
@@ -27,8 +30,8 @@ pub(crate) struct Shared {
     pub(crate) host: Arc<dyn Host>,
     pub(crate) table: Mutex<Table>,
     pub(crate) progress: Progress,
-    /// Nodes whose mismatch has been logged, since they keep coming back.
-    pub(crate) refused: Mutex<LruMap<NodeId, String>>,
+    /// The last warning about each node, since they keep coming back.
+    warned: Mutex<LruMap<NodeId, String>>,
     pub(crate) stop: CancellationToken,
     pub(crate) tasks: TaskTracker,
     runtime: Handle,
@@ -44,12 +47,21 @@ impl Shared {
             id,
             host,
             progress: Progress::new(),
-            refused: Mutex::new(LruMap::new(ByLength::new(REMEMBERED_NODES))),
+            warned: Mutex::new(LruMap::new(ByLength::new(REMEMBERED_NODES))),
             stop: CancellationToken::new(),
             tasks: TaskTracker::new(),
             runtime: Handle::current(),
             next_session: AtomicU64::new(1),
         })
+    }
+
+    /// Logs a warning, unless it is the last one about that node.
+    pub(crate) fn warn_once(&self, node: NodeId, address: SocketAddr, text: String) {
+        let mut warned = self.warned.lock();
+        if warned.peek(&node) != Some(&text) {
+            tracing::warn!(peer = %address, "{text}");
+            warned.insert(node, text);
+        }
     }
 
     pub(crate) fn new_session(&self) -> SessionId {

@@ -13,11 +13,12 @@ pub(crate) use inbox::Inbox;
 pub(crate) use progress::{Claimant, Progress};
 
 use crate::{
-    Block,
+    Block, ImportFailure,
     fault::Fault,
     limits::{MAX_RETRIES, MAX_SIDE_DEPTH, RETRY_MAX, RETRY_MIN},
     peer::Peer,
     shared::Shared,
+    snap,
     wire::eth::{self, Announcement},
 };
 use alloy_primitives::{B256, U256};
@@ -115,7 +116,12 @@ impl Follower {
         let bare = Announcement { block: None, received: None, ..block };
         match self.get(block).await {
             Err(Failure::Unavailable) if self.claiming && self.peer.is_open() => {
-                Err(Fault::Breach("it does not serve the chain that it claims").into())
+                const WHY: &str = "it does not serve the chain that it claims";
+                // Either way its claims are distrusted from now on.
+                Err(match snap::is_offered(&self.peer) {
+                    true => Failure::Declined(ImportFailure::Declined(WHY.to_owned())),
+                    false => Fault::Breach(WHY).into(),
+                })
             }
             Err(declined @ Failure::Declined(_)) if pause <= RETRY_MAX => {
                 if self.retries.len() == MAX_RETRIES {

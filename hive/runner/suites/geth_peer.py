@@ -7,6 +7,8 @@ from runner.london import GETH_MINER, NIMBLE_MINER, expect_same_head, expect_sam
 from runner.rpc import Rpc
 from runner.session import Session, expect, wait_for
 
+SNAP_ADVICE = "start it with `--syncmode full`"
+
 
 def run(session: Session) -> None:
     with london.start_nimble(session, "nimble", {"HIVE_SKIP_POW": "1"}) as ours:
@@ -14,6 +16,8 @@ def run(session: Session) -> None:
             follow_geth(session, ours, theirs)
         with geth.start(session.folder("geth-follows"), PowMode.FAKE, dials=True) as theirs:
             lead_geth(session, ours, theirs)
+        with geth.start(session.folder("geth-snaps"), PowMode.FAKE, dials=True, sync="snap") as theirs:
+            advise_geth(session, ours, theirs)
 
 
 def follow_geth(session: Session, ours: Client, theirs: Rpc) -> None:
@@ -43,6 +47,13 @@ def lead_geth(session: Session, ours: Client, theirs: Rpc) -> None:
     with session.case("a transaction sent to Geth is mined by us, and it follows our new blocks"):
         cross(theirs, miner=ours, sender=3)
         expect_same_head(ours, theirs, NIMBLE_MINER)
+
+
+def advise_geth(session: Session, ours: Client, theirs: Rpc) -> None:
+    with session.case("our log tells a Geth in its default sync mode what to do"):
+        expect("advice for a full sync", SNAP_ADVICE in ours.log.read_text(), False)
+        theirs.call("admin_addPeer", ours.enode())
+        wait_for("the advice", lambda: SNAP_ADVICE in ours.log.read_text())
 
 
 def cross(entry: Rpc, miner: Rpc, sender: int) -> None:

@@ -97,6 +97,12 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         },
         ..Default::default()
     };
+    let is_early = genesis.base_fee_per_gas.is_some() && !genesis.config.is_london_active_at_block(0);
+    if is_early && seal == Seal::Ethash && !stored {
+        let problem =
+            "is ignored before London, but Geth hashes it into block 0; remove it to share a network with Geth";
+        tracing::warn!("{}", top.error("baseFeePerGas", problem));
+    }
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
     Ok(GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc })
 }

@@ -129,6 +129,11 @@ impl ChainSpec {
         london.then(|| parent.next_block_base_fee(BaseFeeParams::ethereum()).unwrap_or(INITIAL_BASE_FEE))
     }
 
+    /// Whether the base fee of a block's children needs more than 64 bits, and so has lost the highest.
+    pub(crate) fn base_fee_overflows(&self, parent: &Header) -> bool {
+        parent.gas_used > parent.gas_limit / 2 && self.next_base_fee(parent) < parent.base_fee_per_gas
+    }
+
     /// The excess blob gas of a child with this timestamp, from Cancun on.
     pub(crate) fn next_excess_blob_gas(&self, parent: &Header, timestamp: u64) -> Option<u64> {
         let cancun = self.spec_id_at(parent.number + 1, timestamp) >= SpecId::CANCUN;

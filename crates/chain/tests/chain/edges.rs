@@ -133,3 +133,32 @@ fn a_chain_has_not_merged_until_its_head_has() {
     node.set_head(node.insert(unsealed).unwrap().block.hash).unwrap();
     assert!(node.has_merged());
 }
+
+#[test]
+fn a_reverted_call_removes_an_empty_ripemd_account_only_if_it_paid_nothing() {
+    let ripemd = Address::with_last_byte(3);
+    for (wei, is_direct) in [(0, true), (1, true), (0, false), (1, false)] {
+        let mut genesis = london();
+        genesis["alloc"][ripemd.to_string()] = json!({ "balance": "0" });
+        // Calls it with the value that it was given, and reverts.
+        let code = "0x60008080803460035af1600080fd";
+        genesis["alloc"][TARGET.to_string()] = json!({ "balance": "0", "code": code });
+        let node = Node::new(&genesis);
+        let tx = if is_direct { TxEip1559 { gas_limit: 21_000, ..call(0, ripemd) } } else { call(0, TARGET) };
+        let block = node.extend(&[sign(1, TxEip1559 { value: U256::from(wei), ..tx })]);
+        assert!(!node.receipts(block.hash).unwrap()[0].status());
+        assert_eq!(node.state(block.hash).unwrap().account(ripemd).unwrap().is_some(), wei > 0);
+    }
+}
+
+#[test]
+fn london_can_follow_any_gas_limit_that_geth_can() {
+    let mut genesis = london();
+    (genesis["config"]["londonBlock"], genesis["gasLimit"]) = (json!(1), json!(i64::MAX));
+    let node = Node::new(&genesis);
+    for (gas_limit, is_valid) in [(8_000_000, true), ((1 << 54) - 4, true), ((1 << 54) - 3, false)] {
+        let mut block = node.unsealed(node.genesis(), &[]);
+        block.header.gas_limit = gas_limit;
+        assert_eq!(node.insert(block).is_ok(), is_valid, "{gas_limit}");
+    }
+}

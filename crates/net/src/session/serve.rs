@@ -8,6 +8,7 @@ use crate::{
     outbox::Lane,
     peer::Peer,
     shared::Shared,
+    snap,
     wire::{
         self, Message, RawList,
         eth::{self, HeaderQuery, Request},
@@ -27,6 +28,11 @@ const ENVELOPE_BYTES: usize = 17;
 pub(super) async fn serve(net: &Shared, peer: &Peer, mut queue: mpsc::UnboundedReceiver<Queued>) -> Result<(), Fault> {
     while let Some(queued) = queue.recv().await {
         peer.outbox.room_to_serve().await;
+        if queued.message.code == eth::GET_HEADERS
+            && let (_, Request::Headers(query)) = Request::decode(&queued.message)?
+        {
+            snap::notice(net, peer, query);
+        }
         let host = net.host.clone();
         peer.send(Lane::Bulk, net.blocking(move || answer(&*host, &queued.message)).await?);
     }

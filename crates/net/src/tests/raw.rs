@@ -38,7 +38,12 @@ impl Raw {
 
     /// Joins with the node's own status, but for a head that it may claim.
     pub(super) async fn join(node: &Node, claim: Option<(B256, U256)>) -> Self {
-        let (mut raw, hello) = Self::open(node).await;
+        Self::join_offering(node, claim, None).await
+    }
+
+    pub(super) async fn join_offering(node: &Node, claim: Option<(B256, U256)>, more: Option<Capability>) -> Self {
+        let (mut raw, mut hello) = Self::open(node).await;
+        hello.capabilities.extend(more);
         raw.hello(&hello).await;
         let status = Status::read(&raw.expect(eth::STATUS).await).unwrap();
         assert_eq!((status.network_id, status.genesis), (NETWORK_ID, node.host.genesis_hash()));

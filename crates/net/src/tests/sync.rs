@@ -11,6 +11,7 @@ use crate::{
     wire::{
         self, Fields, RawList,
         eth::{self, HeaderQuery},
+        p2p::Capability,
     },
 };
 use alloy_consensus::{Header, ReceiptEnvelope};
@@ -145,6 +146,21 @@ async fn a_staller_delays_nobody_is_dropped_and_is_not_believed_again() {
     let id: u64 = Fields::open(&liar.expect(eth::GET_HEADERS).await).unwrap().take().unwrap();
     liar.send(eth::HEADERS, &wire::list(&[&id, &RawList(&[])])).await;
     liar.expect_disconnect(Reason::BREACH).await;
+    assert_eq!(node.story().iter().filter(|word| **word == "behind").count(), 1);
+}
+
+#[tokio::test]
+async fn a_snap_syncing_peer_that_cannot_serve_its_head_is_kept_but_not_believed() {
+    let node = Node::with(&[]).await;
+    let (claim, snap) = ((B256::repeat_byte(1), U256::from(1000)), Capability { name: "snap".into(), version: 1 });
+    for _ in 0..2 {
+        let mut geth = Raw::join_offering(&node, Some(claim), Some(snap.clone())).await;
+        let id: u64 = Fields::open(&geth.expect(eth::GET_HEADERS).await).unwrap().take().unwrap();
+        geth.send(eth::HEADERS, &wire::list(&[&id, &RawList(&[])])).await;
+        until("the claim to end", || node.story().contains(&"synced")).await;
+        let query = HeaderQuery { origin: BlockHashOrNumber::Number(0), amount: 1, skip: 0, reverse: false };
+        assert_eq!(geth.ask::<Header>(eth::GET_HEADERS, &query).await.len(), 1);
+    }
     assert_eq!(node.story().iter().filter(|word| **word == "behind").count(), 1);
 }
 

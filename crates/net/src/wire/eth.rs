@@ -10,7 +10,7 @@ use alloy_consensus::{BlockBody, TxEnvelope};
 use alloy_eip2124::ForkId;
 use alloy_eips::{BlockHashOrNumber, Encodable2718, Typed2718};
 use alloy_primitives::{B256, U256, keccak256};
-use alloy_rlp::{RlpDecodable, RlpEncodable};
+use alloy_rlp::{Encodable, RlpDecodable, RlpEncodable};
 use bytes::Bytes;
 use reth_primitives_traits::SealedHeader;
 use std::time::Instant;
@@ -117,7 +117,9 @@ pub(crate) fn decode_bodies(payload: &[u8]) -> Result<Vec<Body>, Fault> {
         items += body_items(unread.nested()?)?;
     }
     Fault::check_size("transactions and ommers", items, MAX_BODY_ITEMS)?;
-    bodies.rest("bodies", MAX_RESPONSE_ITEMS)
+    let decoded: Vec<Body> = bodies.rest("bodies", MAX_RESPONSE_ITEMS)?;
+    check_canonical(decoded.iter().map(Body::length).sum(), bodies.bytes_left())?;
+    Ok(decoded)
 }
 
 /// The transactions of a `TRANSACTIONS` or `POOLED` message, from the first whose hash is not one to `skip`.
@@ -197,5 +199,12 @@ pub(crate) fn decode_block(rlp: &[u8]) -> Result<Block, Fault> {
     let mut fields = Fields::open(rlp)?;
     fields.raw()?;
     Fault::check_size("transactions and ommers", body_items(fields)?, MAX_BODY_ITEMS)?;
-    Ok(alloy_rlp::decode_exact(rlp)?)
+    let block: Block = alloy_rlp::decode_exact(rlp)?;
+    check_canonical(block.length(), rlp.len())?;
+    Ok(block)
+}
+
+/// alloy also reads a typed transaction without the string around it, which Geth refuses.
+fn check_canonical(encoded: usize, received: usize) -> Result<(), Fault> {
+    if encoded == received { Ok(()) } else { Err(Fault::Breach("a block's encoding is not canonical")) }
 }

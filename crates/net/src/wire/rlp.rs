@@ -37,6 +37,10 @@ impl<'a> Fields<'a> {
         self.0.is_empty()
     }
 
+    pub(crate) fn bytes_left(&self) -> usize {
+        self.0.len()
+    }
+
     /// The next field, still encoded.
     pub(crate) fn raw(&mut self) -> Result<&'a [u8], Fault> {
         let mut rest = self.0;
