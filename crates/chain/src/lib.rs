@@ -22,6 +22,7 @@ mod execute;
 mod insert;
 mod overlay;
 mod read;
+mod simulation;
 mod spec;
 mod state;
 mod text;
