@@ -26,6 +26,9 @@ pub(crate) enum Error {
     Reverted(Bytes),
     #[error("The transaction was added to the transaction pool but wasn't processed in {millis}ms")]
     NotMinedInTime { hash: B256, millis: u128 },
+    /// A failure to which one method gives a code of its own.
+    #[error("{message}")]
+    Coded { code: i32, message: String },
     #[error("{0}")]
     Failed(String),
 }
@@ -37,6 +40,10 @@ impl Error {
 
     pub(crate) fn params(cause: impl Display) -> Self {
         Self::InvalidParams(cause.to_string())
+    }
+
+    pub(crate) fn coded(code: i32, cause: impl Display) -> Self {
+        Self::Coded { code, message: cause.to_string() }
     }
 
     /// Refuses a `count` above `limit`.
@@ -72,6 +79,7 @@ impl From<Error> for ErrorObjectOwned {
             Error::Limit { .. } => (-32005, None),
             Error::Reverted(output) => (3, Some(output.to_string())),
             Error::NotMinedInTime { hash, .. } => (4, Some(hash.to_string())),
+            Error::Coded { code, .. } => (*code, None),
             Error::Failed(_) => (-32000, None),
         };
         Self::owned(code, error.to_string(), data)

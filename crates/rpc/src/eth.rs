@@ -3,6 +3,7 @@
 pub(crate) mod accounts;
 mod blocks;
 mod calls;
+mod capabilities;
 mod fees;
 mod filters;
 mod forks;
@@ -21,6 +22,7 @@ pub(crate) fn register(module: &mut Module) {
     accounts::register(module);
     blocks::register(module);
     calls::register(module);
+    capabilities::register(module);
     fees::register(module);
     filters::register(module);
     forks::register(module);

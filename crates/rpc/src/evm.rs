@@ -2,9 +2,14 @@
 
 mod errors;
 mod estimate;
+mod message;
 mod meter;
+mod overrides;
 pub(crate) mod report;
+pub(crate) mod simulate;
 pub(crate) mod trace;
+
+pub(crate) use overrides::Overrides;
 
 use crate::{
     console::Console,
@@ -13,22 +18,20 @@ use crate::{
 };
 use alloy_consensus::Header;
 use alloy_evm::{
-    EthEvmFactory, Evm, EvmEnv, EvmFactory, FromRecoveredTx,
-    eth::EthEvmContext,
-    overrides::{apply_block_overrides, apply_state_overrides},
-    precompiles::PrecompilesMap,
-    rpc::TryIntoTxEnv,
+    EthEvm, EthEvmFactory, Evm, EvmEnv, EvmFactory, FromRecoveredTx, eth::EthEvmContext, precompiles::PrecompilesMap,
 };
-use alloy_primitives::{Address, B256, Bytes, U256};
-use alloy_rpc_types_eth::{AccessListResult, BlockOverrides, TransactionRequest, state::StateOverride};
+use alloy_primitives::{B256, Bytes, U256};
+use alloy_rpc_types_eth::{AccessListResult, TransactionRequest};
+use errors::InvalidTransaction;
 use nimble_chain::{Chain, ChainSpec, State, StoredBlock};
 use revm::{
-    Inspector,
+    Database, Inspector,
     context::{
-        TxEnv,
+        JournalTr, Transaction, TxEnv,
         result::{ExecutionResult, ResultAndState},
     },
     database::CacheDB,
+    inspector::NoOpInspector,
 };
 use revm_inspectors::access_list::AccessListInspector;
 
@@ -37,31 +40,19 @@ const TRANSFER_GAS: u64 = 21_000;
 
 type Db = CacheDB<State>;
 
-/// What a caller pretends about the state and the block.
-pub(crate) struct Overrides {
-    pub(crate) state: Option<StateOverride>,
-    pub(crate) block: Option<BlockOverrides>,
-}
-
 /// A transaction, ready to run any number of times on one state.
 pub(crate) struct Call {
     db: Db,
     env: EvmEnv,
     tx: TxEnv,
-    /// Precompiles that the caller moved: from where, and to where.
-    moved_precompiles: Vec<(Address, Address)>,
+    moved_precompiles: Vec<overrides::Displaced>,
     /// The most gas that an estimate may give: more could never be mined.
     estimate_ceiling: u64,
 }
 
 /// Refuses a request that contradicts itself or the chain.
 pub(crate) fn check_request(request: &TransactionRequest, chain_id: u64) -> Result<()> {
-    if let Some(asked) = request.chain_id.filter(|asked| *asked != chain_id) {
-        return Err(Error::failed(format_args!("chainId does not match node's (have={asked}, want={chain_id})")));
-    }
-    if request.gas_price.is_some() && request.max_fee_per_gas.or(request.max_priority_fee_per_gas).is_some() {
-        return Err(Error::failed("both gasPrice and (maxFeePerGas or maxPriorityFeePerGas) specified"));
-    }
+    message::check(request, chain_id)?;
     request.input.unique_input().map(drop).map_err(Error::failed)
 }
 
@@ -77,15 +68,14 @@ pub(crate) fn check_success(chain: &Chain, hash: B256) -> Result<()> {
 }
 
 impl Call {
+    /// No transaction yet.
+    fn on(state: State, env: EvmEnv) -> Self {
+        Self { db: CacheDB::new(state), env, tx: TxEnv::default(), moved_precompiles: Vec::new(), estimate_ceiling: 0 }
+    }
+
     /// No transaction yet, on the state before one of a block's.
     fn in_block(chain: &Chain, block: &StoredBlock, index: usize) -> Result<Self> {
-        Ok(Self {
-            db: CacheDB::new(chain.state_before(block, index)?),
-            env: chain.spec().evm_env(&block.header),
-            tx: TxEnv::default(),
-            moved_precompiles: Vec::new(),
-            estimate_ceiling: 0,
-        })
+        Ok(Self::on(chain.state_before(block, index)?, chain.spec().evm_env(&block.header)))
     }
 
     /// An unsigned call. As in Geth, its nonce is not checked, any account may send it, and it may offer no fee.
@@ -96,32 +86,33 @@ impl Call {
         mut request: TransactionRequest,
         overrides: Overrides,
     ) -> Result<Self> {
-        check_request(&request, spec.chain_id())?;
-        let (mut db, mut env) = (CacheDB::new(state), spec.evm_env(header));
-        if let Some(block) = overrides.block {
-            apply_block_overrides(block, &mut db, &mut env.block_env);
-        }
-        let state = overrides.state.unwrap_or_default();
+        let mut db = CacheDB::new(state);
+        let mut env = overrides::call_env(spec, header, overrides.block.unwrap_or_default(), &mut db)?;
         let moved_precompiles =
-            state.iter().filter_map(|(from, account)| Some((*from, account.move_precompile_to?))).collect();
-        apply_state_overrides(state, &mut db).map_err(Error::failed)?;
+            overrides::apply_state(&overrides.state.unwrap_or_default(), &mut db, env.cfg_env.spec)?;
 
         let protocol_cap = revm::context::Cfg::tx_gas_limit_cap(&env.cfg_env);
         let asked = request.gas.filter(|gas| *gas >= TRANSFER_GAS);
         let estimate_ceiling = asked.unwrap_or(env.block_env.gas_limit).min(protocol_cap).min(CALL_GAS_CAP);
-        request.gas = Some(request.gas.map_or(CALL_GAS_CAP, |gas| gas.min(CALL_GAS_CAP)));
+        let gas = request.gas.map_or(CALL_GAS_CAP, |gas| gas.min(CALL_GAS_CAP));
 
-        let fee_cap = request.max_fee_per_gas;
-        let mut tx: TxEnv = request.try_into_tx_env(&env).map_err(Error::failed)?;
-        // The sender must be able to afford the cap, not only the price that it would pay.
-        tx.gas_price = fee_cap.unwrap_or(tx.gas_price);
+        // Geth would refuse a tip without a cap, as being above it.
+        if let Some(tip) = request.max_priority_fee_per_gas.filter(|tip| *tip > 0) {
+            request.max_fee_per_gas.get_or_insert(tip.saturating_add(env.block_env.basefee.into()));
+        }
+        let names_blobs = request.blob_versioned_hashes.is_some() || request.max_fee_per_blob_gas.is_some();
+        let tx = message::from_request(request, gas, &env)?;
+        // What the caller offers nothing for is free, and the EVM sees that.
         if tx.gas_price == 0 {
             env.block_env.basefee = 0;
         }
-        env.cfg_env.disable_nonce_check = true;
-        env.cfg_env.disable_eip3607 = true;
-        env.cfg_env.disable_block_gas_limit = true;
-        env.cfg_env.tx_gas_limit_cap = Some(u64::MAX);
+        if let Some(blobs) = &mut env.block_env.blob_excess_gas_and_price
+            && names_blobs
+            && tx.max_fee_per_blob_gas == 0
+        {
+            blobs.blob_gasprice = 0;
+        }
+        message::relax(&mut env);
         Ok(Self { db, env, tx, moved_precompiles, estimate_ceiling })
     }
 
@@ -159,27 +150,56 @@ impl Call {
         Err(Error::failed("the access list does not settle"))
     }
 
-    /// The outer error is ours, and the inner one says why the transaction could not start.
-    fn run(&mut self) -> Result<Result<ExecutionResult, errors::InvalidTransaction>> {
-        let mut evm = EthEvmFactory::default().create_evm(&mut self.db, self.env.clone());
-        move_precompiles(evm.precompiles_mut(), &self.moved_precompiles)?;
-        Ok(errors::split(evm.transact_raw(self.tx.clone()))?.map(|outcome| outcome.result))
+    fn run(&mut self) -> Result<Result<ExecutionResult, InvalidTransaction>> {
+        Ok(self.transact(None::<NoOpInspector>)?.map(|outcome| outcome.result))
     }
 
     fn inspect<I>(&mut self, inspector: I) -> Result<ResultAndState>
     where
         I: for<'a> Inspector<EthEvmContext<&'a mut Db>>,
     {
-        let mut evm = EthEvmFactory::default().create_evm_with_inspector(&mut self.db, self.env.clone(), inspector);
-        move_precompiles(evm.precompiles_mut(), &self.moved_precompiles)?;
-        errors::split(evm.transact_raw(self.tx.clone()))?
-            .map_err(|invalid| errors::invalid(invalid, &self.tx, &self.env))
+        self.transact(Some(inspector))?.map_err(|invalid| errors::invalid(invalid, &self.tx, &self.env))
     }
-}
 
-fn move_precompiles(precompiles: &mut PrecompilesMap, moves: &[(Address, Address)]) -> Result<()> {
-    if moves.is_empty() {
-        return Ok(());
+    /// The outer error is ours, and the inner one says why the transaction could not start.
+    fn transact<I>(&mut self, inspector: Option<I>) -> Result<Result<ResultAndState, InvalidTransaction>>
+    where
+        I: for<'a> Inspector<EthEvmContext<&'a mut Db>>,
+    {
+        let tx = self.tx.clone();
+        let outcome = errors::split(match inspector {
+            Some(inspector) => self.evm(inspector).transact_raw(tx),
+            None => {
+                let mut evm = self.evm(NoOpInspector);
+                evm.disable_inspector();
+                evm.transact_raw(tx)
+            }
+        })?;
+        // Geth misses the money before it misses the gas.
+        if let Err(
+            InvalidTransaction::CallGasCostMoreThanGasLimit { .. }
+            | InvalidTransaction::GasFloorMoreThanGasLimit { .. },
+        ) = outcome
+            && !self.env.cfg_env.disable_balance_check
+            && let Err(poor) = self.tx.ensure_enough_balance(self.db.basic(self.tx.caller)?.unwrap_or_default().balance)
+        {
+            return Ok(Err(poor));
+        }
+        Ok(outcome)
     }
-    precompiles.move_precompiles(moves.iter().copied()).map_err(Error::failed)
+
+    /// Every EVM of a call, trace or simulation is made here.
+    fn evm<I>(&mut self, inspector: I) -> EthEvm<&mut Db, I, PrecompilesMap>
+    where
+        I: for<'a> Inspector<EthEvmContext<&'a mut Db>>,
+    {
+        let mut evm = EthEvmFactory::default().create_evm_with_inspector(&mut self.db, self.env.clone(), inspector);
+        if !self.moved_precompiles.is_empty() {
+            self.moved_precompiles.iter().for_each(|precompile| precompile.apply(evm.precompiles_mut()));
+            // As in Geth, it is the usual addresses that are warm, wherever the precompiles are now.
+            let usual = overrides::usual_precompiles(self.env.cfg_env.spec).addresses_set();
+            evm.ctx_mut().journaled_state.warm_precompiles(usual);
+        }
+        evm
+    }
 }

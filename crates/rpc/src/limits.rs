@@ -65,6 +65,20 @@ pub(crate) const MAX_TYPED_DEPTH: usize = 32;
 
 /// The gas of one call, estimate or traced call.
 pub(crate) const CALL_GAS_CAP: u64 = 50_000_000;
+/// The gas that all the calls of one `eth_simulateV1` may use.
+pub(crate) const SIMULATION_GAS: u64 = CALL_GAS_CAP;
+/// Its blocks, with the empty ones that fill gaps.
+pub(crate) const MAX_SIMULATED_BLOCKS: usize = 256;
+/// The calls in one of them.
+pub(crate) const MAX_SIMULATED_CALLS_PER_BLOCK: usize = 5_000;
+/// The calls in all of them.
+pub(crate) const MAX_SIMULATED_CALLS: usize = 10_000;
+/// The base fee of one of them. The next block's then fits in 64 bits.
+pub(crate) const MAX_SIMULATED_BASE_FEE: u64 = 1 << 63;
+/// The JSON of its outputs and logs.
+pub(crate) const MAX_SIMULATION_BYTES: usize = 64 << 20;
+/// How long it may run.
+pub(crate) const SIMULATION_TIMEOUT: Duration = Duration::from_secs(30);
 /// The executions for one access list. A list changes the gas left, and so what is accessed, but it soon stops changing.
 pub(crate) const MAX_ACCESS_LIST_ROUNDS: usize = 16;
 /// The bytes that a tracer may record for one request.

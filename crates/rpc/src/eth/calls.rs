@@ -3,7 +3,7 @@
 use crate::{
     context::Context,
     error::Result,
-    evm::{Call, Overrides},
+    evm::{Call, Overrides, simulate},
     json::{Json, to_json},
     module::Module,
     view::View,
@@ -30,6 +30,13 @@ pub(super) fn register(module: &mut Module) {
     module.asynchronous("eth_createAccessList", |context, args| {
         execute(context, args, Purpose::Estimating, |mut call| to_json(&call.access_list()?))
     });
+    module.asynchronous("eth_simulateV1", simulate_blocks);
+}
+
+async fn simulate_blocks(context: Arc<Context>, (request, id): (simulate::Request, Option<BlockId>)) -> Result<Json> {
+    request.check_size()?;
+    let (view, chain) = (View::require(&context.chain, &*context.backend, id).await?, context.chain.clone());
+    context.executors.run(move || simulate::simulate(&chain, &view, request)).await
 }
 
 async fn call(context: Arc<Context>, args: CallArgs) -> Result<Json> {

@@ -20,6 +20,9 @@ use std::sync::Arc;
 pub(super) fn register(module: &mut Module) {
     module.quick("eth_gasPrice", |context, ()| Ok(U128::from(context.fees.suggest(&context.chain).gas_price())));
     module.quick("eth_maxPriorityFeePerGas", |context, ()| Ok(U128::from(context.fees.suggest(&context.chain).tip)));
+    module.quick("eth_baseFee", |context, ()| {
+        Ok(context.chain.next_base_fee(&context.chain.head().header).map(U64::from))
+    });
     module.quick("eth_blobBaseFee", |context, ()| {
         Ok(blob_fee(context.chain.spec(), &context.chain.head().header).map(U128::from))
     });

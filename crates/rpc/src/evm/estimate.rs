@@ -6,7 +6,10 @@ use alloy_primitives::U256;
 use nimble_payments::Payments;
 use revm::{
     Database,
-    context::result::{ExecutionResult, HaltReason},
+    context::{
+        Transaction,
+        result::{ExecutionResult, HaltReason},
+    },
 };
 
 /// The gas that a call with value hands to its callee for nothing.
@@ -43,7 +46,10 @@ impl Call {
                 return Err(Error::failed(format_args!("gas required exceeds allowance ({enough})")));
             }
             Ok(failure) => return errors::output(failure).map(|_| enough),
-            Err(invalid) => return Err(errors::invalid(invalid, &self.tx, &self.env)),
+            Err(invalid) => {
+                let text = errors::invalid_text(invalid, &self.tx, &self.env);
+                return Err(Error::failed(format_args!("failed with {enough} gas: {text}")));
+            }
         };
 
         let mut too_little = gas.tx_gas_used().saturating_sub(1);
@@ -66,7 +72,7 @@ impl Call {
         Ok(enough)
     }
 
-    /// The gas that the sender can pay for at its fee cap, after the value.
+    /// The gas that the sender can pay for at its fee cap, after the value and the blobs.
     fn affordable_gas(&mut self) -> Result<u64> {
         if self.tx.gas_price == 0 {
             return Ok(u64::MAX);
@@ -75,7 +81,11 @@ impl Call {
         if self.tx.value >= balance {
             return Err(Error::failed("insufficient funds for transfer"));
         }
-        Ok(((balance - self.tx.value) / U256::from(self.tx.gas_price)).saturating_to())
+        let (rest, for_blobs) = (balance - self.tx.value, self.tx.calc_max_data_fee());
+        if for_blobs >= rest {
+            return Err(Error::failed("insufficient funds for gas * price + value"));
+        }
+        Ok(((rest - for_blobs) / U256::from(self.tx.gas_price)).saturating_to())
     }
 
     fn is_plain_transfer(&mut self) -> Result<bool> {

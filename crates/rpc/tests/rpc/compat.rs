@@ -1,4 +1,4 @@
-//! The `rpc-compat` cases of ethereum/execution-apis, from `$NIMBLE_FIXTURES/rpc-compat`.
+//! The cases of ethereum/execution-apis, from `rpc-compat` and `simulate` in `$NIMBLE_FIXTURES`.
 
 use crate::support::Node;
 use nimble_chain::ChainSpec;
@@ -11,21 +11,35 @@ use std::{
 #[tokio::test]
 #[ignore = "needs NIMBLE_FIXTURES"]
 async fn fixture_rpc_compat() {
-    let fixtures = std::env::var_os("NIMBLE_FIXTURES").expect("NIMBLE_FIXTURES names the fixture folder");
-    let folder = Path::new(&fixtures).join("rpc-compat");
+    let methods = entries(&suite("rpc-compat"));
+    replay("rpc-compat", methods.iter().filter(|path| path.is_dir()).flat_map(|path| entries(path)).collect()).await;
+}
+
+#[tokio::test]
+#[ignore = "needs NIMBLE_FIXTURES"]
+async fn fixture_simulate() {
+    replay("simulate", entries(&suite("simulate"))).await;
+}
+
+fn suite(name: &str) -> PathBuf {
+    Path::new(&std::env::var_os("NIMBLE_FIXTURES").expect("NIMBLE_FIXTURES names the fixture folder")).join(name)
+}
+
+/// Both suites were recorded on one chain.
+async fn replay(name: &str, cases: Vec<PathBuf>) {
+    let folder = suite("rpc-compat");
     let spec = ChainSpec::from_file(&folder.join("genesis.json")).unwrap();
     let node = Node::on(&spec, |config| config.allow_unprotected_txs = true).await;
     node.chain.import_file(&folder.join("chain.rlp"), |_| {}).unwrap();
 
-    let cases: Vec<_> = entries(&folder).iter().filter(|path| path.is_dir()).flat_map(|path| entries(path)).collect();
-    assert!(!cases.is_empty(), "no cases in {}", folder.display());
+    assert!(!cases.is_empty(), "no cases in {}", suite(name).display());
     let mut failures = Vec::new();
     for case in &cases {
         if let Err(difference) = run(&node, &fs::read_to_string(case).unwrap()).await {
             failures.push(format!("{}: {difference}", case.display()));
         }
     }
-    eprintln!("rpc-compat: {} of {} cases pass", cases.len() - failures.len(), cases.len());
+    eprintln!("{name}: {} of {} cases pass", cases.len() - failures.len(), cases.len());
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 

@@ -6,5 +6,6 @@ mod compat;
 mod mock;
 mod promises;
 mod sending;
+mod simulate;
 mod support;
 mod transports;
