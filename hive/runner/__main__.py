@@ -29,6 +29,7 @@ from runner.suites import (
 
 DEFAULT: dict[str, Callable[[Session], None]] = {
     "rpc-compat": rpc_compat.run,
+    "simulate": rpc_compat.run,
     "blockchain-tests": blockchain_tests.run,
     "ethash": ethash.run,
     "geth": geth_peer.run,
@@ -48,7 +49,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}
 SUITES = DEFAULT | OPT_IN
-NEED_FIXTURES = ["rpc-compat", "blockchain-tests", "ethash"]
+NEED_FIXTURES = ["rpc-compat", "simulate", "blockchain-tests", "ethash"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -72,9 +73,7 @@ def parse_arguments() -> argparse.Namespace:
         default=PROJECT / "target/debug/nimble",
         help="the binary (default: target/debug/nimble)",
     )
-    parser.add_argument(
-        "--match", default="", metavar="TEXT", help="only the rpc-compat and blockchain-tests cases named with this"
-    )
+    parser.add_argument("--match", default="", metavar="TEXT", help="only the cases of fixture files named with this")
     args = parser.parse_intermixed_args()
     args.suites = list(dict.fromkeys(args.suites or DEFAULT))
     for suite in args.suites:

@@ -6,8 +6,10 @@ import {
   ContractFunctionRevertedError,
   createWalletClient,
   erc20Abi,
+  ethAddress,
   http,
   parseEther,
+  parseGwei,
   publicActions,
 } from "viem";
 import { generatePrivateKey, mnemonicToAccount, privateKeyToAddress } from "viem/accounts";
@@ -66,6 +68,64 @@ await check("decodes a revert", async () => {
   await assert.rejects(
     client.writeContract({ address, abi, functionName: "transfer", args: [payee, SUPPLY] }),
     revertedWith("InsufficientBalance", [SUPPLY - 7n, SUPPLY]),
+  );
+});
+
+await check("simulates calls", async () => {
+  const { results } = await client.simulateCalls({
+    account,
+    calls: [
+      { to: address, abi: erc20Abi, functionName: "transfer", args: [payee, 5n] },
+      { to: address, abi: erc20Abi, functionName: "balanceOf", args: [payee] },
+      { to: address, abi, functionName: "transfer", args: [payee, SUPPLY] },
+    ],
+  });
+  assert.deepEqual([results[0].result, results[1].result], [true, 12n]);
+  revertedWith("InsufficientBalance", [SUPPLY - 12n, SUPPLY])(results[2].error);
+  assert.equal(await client.readContract({ address, abi, functionName: "balanceOf", args: [payee] }), 7n);
+});
+
+await check("traces a simulation's assets and transfers", async () => {
+  const { assetChanges, results } = await client.simulateCalls({
+    account,
+    calls: [
+      { to: payee, value: 3n },
+      { to: address, abi: erc20Abi, functionName: "transfer", args: [payee, 5n] },
+    ],
+    traceAssetChanges: true,
+    traceTransfers: true,
+  });
+  assert.deepEqual(
+    assetChanges.map(({ token, value }) => [token.address, value.diff]),
+    [
+      [ethAddress, -3n],
+      [address, -5n],
+    ],
+  );
+  assert.deepEqual(
+    results.map(({ logs }) => logs?.map((log) => [log.address, BigInt(log.data)])),
+    [[[ethAddress, 3n]], [[address, 5n]]],
+  );
+});
+
+await check("simulates blocks", async () => {
+  const stranger = privateKeyToAddress(generatePrivateKey());
+  const { number, hash, timestamp } = await client.getBlock();
+  const pay = { account: stranger, to: payee, value: 1n, maxFeePerGas: parseGwei("1") };
+  const blocks = await client.simulateBlocks({
+    blockNumber: number,
+    blocks: [
+      { stateOverrides: [{ address: stranger, balance: parseEther("100") }], calls: [pay] },
+      { blockOverrides: { time: timestamp + 1000n }, calls: [pay] },
+    ],
+    validation: true,
+  });
+  assert.deepEqual(
+    blocks.map((block) => [block.parentHash, block.timestamp - timestamp, block.calls[0]?.status, block.gasUsed]),
+    [
+      [hash, 12n, "success", 21_000n],
+      [blocks[0]?.hash, 1000n, "success", 21_000n],
+    ],
   );
 });
 

@@ -11,9 +11,10 @@ from runner.session import Failure, Session
 
 
 def run(session: Session) -> None:
-    root = session.folder("node")
-    shutil.copyfile(session.fixtures / "chain.rlp", root / "chain.rlp")
-    genesis = json.loads((session.fixtures / "genesis.json").read_bytes())
+    """For `rpc-compat` and for `simulate`, whose cases were recorded on the same chain."""
+    root, chain = session.folder("node"), session.fixtures.with_name("rpc-compat")
+    shutil.copyfile(chain / "chain.rlp", root / "chain.rlp")
+    genesis = json.loads((chain / "genesis.json").read_bytes())
     with client.start(session, root, genesis, {}) as node:
         for file in sorted(session.fixtures.rglob("*.io")):
             name = str(file.relative_to(session.fixtures).with_suffix(""))
