@@ -39,10 +39,7 @@ impl Call {
         let gas = match self.run()? {
             Ok(ExecutionResult::Success { gas, .. }) => gas,
             Ok(ExecutionResult::Halt { reason: HaltReason::OutOfGas(_), .. })
-            | Err(
-                InvalidTransaction::CallGasCostMoreThanGasLimit { .. }
-                | InvalidTransaction::GasFloorMoreThanGasLimit { .. },
-            ) => {
+            | Err(InvalidTransaction::CallGasCostMoreThanGasLimit { .. }) => {
                 return Err(Error::failed(format_args!("gas required exceeds allowance ({enough})")));
             }
             Ok(failure) => return errors::output(failure).map(|_| enough),
