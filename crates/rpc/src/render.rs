@@ -65,16 +65,31 @@ pub(crate) fn uncle(ommer: &alloy_consensus::Header) -> Block {
     Block { header, uncles: Vec::new(), transactions: BlockTransactions::Uncle, withdrawals: None }
 }
 
+/// A transaction that may be in no block. Geth then gives a null time, which alloy would leave out.
+#[derive(Clone, Serialize)]
+pub(crate) struct MaybePooled {
+    #[serde(flatten)]
+    pub(crate) tx: Transaction,
+    #[serde(rename = "blockTimestamp", skip_serializing_if = "Option::is_none")]
+    undated: Option<()>,
+}
+
+impl From<Transaction> for MaybePooled {
+    fn from(tx: Transaction) -> Self {
+        Self { undated: tx.block_timestamp.is_none().then_some(()), tx }
+    }
+}
+
 /// A transaction that is in no block. Its price is its fee cap.
-pub(crate) fn pooled(tx: &Tx) -> Transaction {
-    Transaction {
+pub(crate) fn pooled(tx: &Tx) -> MaybePooled {
+    MaybePooled::from(Transaction {
         inner: (**tx).clone(),
         block_hash: None,
         block_number: None,
         block_timestamp: None,
         transaction_index: None,
         effective_gas_price: Some(tx.max_fee_per_gas()),
-    }
+    })
 }
 
 /// A block's transaction.

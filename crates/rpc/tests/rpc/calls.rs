@@ -129,7 +129,8 @@ async fn an_estimate_is_enough_and_little_more() {
 #[tokio::test]
 async fn money_that_is_in_no_block_can_be_spent() {
     let node = Node::start().await;
-    node.send(0, account(2)).await;
+    let pooled = node.ok("eth_getTransactionByHash", json!([node.send(0, account(2)).await])).await;
+    assert_eq!(pooled.get("blockTimestamp"), Some(&Value::Null));
     let fee = format!("{:#x}", 150 * GWEI);
     for fees in [json!({}), json!({ "gasPrice": fee }), json!({ "maxFeePerGas": fee, "maxPriorityFeePerGas": "0x1" })] {
         let mut payment = json!({ "from": account(2), "to": account(3), "value": "0x100", "nonce": "0x0" });
