@@ -23,6 +23,7 @@ mod execute;
 mod insert;
 mod overlay;
 mod read;
+mod simulation;
 mod spec;
 mod state;
 mod text;
