@@ -5,7 +5,7 @@ use crate::{
     error::{Error, Result},
     eth::transactions,
     evm::{Call, Overrides, trace::Tracer},
-    json::{Json, to_json},
+    json::Json,
     module::{Module, read_block},
     view::View,
 };
@@ -13,7 +13,7 @@ use alloy_consensus::transaction::Recovered;
 use alloy_eips::{BlockId, BlockNumberOrTag, Encodable2718};
 use alloy_primitives::{B256, Bytes, U256};
 use alloy_rpc_types_eth::TransactionRequest;
-use alloy_rpc_types_trace::geth::{GethDebugTracingCallOptions, GethDebugTracingOptions, TraceResult};
+use alloy_rpc_types_trace::geth::{GethDebugTracingCallOptions, GethDebugTracingOptions};
 use nimble_chain::{Block, Chain, StoredBlock};
 use std::sync::Arc;
 
@@ -51,9 +51,9 @@ async fn trace_transaction(context: Arc<Context>, (hash, options): (B256, Option
     let chain = context.chain.clone();
     let trace = move || {
         let place = chain.transaction_location(hash).ok_or_else(|| Error::failed("transaction not found"))?;
-        let block = View::stored(&chain, place.block_hash).block()?;
-        let mut tracer = Tracer::new(options.unwrap_or_default())?;
-        to_json(&tracer.trace_block(&chain, &block, place.index..place.index + 1)?.pop())
+        let view = View::stored(&chain, place.block_hash);
+        let tracer = Tracer::new(options.unwrap_or_default(), logs_before(&view, place.index)?)?;
+        tracer.trace_transaction(&chain, &*view.block()?, place.index)
     };
     context.executors.run(trace).await
 }
@@ -62,11 +62,11 @@ async fn trace_call(
     context: Arc<Context>,
     (request, id, options): (TransactionRequest, Option<BlockId>, Option<GethDebugTracingCallOptions>),
 ) -> Result<Json> {
-    let (view, chain) = (View::require(&context.chain, &*context.backend, id).await?, context.chain.clone());
+    let (view, chain) = (find_block(&context, id.unwrap_or_default()).await?, context.chain.clone());
     let options = options.unwrap_or_default();
     let trace = move || {
-        let state = match options.tx_index {
-            None => view.state()?,
+        let (state, log_count) = match options.tx_index {
+            None => (view.state()?, 0),
             Some(index) => {
                 let block = view.block()?;
                 if index >= block.transactions.len().max(1) as u64 {
@@ -75,31 +75,36 @@ async fn trace_call(
                         block.hash
                     )));
                 }
-                chain.state_before(&block, index as usize)?
+                (chain.state_before(&block, index as usize)?, logs_before(&view, index as usize)?)
             }
         };
         let overrides = Overrides { state: options.state_overrides, block: options.block_overrides };
-        let mut call = Call::new(view.spec(), &view.header()?, state, request, overrides)?;
-        to_json(&Tracer::new(options.tracing_options)?.trace(&mut call, None)?)
+        let call = Call::new(view.spec(), &view.header()?, state, request, overrides)?;
+        Tracer::new(options.tracing_options, log_count)?.trace_call(call)
     };
     context.executors.run(trace).await
 }
 
 async fn trace_known_block(context: Arc<Context>, id: BlockId, options: Options) -> Result<Json> {
-    let view = View::find(&context.chain, &*context.backend, id).await?.ok_or_else(|| match id {
-        BlockId::Number(BlockNumberOrTag::Number(number)) => Error::failed(format_args!("block #{number} not found")),
-        _ => Error::failed(format_args!("block {id} not found")),
-    })?;
-    let chain = context.chain.clone();
+    let (view, chain) = (find_block(&context, id).await?, context.chain.clone());
     context.executors.run(move || trace_block(&chain, &*view.block()?, options)).await
 }
 
 fn trace_block(chain: &Chain, block: &StoredBlock, options: Options) -> Result<Json> {
-    let traces = Tracer::new(options.unwrap_or_default())?.trace_block(chain, block, 0..block.transactions.len())?;
-    let pairs = traces.into_iter().zip(&block.transactions);
-    to_json(
-        &pairs.map(|(result, tx)| TraceResult::Success { result, tx_hash: Some(*tx.tx_hash()) }).collect::<Vec<_>>(),
-    )
+    Tracer::new(options.unwrap_or_default(), 0)?.trace_block(chain, block)
+}
+
+async fn find_block(context: &Context, id: BlockId) -> Result<View> {
+    View::find(&context.chain, &*context.backend, id).await?.ok_or_else(|| match id {
+        BlockId::Number(BlockNumberOrTag::Number(number)) => Error::failed(format_args!("block #{number} not found")),
+        BlockId::Number(tag) => Error::failed(format_args!("block {tag} not found")),
+        BlockId::Hash(id) => Error::failed(format_args!("block {} not found", id.block_hash)),
+    })
+}
+
+/// The logs of a block's transactions before this one.
+fn logs_before(view: &View, index: usize) -> Result<usize> {
+    Ok(view.receipts()?.iter().take(index).map(|receipt| receipt.logs().len()).sum())
 }
 
 /// A block that need not be stored or valid. Only its parent must be known.

@@ -71,6 +71,8 @@ pub(crate) const MAX_ACCESS_LIST_ROUNDS: usize = 16;
 pub(crate) const MAX_TRACE_BYTES: usize = 128 << 20;
 /// How long one tracing request may run.
 pub(crate) const TRACE_TIMEOUT: Duration = Duration::from_secs(30);
+/// The mux tracers that may lie one inside another. Each names a tracer at most once, so this bounds them all.
+pub(crate) const MAX_MUX_DEPTH: usize = 4;
 /// The storage keys in one `eth_getProof` or `eth_getStorageValues`.
 pub(crate) const MAX_STORAGE_KEYS: usize = 1_024;
 /// The blocks in one `eth_feeHistory`. A longer request gets the newest ones, as in Geth.

@@ -52,18 +52,25 @@ pub(super) fn invalid(cause: InvalidTransaction, tx: &TxEnv, env: &EvmEnv) -> Er
     Error::failed(format_args!("err: {text} (supplied gas {})", tx.gas_limit))
 }
 
+/// Rewords what [`invalid`] gave as Geth's tracers put it, and leaves any other error alone.
+pub(super) fn while_tracing(error: Error) -> Error {
+    let text = error.to_string();
+    let cause = text.strip_prefix("err: ").and_then(|rest| rest.rsplit_once(" (supplied gas "));
+    cause.map_or(error, |(cause, _)| Error::failed(format_args!("tracing failed: {cause}")))
+}
+
 /// What a finished call returned, or why it failed.
 pub(super) fn output(result: ExecutionResult) -> Result<Bytes> {
     match result {
         ExecutionResult::Success { output, .. } => Ok(output.into_data()),
         ExecutionResult::Revert { output, .. } => Err(Error::Reverted(output)),
-        ExecutionResult::Halt { reason, .. } => Err(halted(reason)),
+        ExecutionResult::Halt { reason, .. } => Err(Error::failed(halt_words(&reason))),
     }
 }
 
-fn halted(reason: HaltReason) -> Error {
+pub(super) fn halt_words(reason: &HaltReason) -> &str {
     use HaltReason::*;
-    Error::failed(match &reason {
+    match reason {
         OutOfGas(_) => "out of gas",
         InvalidFEOpcode => "invalid opcode: INVALID",
         OpcodeNotFound | NotActivated => "invalid opcode",
@@ -81,5 +88,5 @@ fn halted(reason: HaltReason) -> Error {
         StateChangeDuringStaticCall | CallNotAllowedInsideStatic => "write protection",
         OverflowPayment | OutOfFunds => "insufficient balance for transfer",
         CallTooDeep => "max call depth exceeded",
-    })
+    }
 }

@@ -4,7 +4,7 @@ use crate::{
     error::{Error, Result},
     limits::MAX_TRACE_BYTES,
 };
-use alloy_primitives::{Address, U256, map::HashMap, map::HashSet};
+use alloy_primitives::{Address, Log, U256, map::HashMap, map::HashSet};
 use alloy_rpc_types_trace::geth::GethDefaultTracingOptions;
 use revm::{
     Inspector,
@@ -16,12 +16,18 @@ use revm::{
 };
 use std::time::{Duration, Instant};
 
-/// Roughly what the records take, in memory or as JSON: a step or frame without its data, and one word.
+/// Roughly what the records take, in memory or as JSON: a step, frame or log without its data, and one word.
 const STEP_BYTES: usize = 256;
 const FRAME_BYTES: usize = 256;
+const LOG_BYTES: usize = 128;
 const WORD_BYTES: usize = 68;
 /// The steps between looks at the clock.
 const STEPS_PER_LOOK: u64 = 256;
+
+/// Refuses a trace of this size if it is too large.
+pub(super) fn check_bytes(bytes: usize) -> Result<()> {
+    Error::check_limit("the trace has too many bytes", bytes, MAX_TRACE_BYTES)
+}
 
 /// Estimates what the tracer beside it records, and halts the EVM at a limit.
 pub(crate) struct Meter {
@@ -30,6 +36,8 @@ pub(crate) struct Meter {
     deadline: Instant,
     step_count: u64,
     bytes: usize,
+    /// The part of them that this transaction's steps take, at which the struct logger's `limit` may end its record.
+    logged_bytes: usize,
     /// The struct logger repeats all of a contract's known slots at each access.
     slots: HashMap<Address, HashSet<U256>>,
     stop: Option<Error>,
@@ -38,12 +46,12 @@ pub(crate) struct Meter {
 impl Meter {
     pub(crate) fn new(timeout: Duration, steps: Option<GethDefaultTracingOptions>) -> Self {
         let deadline = Instant::now() + timeout;
-        Self { steps, deadline, step_count: 0, bytes: 0, slots: HashMap::default(), stop: None }
+        Self { steps, deadline, step_count: 0, bytes: 0, logged_bytes: 0, slots: HashMap::default(), stop: None }
     }
 
     /// Readies it for the request's next transaction.
     pub(crate) fn begin(&mut self) {
-        (self.step_count, self.slots) = Default::default();
+        (self.step_count, self.logged_bytes, self.slots) = Default::default();
         self.check_time();
     }
 
@@ -54,7 +62,7 @@ impl Meter {
 
     fn add(&mut self, bytes: usize) {
         self.bytes += bytes;
-        if let Err(limit) = Error::check_limit("the trace has too many bytes", self.bytes, MAX_TRACE_BYTES) {
+        if let Err(limit) = check_bytes(self.bytes) {
             self.stop = Some(limit);
         }
     }
@@ -93,15 +101,20 @@ impl<C> Inspector<C> for Meter {
             self.check_time();
         }
         let is_recorded = |options: &GethDefaultTracingOptions| {
-            options.limit.is_none_or(|limit| limit == 0 || self.step_count <= limit)
+            options.limit.is_none_or(|limit| limit == 0 || self.logged_bytes as u64 <= limit)
         };
         if let Some(options) = self.steps.filter(is_recorded) {
             let bytes = self.step_bytes(interpreter, options);
+            self.logged_bytes += bytes;
             self.add(bytes);
         }
         if self.stop.is_some() {
             interpreter.halt(InstructionResult::OutOfGas);
         }
+    }
+
+    fn log(&mut self, _: &mut C, log: Log) {
+        self.add(LOG_BYTES + log.topics().len() * WORD_BYTES + 2 * log.data.data.len());
     }
 
     fn call(&mut self, _: &mut C, inputs: &mut CallInputs) -> Option<CallOutcome> {
@@ -116,5 +129,9 @@ impl<C> Inspector<C> for Meter {
     fn create(&mut self, _: &mut C, inputs: &mut CreateInputs) -> Option<CreateOutcome> {
         self.add(FRAME_BYTES + 2 * inputs.init_code().len());
         None
+    }
+
+    fn create_end(&mut self, _: &mut C, _: &CreateInputs, outcome: &mut CreateOutcome) {
+        self.add(2 * outcome.result.output.len());
     }
 }

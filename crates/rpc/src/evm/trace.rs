@@ -1,98 +1,173 @@
-//! Runs Geth's tracers, within limits of time and memory.
+//! Geth's tracers, within limits of time and memory.
+//!
+//! A transaction runs once, under a `recorder`, and each tracer that the `request` names writes its `answer` from that
+//! record. They are our own because those of revm-inspectors show revm's costs and failures, which are not Geth's.
 
-use super::{Call, meter::Meter};
+mod answer;
+mod calls;
+mod failure;
+mod flat;
+mod frames;
+mod opcodes;
+mod peek;
+mod prestate;
+mod quote;
+mod recorder;
+mod request;
+mod steps;
+mod touched;
+
+use super::{Call, Db, errors, meter::Meter};
 use crate::{
     error::{Error, Result},
-    limits::TRACE_TIMEOUT,
+    json::Json,
 };
-use alloy_evm::FromRecoveredTx;
-use alloy_rpc_types_trace::geth::{
-    GethDebugBuiltInTracerType as BuiltIn, GethDebugTracerType, GethDebugTracingOptions, GethTrace,
-};
+use alloy_evm::{FromRecoveredTx, eth::EthEvmContext};
+use alloy_rpc_types_trace::geth::{GethDebugTracingOptions, GethDefaultTracingOptions};
+use answer::Answer;
+use flat::Place;
+use frames::Frame;
 use nimble_chain::{Chain, StoredBlock};
-use revm::{DatabaseCommit, context::TxEnv};
-use revm_inspectors::tracing::{DebugInspector, TransactionContext};
-use std::{ops::Range, time::Duration};
+use prestate::Prestate;
+use recorder::Recorder;
+use request::Kind;
+use revm::{
+    DatabaseCommit,
+    context::TxEnv,
+    precompile::{PrecompileSpecId, Precompiles},
+    primitives::hardfork::SpecId,
+    state::EvmState,
+};
+use steps::Steps;
+
+type Context<'a> = EthEvmContext<&'a mut Db>;
 
 /// The tracer of one request.
 pub(crate) struct Tracer {
-    inspector: DebugInspector,
+    kind: Kind,
+    /// The struct logger's options, if that is the tracer.
+    step_options: Option<GethDefaultTracingOptions>,
     meter: Meter,
+    answer: Answer,
+    /// The block's logs so far. Logs are numbered through a block, as in receipts.
+    log_count: usize,
+}
+
+/// What one transaction did.
+struct Record<'a> {
+    /// In the order in which they began.
+    frames: Vec<Frame>,
+    steps: Option<Steps>,
+    prestate: Prestate,
+    place: Place,
+    precompiles: &'static Precompiles,
+    /// The state after it.
+    db: &'a mut Db,
 }
 
 impl Tracer {
-    pub(crate) fn new(options: GethDebugTracingOptions) -> Result<Self> {
-        let steps = match options.tracer.as_ref().filter(|tracer| !tracer.as_str().is_empty()) {
-            None => Some(options.config),
-            Some(GethDebugTracerType::BuiltInTracer(
-                BuiltIn::CallTracer
-                | BuiltIn::PreStateTracer
-                | BuiltIn::FlatCallTracer
-                | BuiltIn::FourByteTracer
-                | BuiltIn::NoopTracer,
-            )) => None,
-            Some(_) => {
-                let known = "callTracer, prestateTracer, flatCallTracer, 4byteTracer or noopTracer";
-                return Err(Error::failed(format_args!(
-                    "unsupported tracer: name {known}, or none for the struct logger"
-                )));
-            }
+    /// A tracer for what comes after `log_count` logs of a block.
+    pub(crate) fn new(options: GethDebugTracingOptions, log_count: usize) -> Result<Self> {
+        let kind = Kind::of(&options)?;
+        let step_options = matches!(kind, Kind::Steps).then_some(options.config);
+        let meter = Meter::new(request::timeout(&options)?, step_options);
+        Ok(Self { kind, step_options, meter, answer: Answer::default(), log_count })
+    }
+
+    pub(crate) fn trace_call(mut self, mut call: Call) -> Result<Json> {
+        self.trace(&mut call, Place::default())?;
+        self.answer.finish()
+    }
+
+    pub(crate) fn trace_transaction(mut self, chain: &Chain, block: &StoredBlock, index: usize) -> Result<Json> {
+        self.trace_in_block(&mut start(chain, block, index)?, block, index)?;
+        self.answer.finish()
+    }
+
+    pub(crate) fn trace_block(mut self, chain: &Chain, block: &StoredBlock) -> Result<Json> {
+        let mut call = start(chain, block, 0)?;
+        self.answer.open("[");
+        for (index, tx) in block.transactions.iter().enumerate() {
+            self.answer.open("{");
+            self.answer.member("txHash", tx.tx_hash())?;
+            self.answer.key("result")?;
+            self.trace_in_block(&mut call, block, index)?;
+            self.answer.close("}");
+        }
+        self.answer.close("]");
+        self.answer.finish()
+    }
+
+    fn trace_in_block(&mut self, call: &mut Call, block: &StoredBlock, index: usize) -> Result<()> {
+        let tx = block.transactions.get(index).ok_or_else(|| Error::failed("transaction not found"))?;
+        call.tx = TxEnv::from_recovered_tx(tx.inner(), tx.signer());
+        let place = Place {
+            block_hash: Some(block.hash),
+            block_number: block.header.number,
+            transaction_hash: Some(*tx.tx_hash()),
+            transaction_position: index,
         };
-        let timeout = options.timeout.as_deref().map_or(Ok(TRACE_TIMEOUT), parse_duration)?.min(TRACE_TIMEOUT);
-        let meter = Meter::new(timeout, steps);
-        Ok(Self { inspector: DebugInspector::new(options).map_err(Error::failed)?, meter })
+        self.trace(call, place)
     }
 
-    /// Traces a call, and leaves its changes in its state.
-    pub(crate) fn trace(&mut self, call: &mut Call, place: Option<TransactionContext>) -> Result<GethTrace> {
+    /// Adds a call's trace to the answer, and leaves its changes in its state.
+    fn trace(&mut self, call: &mut Call, place: Place) -> Result<()> {
+        let spec = call.env.cfg_env.spec;
+        let mut recorder = Recorder::new(spec, self.log_count, self.step_options.map(Steps::new));
+        if self.kind.needs_state() {
+            recorder.touched = Some(touched::Touched::by_transaction(call)?);
+        }
         self.meter.begin();
-        let outcome = call.inspect((&mut self.meter, &mut self.inspector))?;
+        let outcome = call.inspect((&mut self.meter, &mut recorder)).map_err(errors::while_tracing)?;
         self.meter.check()?;
-        let trace = self.inspector.get_result(place, &call.tx, &call.env.block_env, &outcome, &mut call.db);
-        self.inspector.fuse().map_err(Error::failed)?;
-        call.db.commit(outcome.state);
-        trace.map_err(Error::failed)
-    }
+        self.log_count += outcome.result.logs().len();
 
-    /// Traces a run of a block's transactions.
-    pub(crate) fn trace_block(
-        &mut self,
-        chain: &Chain,
-        block: &StoredBlock,
-        range: Range<usize>,
-    ) -> Result<Vec<GethTrace>> {
-        if block.header.number == 0 {
-            return Err(Error::failed("genesis is not traceable"));
-        }
-        let mut call = Call::in_block(chain, block, range.start)?;
-        let mut traces = Vec::new();
-        for (index, tx) in block.transactions.iter().enumerate().skip(range.start).take(range.len()) {
-            call.tx = TxEnv::from_recovered_tx(tx.inner(), tx.signer());
-            let place = TransactionContext {
-                block_hash: Some(block.hash),
-                tx_index: Some(index),
-                tx_hash: Some(*tx.tx_hash()),
-            };
-            traces.push(self.trace(&mut call, Some(place))?);
-        }
-        Ok(traces)
+        let frames = recorder.frames.finish(call.tx.gas_limit, outcome.result.tx_gas_used());
+        let prestate = Prestate::read(recorder.touched.unwrap_or_default(), &mut call.db)?;
+        commit(&mut call.db, outcome.state, spec);
+        let (steps, precompiles) = (recorder.steps, precompiles(spec));
+        write(
+            &self.kind,
+            &mut Record { frames, steps, prestate, place, precompiles, db: &mut call.db },
+            &mut self.answer,
+        )
     }
 }
 
-/// A duration as Go writes it, such as `500ms` or `1m30s`.
-fn parse_duration(text: &str) -> Result<Duration> {
-    let invalid = || Error::failed(format_args!("time: invalid duration {text:?}"));
-    let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
-    let (mut rest, mut seconds) = (text, 0.0);
-    loop {
-        let (amount, tail) = rest.split_at(rest.find(|c| !is_numeric(c)).ok_or_else(invalid)?);
-        let (unit, tail) = tail.split_at(tail.find(is_numeric).unwrap_or(tail.len()));
-        let units = [("ns", 1e-9), ("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0)];
-        let (_, scale) = units.into_iter().find(|(name, _)| *name == unit).ok_or_else(invalid)?;
-        seconds += amount.parse::<f64>().map_err(|_| invalid())? * scale;
-        rest = tail;
-        if rest.is_empty() {
-            return Duration::try_from_secs_f64(seconds).map_err(|_| invalid());
+fn start(chain: &Chain, block: &StoredBlock, index: usize) -> Result<Call> {
+    if block.header.number == 0 {
+        return Err(Error::failed("genesis is not traceable"));
+    }
+    Call::in_block(chain, block, index)
+}
+
+fn precompiles(spec: SpecId) -> &'static Precompiles {
+    Precompiles::new(PrecompileSpecId::from_spec_id(spec))
+}
+
+fn commit(db: &mut Db, mut changes: EvmState, spec: SpecId) {
+    // The cache would keep the accounts that EIP-158 clears, and a diff tells an empty account from an absent one.
+    if spec >= SpecId::SPURIOUS_DRAGON {
+        changes.values_mut().filter(|it| it.is_touched() && it.is_empty()).for_each(|it| it.mark_selfdestruct());
+    }
+    db.commit(changes);
+}
+
+fn write(kind: &Kind, record: &mut Record<'_>, answer: &mut Answer) -> Result<()> {
+    match kind {
+        Kind::Steps => record.steps.take().map_or(Ok(()), |steps| steps.write(&record.frames, answer)),
+        Kind::Calls(options) => calls::write_tree(&record.frames, *options, answer),
+        Kind::Selectors => calls::write_selectors(&record.frames, record.precompiles, answer),
+        Kind::Flat(options) => flat::write(record, *options, answer),
+        Kind::Prestate(options) => record.prestate.write(record.db, *options, answer),
+        Kind::Mux(parts) => {
+            answer.open("{");
+            for (name, part) in parts {
+                answer.key(name)?;
+                write(part, record, answer)?;
+            }
+            answer.close("}");
+            Ok(())
         }
     }
 }
