@@ -29,7 +29,7 @@ async fn fixture_rpc_compat() {
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
-fn entries(folder: &Path) -> Vec<PathBuf> {
+pub(crate) fn entries(folder: &Path) -> Vec<PathBuf> {
     let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     paths.sort();
     paths
@@ -49,7 +49,7 @@ async fn run(node: &Node, case: &str) -> Result<(), String> {
 }
 
 /// Everything must match but an error's message.
-fn compare(path: &str, got: &Value, want: &Value) -> Result<(), String> {
+pub(crate) fn compare(path: &str, got: &Value, want: &Value) -> Result<(), String> {
     match (got, want) {
         _ if path == ".error.message" => Ok(()),
         (Value::Object(got), Value::Object(want)) => {

@@ -7,4 +7,5 @@ mod mock;
 mod promises;
 mod sending;
 mod support;
+mod tracers;
 mod transports;
