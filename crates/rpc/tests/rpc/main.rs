@@ -8,4 +8,5 @@ mod promises;
 mod sending;
 mod simulate;
 mod support;
+mod tracers;
 mod transports;
