@@ -16,10 +16,10 @@ pub(crate) const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 pub(crate) const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a client may refuse to read before its connection is closed.
 pub(crate) const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
-/// The bytes of one IPC connection's unanswered calls.
-pub(crate) const MAX_IPC_BYTES_IN_FLIGHT: usize = 64 << 20;
+/// The bytes of one WebSocket or IPC connection's unanswered calls.
+pub(crate) const MAX_BYTES_IN_FLIGHT: usize = 64 << 20;
 /// What each of those calls counts for, beside its length.
-pub(crate) const IPC_CALL_BYTES: usize = 1 << 10;
+pub(crate) const CALL_BYTES: usize = 1 << 10;
 /// How long shutdown waits for calls that are running.
 pub(crate) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -27,7 +27,9 @@ pub(crate) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) const MAX_SUBSCRIPTIONS: u32 = 1_024;
 /// The messages waiting to be written to one connection.
 pub(crate) const MAX_QUEUED_MESSAGES: u32 = 1_024;
-/// How long that queue may stay full before a subscription is dropped.
+/// The notifications that a subscription queues while the batch that made it is unanswered.
+pub(crate) const MAX_HELD_NOTIFICATIONS: usize = 64;
+/// How long either queue may stay full before a subscription is dropped.
 pub(crate) const SLOW_SUBSCRIBER_TIMEOUT: Duration = Duration::from_secs(10);
 /// The most events in a page of `nimble_getEvents`.
 pub(crate) const MAX_EVENTS_PER_PAGE: usize = 1_000;

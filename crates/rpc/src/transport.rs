@@ -5,8 +5,11 @@ mod dispatch;
 pub(crate) mod guards;
 #[cfg(unix)]
 pub(crate) mod ipc;
+mod message;
+mod session;
 mod socket;
 pub(crate) mod web;
+mod websocket;
 
 use crate::{context::Context, id::random_id};
 use jsonrpsee::{core::traits::IdProvider, types::SubscriptionId};

@@ -1,18 +1,12 @@
-//! Runs calls straight from a table of methods, which spares them the service that jsonrpsee builds for each request.
+//! Runs calls straight from a table of methods.
 
-use super::dispatch::{Dispatch, Invoke};
-use crate::limits::{MAX_BATCH_CALLS, MAX_RESPONSE_BYTES};
+use super::dispatch::Invoke;
+use crate::limits::MAX_RESPONSE_BYTES;
 use jsonrpsee::{
     ConnectionId, Methods,
-    core::{
-        middleware::{Batch, BatchEntry, Request},
-        server::{MethodCallback, MethodResponse},
-    },
-    types::ErrorCode,
+    core::server::{MethodCallback, MethodResponse},
+    types::{ErrorCode, Request},
 };
-
-/// A longer batch is counted before its calls are read.
-const MOST_DIRECT_BATCH_BYTES: usize = 1 << 20;
 
 /// Runs any method that has nothing to do with subscriptions.
 #[derive(Clone)]
@@ -27,20 +21,5 @@ impl Invoke for Direct {
             Some(MethodCallback::Async(method)) => method(id, params, ConnectionId(0), most, extensions).await,
             _ => MethodResponse::error(id, ErrorCode::MethodNotFound),
         }
-    }
-}
-
-impl Dispatch<Direct> {
-    /// Answers a well-formed call, or a batch of nothing else. The rest is left to jsonrpsee, which has its errors.
-    pub(super) async fn try_answer(&self, body: &[u8]) -> Option<MethodResponse> {
-        if body.starts_with(b"{") {
-            return Some(self.run(serde_json::from_slice(body).ok()?).await);
-        }
-        let small = body.len() < MOST_DIRECT_BATCH_BYTES && body.starts_with(b"[");
-        let calls: Vec<Request<'_>> = small.then(|| serde_json::from_slice(body).ok())??;
-        if calls.len() > MAX_BATCH_CALLS as usize {
-            return None;
-        }
-        Some(self.run_batch(Batch::from(calls.into_iter().map(|call| Ok(BatchEntry::Call(call))).collect())).await)
     }
 }

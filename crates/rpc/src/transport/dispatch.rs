@@ -1,5 +1,6 @@
-//! The middleware of every transport: Geth's errors for unknown methods, and the order of work in a batch.
+//! What every transport shares: Geth's errors for unknown methods, and the order of work in a batch.
 
+use super::message::{Entry, with_own_id};
 use crate::{
     context::Context,
     error::Error,
@@ -9,13 +10,10 @@ use crate::{
 use futures::future::{join_all, maybe_done};
 use jsonrpsee::{
     Methods,
-    core::{
-        middleware::{Batch, BatchEntry, Notification, Request, RpcServiceT},
-        server::{BatchResponseBuilder, MethodCallback, MethodResponse, ResponsePayload},
-    },
-    server::middleware::rpc::RpcService,
-    types::{ErrorObjectOwned, Id, error::reject_too_big_batch_response},
+    core::server::{MethodCallback, MethodResponse, ResponsePayload},
+    types::{ErrorCode, ErrorObjectOwned, Id, Request, error::reject_too_big_batch_response},
 };
+use serde_json::value::RawValue;
 use std::sync::Arc;
 use tokio::task::coop::unconstrained;
 
@@ -28,12 +26,6 @@ pub(super) trait Invoke: Clone + Send + Sync + 'static {
     fn invoke(&self, request: Request<'_>) -> impl Future<Output = MethodResponse> + Send;
 }
 
-impl Invoke for RpcService {
-    fn invoke(&self, request: Request<'_>) -> impl Future<Output = MethodResponse> + Send {
-        self.call(request)
-    }
-}
-
 #[derive(Clone)]
 pub(super) struct Dispatch<S> {
     pub(super) inner: S,
@@ -43,32 +35,20 @@ pub(super) struct Dispatch<S> {
     pub(super) context: Arc<Context>,
 }
 
-impl<S: Invoke> RpcServiceT for Dispatch<S> {
-    type MethodResponse = MethodResponse;
-    type NotificationResponse = MethodResponse;
-    type BatchResponse = MethodResponse;
-
-    fn call<'a>(&self, request: Request<'a>) -> impl Future<Output = MethodResponse> + Send + 'a {
-        let this = self.clone();
-        async move { this.run(request).await }
-    }
-
-    fn batch<'a>(&self, batch: Batch<'a>) -> impl Future<Output = MethodResponse> + Send + 'a {
-        let this = self.clone();
-        async move { this.run_batch(batch).await }
-    }
-
-    fn notification<'a>(&self, notice: Notification<'a>) -> impl Future<Output = MethodResponse> + Send + 'a {
-        let this = self.clone();
-        async move {
-            this.run_unanswered(notice).await;
-            MethodResponse::notification()
+impl<S: Invoke> Dispatch<S> {
+    /// The answer to a message that is no batch, if it gets one.
+    pub(super) async fn run_entry(&self, entry: Entry<'_>) -> Option<MethodResponse> {
+        match entry {
+            Entry::Call(request) => Some(self.run(request).await),
+            Entry::Notice(notice) => {
+                self.run_unanswered(notice).await;
+                None
+            }
+            Entry::Invalid(id, error) => Some(MethodResponse::error(id, error)),
         }
     }
-}
 
-impl<S: Invoke> Dispatch<S> {
-    pub(super) async fn run(&self, request: Request<'_>) -> MethodResponse {
+    async fn run(&self, request: Request<'_>) -> MethodResponse {
         let refusal = match self.methods.method(&request.method) {
             None => Error::UnknownMethod(request.method.into_owned()),
             Some(MethodCallback::Subscription(_) | MethodCallback::Unsubscription(_)) if !self.can_push => {
@@ -85,32 +65,35 @@ impl<S: Invoke> Dispatch<S> {
     }
 
     /// A call without an id is run and not answered. A subscription would be of no use without its answer.
-    async fn run_unanswered(&self, notice: Notification<'_>) {
+    async fn run_unanswered(&self, notice: Request<'_>) {
         if !matches!(self.methods.method(&notice.method), Some(MethodCallback::Subscription(_))) {
-            self.run(Request::borrowed(&notice.method, notice.params.as_deref(), Id::Null)).await;
+            self.run(notice).await;
         }
     }
 
-    pub(super) async fn run_batch(&self, batch: Batch<'_>) -> MethodResponse {
-        self.try_batch(batch).await.unwrap_or_else(|refusal| *refusal)
+    /// The answer to a batch, unless none of its calls gets one.
+    pub(super) async fn run_batch(&self, batch: Vec<Entry<'_>>) -> Option<Box<RawValue>> {
+        let refuse = |error| Some(MethodResponse::error(Id::Null, error).into_json());
+        self.try_batch(batch).await.unwrap_or_else(refuse)
     }
 
     /// Calls take effect in order, but a run of sends is submitted as one, and waits overlap at the end.
     /// Libraries batch unrelated calls, so a wait must not hold up the send that it waits for.
-    async fn try_batch(&self, batch: Batch<'_>) -> Result<MethodResponse, Box<MethodResponse>> {
+    async fn try_batch(&self, batch: Vec<Entry<'_>>) -> Result<Option<Box<RawValue>>, ErrorObjectOwned> {
+        if batch.is_empty() {
+            return Err(ErrorCode::InvalidRequest.into());
+        }
         let mut answers = Answers { responses: Vec::with_capacity(batch.len()), bytes: 0 };
         let (mut sends, mut waits) = (Vec::new(), Vec::new());
-        let is_empty = batch.is_empty();
         for (index, entry) in batch.into_iter().enumerate() {
             let request = match entry {
-                Ok(BatchEntry::Call(request)) => request,
-                Ok(BatchEntry::Notification(notice)) => {
+                Entry::Call(request) => request,
+                Entry::Notice(notice) => {
                     answers.extend(self.submit(std::mem::take(&mut sends)).await)?;
                     self.run_unanswered(notice).await;
                     continue;
                 }
-                Err(invalid) => {
-                    let (error, id) = invalid.into_parts();
+                Entry::Invalid(id, error) => {
                     answers.extend([(index, MethodResponse::error(id, error))])?;
                     continue;
                 }
@@ -131,9 +114,6 @@ impl<S: Invoke> Dispatch<S> {
         }
         answers.extend(self.submit(sends).await)?;
         answers.extend(self.run_together(waits).await)?;
-        if answers.responses.is_empty() && !is_empty {
-            return Ok(MethodResponse::notification());
-        }
         answers.finish()
     }
 
@@ -169,29 +149,34 @@ impl<S: Invoke> Dispatch<S> {
 
 /// A batch's responses so far, each with its call's position.
 struct Answers {
-    responses: Vec<(usize, MethodResponse)>,
+    responses: Vec<(usize, String)>,
     bytes: usize,
 }
 
 impl Answers {
-    fn extend(&mut self, more: impl IntoIterator<Item = (usize, MethodResponse)>) -> Result<(), Box<MethodResponse>> {
+    fn extend(&mut self, more: impl IntoIterator<Item = (usize, MethodResponse)>) -> Result<(), ErrorObjectOwned> {
         for (index, response) in more {
-            self.bytes += response.as_json().get().len();
+            let response = with_own_id(response.into_json());
+            self.bytes += response.len() + ",".len();
             self.responses.push((index, response));
         }
-        if self.bytes > MAX_RESPONSE_BYTES as usize {
-            let refusal = reject_too_big_batch_response(MAX_RESPONSE_BYTES as usize);
-            return Err(Box::new(MethodResponse::error(Id::Null, refusal)));
+        if self.bytes >= MAX_RESPONSE_BYTES as usize {
+            return Err(reject_too_big_batch_response(MAX_RESPONSE_BYTES as usize));
         }
         Ok(())
     }
 
-    fn finish(mut self) -> Result<MethodResponse, Box<MethodResponse>> {
-        self.responses.sort_by_key(|(index, _)| *index);
-        let mut batch = BatchResponseBuilder::new_with_limit(MAX_RESPONSE_BYTES as usize);
-        for (_, response) in self.responses {
-            batch.append(response)?;
+    fn finish(mut self) -> Result<Option<Box<RawValue>>, ErrorObjectOwned> {
+        if self.responses.is_empty() {
+            return Ok(None);
         }
-        Ok(MethodResponse::from_batch(batch.finish()))
+        self.responses.sort_by_key(|(index, _)| *index);
+        let mut list = String::with_capacity(self.bytes + 1);
+        for (_, response) in self.responses {
+            list.push(if list.is_empty() { '[' } else { ',' });
+            list.push_str(&response);
+        }
+        list.push(']');
+        RawValue::from_string(list).map(Some).map_err(|cause| Error::failed(cause).into())
     }
 }

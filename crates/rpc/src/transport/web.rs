@@ -1,29 +1,34 @@
 //! HTTP and WebSocket, on one listener or two.
 
-use super::{HexIds, Shared, direct::Direct, dispatch::Dispatch, guards, pause_after, socket::Socket};
+use super::{
+    Shared,
+    direct::Direct,
+    dispatch::Dispatch,
+    guards,
+    message::{Message, with_own_id},
+    pause_after,
+    socket::Socket,
+    websocket,
+};
 use crate::{HttpConfig, ServerError, WsConfig, limits::*};
-use http::{HeaderValue, Method, Request, StatusCode, header};
-use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use http::{Method, Request, StatusCode, header};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::{body::Incoming, server::conn::http1};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use jsonrpsee::{
     Methods,
-    core::{BoxError, middleware::RpcServiceBuilder},
-    server::{
-        BatchRequestConfig, HttpBody, HttpRequest, HttpResponse, Server, ServerConfig, StopHandle,
-        http::response::from_method_response, stop_channel, ws,
-    },
+    core::{BoxError, server::MethodResponse},
+    server::{HttpBody, HttpResponse, http::response::malformed},
 };
+use soketto::handshake::http::is_upgrade_request;
 use std::{net::SocketAddr, sync::Arc};
 use tokio::{
     io::AsyncWriteExt,
     net::{TcpListener, TcpStream},
     sync::Semaphore,
 };
-use tower::{Layer, ServiceExt, util::BoxCloneSyncService};
+use tower::{Layer, ServiceExt};
 use tower_http::cors::CorsLayer;
-
-type RpcService = BoxCloneSyncService<HttpRequest, HttpResponse, BoxError>;
 
 /// Starts a listener, and returns its address.
 pub(crate) async fn serve(
@@ -36,54 +41,21 @@ pub(crate) async fn serve(
     let listener = TcpListener::bind(addr).await.map_err(failed)?;
     let bound = listener.local_addr().map_err(failed)?;
 
-    // Dropping the second half, when the listener's task ends, closes the WebSocket sessions.
-    let (stop, sessions) = stop_channel();
     let site = Arc::new(Site {
         http: http.map(|(config, methods)| HttpSite {
             direct: Dispatch {
                 inner: Direct(methods.clone()),
-                methods: methods.clone(),
+                methods,
                 can_push: false,
                 context: shared.context.clone(),
             },
-            service: rpc_service(methods, false, shared, stop.clone()),
             cors: guards::cors(config.cors_domains),
             vhosts: config.vhosts,
         }),
-        ws: ws.map(|(config, methods)| WsSite {
-            service: rpc_service(methods, true, shared, stop),
-            origins: config.origins,
-        }),
+        ws: ws.map(|(config, methods)| WsSite { methods, origins: config.origins, shared: shared.clone() }),
     });
-    let accepting = accept(listener, site, shared.clone());
-    shared.spawn(async move {
-        let _sessions = sessions;
-        accepting.await;
-    });
+    shared.spawn(accept(listener, site, shared.clone()));
     Ok(bound)
-}
-
-fn rpc_service(methods: Methods, can_push: bool, shared: &Shared, stop: StopHandle) -> RpcService {
-    let config = ServerConfig::builder()
-        .max_request_body_size(MAX_REQUEST_BYTES)
-        .max_response_body_size(MAX_RESPONSE_BYTES)
-        .max_connections(MAX_CONNECTIONS)
-        .max_subscriptions_per_connection(MAX_SUBSCRIPTIONS)
-        .set_batch_request_config(BatchRequestConfig::Limit(MAX_BATCH_CALLS))
-        .set_message_buffer_capacity(MAX_QUEUED_MESSAGES)
-        .set_id_provider(HexIds);
-    let (context, table) = (shared.context.clone(), methods.clone());
-    let middleware = RpcServiceBuilder::new().layer_fn(move |inner| Dispatch {
-        inner,
-        methods: table.clone(),
-        can_push,
-        context: context.clone(),
-    });
-    let builder = Server::builder().set_config(config.build()).set_rpc_middleware(middleware).to_service_builder();
-    // Each build has a connection id of its own, which ties subscriptions to their session.
-    BoxCloneSyncService::new(tower::service_fn(move |request: HttpRequest| {
-        builder.clone().build(methods.clone(), stop.clone()).oneshot(request)
-    }))
 }
 
 async fn accept(listener: TcpListener, site: Arc<Site>, shared: Shared) {
@@ -133,24 +105,27 @@ struct Site {
 
 struct HttpSite {
     direct: Dispatch<Direct>,
-    service: RpcService,
     cors: CorsLayer,
     vhosts: Vec<String>,
 }
 
 struct WsSite {
-    service: RpcService,
+    methods: Methods,
     origins: Vec<String>,
+    shared: Shared,
 }
 
 impl Site {
     async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<HttpResponse, BoxError> {
-        if ws::is_upgrade_request(&request) {
+        if is_upgrade_request(&request) {
             let Some(site) = &self.ws else { return refuse(StatusCode::NOT_FOUND, "WebSocket is not served here") };
             if !guards::origin_allowed(request.headers(), &site.origins) {
                 return refuse(StatusCode::FORBIDDEN, "origin not allowed");
             }
-            return call(site.service.clone(), request.map(HttpBody::new)).await;
+            return match websocket::upgrade(request, site.methods.clone(), &site.shared) {
+                Ok(response) => Ok(response.map(|()| HttpBody::empty())),
+                Err(error) => refuse(StatusCode::BAD_REQUEST, &format!("invalid WebSocket handshake: {error}")),
+            };
         }
         let Some(site) = &self.http else { return refuse(StatusCode::NOT_FOUND, "only WebSocket is served here") };
         if !guards::host_allowed(request.headers(), &site.vhosts) {
@@ -177,7 +152,7 @@ async fn respond_to_http(site: &HttpSite, request: Request<Incoming>) -> Result<
     let too_large = || {
         refuse(StatusCode::PAYLOAD_TOO_LARGE, &format!("content length too large: the limit is {MAX_REQUEST_BYTES}"))
     };
-    let (mut head, body) = request.into_parts();
+    let body = request.into_body();
     if hyper::body::Body::size_hint(&body).lower() > MAX_REQUEST_BYTES.into() {
         return too_large();
     }
@@ -188,17 +163,15 @@ async fn respond_to_http(site: &HttpSite, request: Request<Incoming>) -> Result<
         Ok(Err(error)) => return Err(error),
         Err(_) => return refuse(StatusCode::REQUEST_TIMEOUT, "the request's body came too slowly"),
     };
-    if let Some(answer) = site.direct.try_answer(&body).await {
-        return Ok(from_method_response(answer));
+    if !matches!(body.trim_ascii_start().first(), Some(b'{' | b'[')) {
+        return Ok(malformed());
     }
-    // jsonrpsee knows fewer spellings of the type than Geth does.
-    head.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
-    call(site.service.clone(), Request::from_parts(head, HttpBody::new(Full::new(body)))).await
-}
-
-/// The service is always ready.
-fn call(mut service: RpcService, request: HttpRequest) -> <RpcService as tower::Service<HttpRequest>>::Future {
-    tower::Service::call(&mut service, request)
+    let answer = match Message::parse(&body) {
+        Message::Single(entry) => site.direct.run_entry(entry).await.map(MethodResponse::into_json),
+        Message::Batch(entries) => site.direct.run_batch(entries).await,
+    };
+    let response = http::Response::builder().header(header::CONTENT_TYPE, "application/json; charset=utf-8");
+    Ok(response.body(HttpBody::from(answer.map_or_else(|| "null".to_owned(), with_own_id)))?)
 }
 
 fn refuse(status: StatusCode, reason: &str) -> Result<HttpResponse, BoxError> {

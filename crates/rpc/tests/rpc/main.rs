@@ -3,6 +3,7 @@
 mod calls;
 mod chain;
 mod compat;
+mod ids;
 mod mock;
 mod promises;
 mod sending;
