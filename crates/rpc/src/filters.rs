@@ -22,7 +22,7 @@ fn not_found() -> Error {
     Error::failed("filter not found")
 }
 
-/// What a filter follows. A cursor is the head as of the last poll, so an idle filter costs nothing.
+/// What a filter follows. A cursor is its tip as of the last poll, so an idle filter costs nothing.
 pub(crate) enum Watch {
     Logs { filter: Box<LogFilter>, cursor: B256 },
     Blocks { cursor: B256 },

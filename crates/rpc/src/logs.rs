@@ -1,17 +1,21 @@
-//! Finds logs, in a range of blocks or along the way that the head has moved.
+//! Finds logs, in a range of blocks or along the way that the chain has moved.
+
+mod route;
+
+pub(crate) use route::{Tip, new_heads};
 
 use crate::{
     error::{Error, Result},
-    limits::{LOG_SEARCH_TIMEOUT, MAX_BLOCKS_PER_POLL, MAX_FILTER_TERMS, MAX_LOGS},
+    limits::{LOG_SEARCH_TIMEOUT, MAX_FILTER_TERMS, MAX_LOGS},
     render,
     view::{View, block_number},
 };
-use alloy_consensus::Header;
 use alloy_eips::BlockNumberOrTag;
 use alloy_primitives::{Address, B256};
 use alloy_rpc_types_eth::{Filter, FilterBlockOption, Log};
 use nimble_chain::Chain;
 use reth_primitives_traits::SealedHeader;
+use route::Route;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use std::{sync::Arc, time::Instant};
@@ -46,10 +50,38 @@ impl TryFrom<Map<String, Value>> for LogFilter {
 
 impl LogFilter {
     /// Refuses a range of numbers that runs backwards.
-    pub(crate) fn check_range(&self) -> Result<()> {
+    fn check_range(&self) -> Result<()> {
         match (self.filter.get_from_block(), self.filter.get_to_block()) {
             (Some(first), Some(last)) if first > last => Err(Error::params("invalid block range params")),
             _ => Ok(()),
+        }
+    }
+
+    /// Makes it fit for a filter or subscription. One that names the committed block at one end and leaves out the
+    /// other wants committed logs, and not those up to the head.
+    pub(crate) fn into_standing(mut self) -> Result<Self> {
+        self.check_range()?;
+        if let FilterBlockOption::Range { from_block, to_block } = &mut self.filter.block_option {
+            *from_block = from_block.or(to_block.filter(is_committed));
+            *to_block = to_block.or(from_block.filter(is_committed));
+        }
+        Ok(self)
+    }
+
+    /// The block up to which its changes go.
+    pub(crate) fn tip(&self) -> Tip {
+        if self.filter.block_option.get_to_block().is_some_and(is_committed) { Tip::Committed } else { Tip::Head }
+    }
+
+    /// Whether a block that joined or left the chain is one that the filter names.
+    fn covers(&self, header: &SealedHeader) -> bool {
+        match self.filter.block_option {
+            FilterBlockOption::AtBlockHash(hash) => header.hash() == hash,
+            FilterBlockOption::Range { from_block, to_block } => {
+                let fixed = |tag: BlockNumberOrTag| if tag.is_earliest() { Some(0) } else { tag.as_number() };
+                from_block.and_then(fixed).is_none_or(|first| header.number >= first)
+                    && to_block.and_then(fixed).is_none_or(|last| header.number <= last)
+            }
         }
     }
 
@@ -84,19 +116,15 @@ impl LogFilter {
         Ok(logs)
     }
 
-    /// The logs that left the chain and joined it since `cursor` was its head. Moves `cursor` past them.
+    /// The logs that left the chain and joined it since `cursor` was the filter's tip. Moves `cursor` past them.
     pub(crate) fn changes(&self, chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<Log>> {
         self.changes_from(chain, cursor, Instant::now())
     }
 
     /// A poll that runs out of time leaves the rest to the next, but passes at least one block.
     fn changes_from(&self, chain: &Arc<Chain>, cursor: &mut B256, started: Instant) -> Result<Vec<Log>> {
-        let route = Route::to_head(chain, *cursor)?;
-        let may_match = |header: &Header| {
-            let in_range = self.filter.get_from_block().is_none_or(|first| header.number >= first)
-                && self.filter.get_to_block().is_none_or(|last| header.number <= last);
-            in_range && self.filter.matches_bloom(header.logs_bloom)
-        };
+        let route = Route::to(self.tip(), chain, *cursor)?;
+        let may_match = |header: &SealedHeader| self.covers(header) && self.filter.matches_bloom(header.logs_bloom);
         let mut logs = Vec::new();
         for header in route.left.iter().filter(|header| may_match(header)) {
             self.collect(chain, header.hash(), &mut logs)?;
@@ -133,47 +161,16 @@ impl LogFilter {
     }
 }
 
+fn is_committed(tag: &BlockNumberOrTag) -> bool {
+    tag.is_finalized() || tag.is_safe()
+}
+
 fn check_time(started: Instant) -> Result<()> {
     if started.elapsed() > LOG_SEARCH_TIMEOUT {
         let what = "the search took too many seconds, ask for fewer blocks";
         return Err(Error::Limit { what, limit: LOG_SEARCH_TIMEOUT.as_secs() });
     }
     Ok(())
-}
-
-/// The way from an earlier head towards the present one. It is read from the chain, so nothing is missed or buffered.
-struct Route {
-    /// The blocks that are no longer canonical, oldest first.
-    left: Vec<SealedHeader>,
-    /// The last block that both chains share.
-    fork: B256,
-    /// The new canonical blocks, oldest first.
-    joined: Vec<SealedHeader>,
-}
-
-impl Route {
-    fn to_head(chain: &Arc<Chain>, from: B256) -> Result<Self> {
-        let read = |hash| View::stored(chain, hash).header().map(|header| SealedHeader::new(header, hash));
-        let mut old = read(from)?;
-        let target = chain.canonical_hash(old.number + MAX_BLOCKS_PER_POLL).unwrap_or_else(|| chain.head().hash);
-        let mut new = read(target)?;
-        let (mut left, mut joined) = (Vec::new(), Vec::new());
-        while old.hash() != new.hash() {
-            let (tip, passed) = if old.number > new.number { (&mut old, &mut left) } else { (&mut new, &mut joined) };
-            let parent = read(tip.parent_hash)?;
-            passed.push(std::mem::replace(tip, parent));
-        }
-        left.reverse();
-        joined.reverse();
-        Ok(Self { left, fork: old.hash(), joined })
-    }
-}
-
-/// The blocks that joined the chain since `cursor` was its head. Moves `cursor` past them.
-pub(crate) fn new_heads(chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<SealedHeader>> {
-    let route = Route::to_head(chain, *cursor)?;
-    *cursor = route.joined.last().map_or(route.fork, SealedHeader::hash);
-    Ok(route.joined)
 }
 
 #[cfg(test)]

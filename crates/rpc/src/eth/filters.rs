@@ -13,8 +13,8 @@ use std::sync::Arc;
 pub(super) fn register(module: &mut Module) {
     module.asynchronous("eth_getLogs", |context, (filter,): (LogFilter,)| search(context, filter));
     module.quick("eth_newFilter", |context, (filter,): (LogFilter,)| {
-        filter.check_range()?;
-        context.filters.install(Watch::Logs { filter: Box::new(filter), cursor: context.chain.head().hash })
+        let filter = Box::new(filter.into_standing()?);
+        context.filters.install(Watch::Logs { cursor: filter.tip().start(&context.chain)?, filter })
     });
     module.quick("eth_newBlockFilter", |context, ()| {
         context.filters.install(Watch::Blocks { cursor: context.chain.head().hash })

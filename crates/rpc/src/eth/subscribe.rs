@@ -4,7 +4,7 @@ use super::syncing::sync_progress;
 use crate::{
     context::Context,
     error::{Error, Result},
-    logs::{LogFilter, new_heads},
+    logs::{LogFilter, Tip, new_heads},
     module::Module,
     params::Args,
     push::{push, while_open},
@@ -20,6 +20,8 @@ use tokio::sync::broadcast::{Receiver, error::RecvError};
 
 /// How often a `syncing` subscription looks for a change.
 const SYNC_POLL: Duration = Duration::from_secs(1);
+/// How often a subscription looks at the committed block, which can move while the head does not.
+const COMMIT_POLL: Duration = Duration::from_millis(500);
 
 pub(super) fn register(module: &mut Module) {
     module.subscription(["eth_subscribe", "eth_subscription", "eth_unsubscribe"], subscribe);
@@ -32,6 +34,12 @@ enum Topic {
     Syncing,
 }
 
+impl Topic {
+    fn tip(&self) -> Tip {
+        if let Self::Logs(filter) = self { filter.tip() } else { Tip::Head }
+    }
+}
+
 fn parse(context: &Context, params: &Params<'_>) -> Result<Topic> {
     fn options<T: DeserializeOwned + Default>(value: Value) -> Result<T> {
         let options: Option<T> = serde_json::from_value(value)
@@ -41,11 +49,7 @@ fn parse(context: &Context, params: &Params<'_>) -> Result<Topic> {
     let (topic, value) = <(String, Value)>::parse(params)?;
     Ok(match topic.as_str() {
         "newHeads" => Topic::Heads,
-        "logs" => {
-            let filter: LogFilter = options(value)?;
-            filter.check_range()?;
-            Topic::Logs(Arc::new(filter))
-        }
+        "logs" => Topic::Logs(Arc::new(options::<LogFilter>(value)?.into_standing()?)),
         "newPendingTransactions" => Topic::Pending { full: options(value)?, feed: context.backend.subscribe_pending() },
         "syncing" => Topic::Syncing,
         _ => return Err(Error::UnknownTopic { topic, namespace: "eth" }),
@@ -57,15 +61,16 @@ async fn subscribe(
     params: Params<'static>,
     pending: PendingSubscriptionSink,
 ) -> SubscriptionResult {
-    let topic = match parse(&context, &params) {
-        Ok(topic) => topic,
+    // The start is taken before the client has its id, so that it misses nothing that it causes afterwards.
+    let parsed = parse(&context, &params).and_then(|topic| Ok((topic.tip().start(&context.chain)?, topic)));
+    let (start, topic) = match parsed {
+        Ok(parsed) => parsed,
         Err(error) => {
             pending.reject(error).await;
             return Ok(());
         }
     };
-    // Taken before the client has its id, so that it misses nothing that it causes afterwards.
-    let start = context.chain.head().hash;
+    let tip = topic.tip();
     let sink = pending.accept().await?;
     while_open(&sink, async {
         match topic {
@@ -73,10 +78,10 @@ async fn subscribe(
                 let headers = |chain: &Arc<Chain>, cursor: &mut B256| {
                     Ok(new_heads(chain, cursor)?.into_iter().map(render::header).collect())
                 };
-                follow_chain(&context, &sink, start, headers).await
+                follow_chain(&context, &sink, tip, start, headers).await
             }
             Topic::Logs(filter) => {
-                follow_chain(&context, &sink, start, move |chain, cursor| filter.changes(chain, cursor)).await
+                follow_chain(&context, &sink, tip, start, move |chain, cursor| filter.changes(chain, cursor)).await
             }
             Topic::Pending { feed, full } => follow_pool(&sink, feed, full).await,
             Topic::Syncing => follow_sync(&context, &sink).await,
@@ -85,19 +90,21 @@ async fn subscribe(
     .await
 }
 
-/// Pushes what `changes` finds whenever the head is not at the cursor.
+/// Pushes what `changes` finds whenever the tip is not at the cursor.
 async fn follow_chain<T: Serialize + Send + Sync + 'static>(
     context: &Context,
     sink: &SubscriptionSink,
+    tip: Tip,
     mut cursor: B256,
     changes: impl Fn(&Arc<Chain>, &mut B256) -> Result<Vec<T>> + Clone + Send + 'static,
 ) -> SubscriptionResult {
     let mut moves = context.chain.subscribe();
     loop {
-        while context.chain.head().hash == cursor {
+        while tip.hash(&context.chain).is_none_or(|hash| hash == cursor) {
             // The feed only wakes us, so lagging behind it loses nothing.
-            if let Err(RecvError::Closed) = moves.recv().await {
-                return Ok(());
+            tokio::select! {
+                moved = moves.recv() => if let Err(RecvError::Closed) = moved { return Ok(()) },
+                () = tokio::time::sleep(COMMIT_POLL), if tip == Tip::Committed => {}
             }
         }
         let (chain, changes) = (context.chain.clone(), changes.clone());
