@@ -13,7 +13,7 @@ use anyhow::{Result, bail};
 use nimble_api::Seal;
 use nimble_chain::{Chain, ChainError};
 use nimble_node::{Node, NodeConfig};
-use nimble_rpc::{HttpConfig, Namespace, WsConfig};
+use nimble_rpc::{Api, HttpConfig, WsConfig};
 use std::path::{Path, PathBuf};
 use tracing::{info, warn};
 
@@ -90,20 +90,23 @@ fn configure(args: Args) -> Result<NodeConfig> {
     config.rpc.allow_unprotected_txs = args.allow_unprotected_txs;
     config.rpc.http = args.http.then(|| HttpConfig {
         addr: (args.http_addr, args.http_port).into(),
-        api: namespaces(&args.http_api.0),
+        api: Vec::new(),
         cors_domains: args.cors_domains.0,
         vhosts: args.vhosts.0,
     });
     config.rpc.ws = args.ws.then(|| WsConfig {
         addr: (args.ws_addr, args.ws_port).into(),
-        api: namespaces(&args.ws_api.0),
+        api: Vec::new(),
         origins: args.ws_origins.0,
     });
+    // Only these lists can name every namespace.
+    config.more_apis.http = if args.http { namespaces(&args.http_api.0) } else { Vec::new() };
+    config.more_apis.ws = if args.ws { namespaces(&args.ws_api.0) } else { Vec::new() };
     Ok(config)
 }
 
 /// As in Geth, a name that is not served here is logged and passed over, so `personal` stops no script.
-fn namespaces(names: &[String]) -> Vec<Namespace> {
+fn namespaces(names: &[String]) -> Vec<Api> {
     names.iter().filter_map(|name| name.parse().inspect_err(|error| warn!("{error}")).ok()).collect()
 }
 

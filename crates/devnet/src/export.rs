@@ -9,7 +9,7 @@ use crate::{MAX_NODES, Plan};
 use files::{Access, Folder};
 use member::Member;
 use nimble_chain::{ChainSpec, SpecError};
-use nimble_rpc::Namespace;
+use nimble_rpc::{Api, Namespace};
 use serde_json::Value;
 use std::{
     net::{Ipv4Addr, SocketAddrV4},
@@ -47,6 +47,8 @@ pub struct Export {
     pub http: SocketAddrV4,
     /// The namespaces served over HTTP and WebSocket.
     pub api: Vec<Namespace>,
+    /// Those that are served beside them.
+    pub more_apis: Vec<Api>,
     /// The origins whose pages may call the nodes.
     pub cors_domains: Vec<String>,
     /// Every node's RLPx port.
@@ -124,10 +126,16 @@ impl Export {
             image,
             http: SocketAddrV4::new(Ipv4Addr::LOCALHOST, 8545),
             api: vec![Namespace::Eth, Namespace::Net, Namespace::Web3, Namespace::Nimble],
+            more_apis: Vec::new(),
             cors_domains: Vec::new(),
             p2p_port: 30303,
             replace: false,
         }
+    }
+
+    /// Every namespace that is served.
+    fn apis(&self) -> impl Iterator<Item = Api> {
+        self.api.iter().copied().map(Api::Basic).chain(self.more_apis.iter().copied())
     }
 
     /// An older form of the plan, if that is the genesis of an earlier export. Its volumes would refuse another.

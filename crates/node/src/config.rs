@@ -2,7 +2,7 @@ use crate::Undone;
 use alloy_primitives::{Address, Bytes};
 use nimble_chain::{ChainError, ChainOptions, StorageError};
 use nimble_net::{NetConfig, NetError};
-use nimble_rpc::{DevnetControl, RpcConfig, ServerError};
+use nimble_rpc::{DevnetControl, MoreApis, RpcConfig, ServerError};
 use secp256k1::SecretKey;
 use std::{net::Ipv4Addr, path::PathBuf, sync::Arc, time::Duration};
 
@@ -74,6 +74,8 @@ pub struct NodeConfig {
     pub miner: MinerConfig,
     /// What it serves.
     pub rpc: RpcConfig,
+    /// The namespaces that it serves beside those.
+    pub more_apis: MoreApis,
     /// The tokens whose transfers it promises whatever their code is.
     pub allowed_tokens: Vec<Address>,
     /// The tokens whose transfers it never promises.
@@ -111,6 +113,7 @@ impl NodeConfig {
             min_peers: 1,
             miner: MinerConfig::default(),
             rpc: RpcConfig { client_version: client_name(), ..RpcConfig::default() },
+            more_apis: MoreApis::default(),
             allowed_tokens: Vec::new(),
             denied_tokens: Vec::new(),
             devnet: None,

@@ -121,7 +121,7 @@ impl Node {
             #[cfg(test)]
             host,
         };
-        match RpcServer::start(config.rpc, chain, handle, config.devnet).await {
+        match RpcServer::start_with(config.rpc, config.more_apis, chain, handle, config.devnet).await {
             Ok(server) => node.server = Some(server),
             Err(error) => {
                 node.shutdown().await;

@@ -68,7 +68,7 @@ pub enum Namespace {
 }
 
 impl Namespace {
-    /// Every namespace.
+    /// All of these. Later namespaces are in [`Api`].
     pub const ALL: [Self; 9] = [
         Self::Admin,
         Self::Debug,
@@ -95,14 +95,75 @@ impl FromStr for Namespace {
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
         let known = Self::ALL.into_iter().find(|known| known.to_string().eq_ignore_ascii_case(name.trim()));
-        known.ok_or_else(|| UnknownNamespace(name.to_owned()))
+        known.ok_or_else(|| UnknownNamespace::new(name, Self::ALL))
     }
 }
 
-/// A name that is not a [`Namespace`].
+/// Any namespace. Programs match on [`Namespace`] and count its values, so that type cannot grow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Api {
+    /// One that an endpoint's own `api` can name.
+    Basic(Namespace),
+    /// What the block explorer Otterscan needs.
+    Ots,
+    /// Parity's traces.
+    Trace,
+}
+
+impl Api {
+    /// The namespaces of a block explorer, which on a devnet come with [`Namespace::Devnet`].
+    pub(crate) const EXPLORER: [Self; 2] = [Self::Ots, Self::Trace];
+
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        Namespace::ALL.map(Self::Basic).into_iter().chain(Self::EXPLORER)
+    }
+}
+
+impl fmt::Display for Api {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Basic(namespace) => namespace.fmt(f),
+            Self::Ots => f.pad("ots"),
+            Self::Trace => f.pad("trace"),
+        }
+    }
+}
+
+impl FromStr for Api {
+    type Err = UnknownNamespace;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let known = Self::all().find(|known| known.to_string().eq_ignore_ascii_case(name.trim()));
+        known.ok_or_else(|| UnknownNamespace::new(name, Self::all()))
+    }
+}
+
+/// What the endpoints serve beside the namespaces in their own `api`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct MoreApis {
+    /// Over HTTP.
+    pub http: Vec<Api>,
+    /// Over WebSocket.
+    pub ws: Vec<Api>,
+}
+
+/// A name that is not a namespace.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("unknown RPC namespace {:?}; choose from {}", .0, Namespace::ALL.map(|name| name.to_string()).join(", "))]
-pub struct UnknownNamespace(String);
+#[error("unknown RPC namespace {name:?}; choose from {choices}")]
+pub struct UnknownNamespace {
+    name: String,
+    choices: String,
+}
+
+impl UnknownNamespace {
+    fn new(name: &str, choices: impl IntoIterator<Item = impl ToString>) -> Self {
+        let mut choices: Vec<_> = choices.into_iter().map(|choice| choice.to_string()).collect();
+        choices.sort();
+        Self { name: name.to_owned(), choices: choices.join(", ") }
+    }
+}
 
 /// Why the server did not start.
 #[derive(Debug, thiserror::Error)]

@@ -2,6 +2,7 @@
 
 mod errors;
 mod estimate;
+pub(crate) mod frames;
 mod meter;
 pub(crate) mod report;
 pub(crate) mod trace;

@@ -4,6 +4,7 @@
 //! to a method in its namespace's module, where `params` has read its arguments. The method reads the chain directly,
 //! at a block that `view` finds, and asks the [`Backend`] for anything else: the pool, promises, peers and mining.
 //! Whatever may be slow, such as the EVM (`evm`) or a log search (`logs`), runs on the bounded threads of `workers`.
+//! `trace` and `ots` walk the chain through `explorer`, which holds a request to its limits.
 //! `render` gives chain data Geth's JSON form, and `error` does the same for failures.
 
 mod admin;
@@ -18,6 +19,7 @@ mod discover;
 mod error;
 mod eth;
 mod evm;
+mod explorer;
 mod fee_oracle;
 mod filters;
 mod id;
@@ -28,6 +30,7 @@ mod miner;
 mod module;
 mod net;
 mod nimble;
+mod ots;
 mod params;
 mod payments;
 mod push;
@@ -35,6 +38,7 @@ mod remote_miners;
 mod render;
 mod server;
 mod signer;
+mod trace;
 mod transport;
 mod txpool;
 mod typed_data;
@@ -47,7 +51,7 @@ pub use backend::{
 };
 #[doc(hidden)]
 pub use cheats::{CheatAnswer, CheatError, Cheats, Choice, Dropped, Impersonation, Instance, Mining};
-pub use config::{HttpConfig, Namespace, RpcConfig, ServerError, UnknownNamespace, WsConfig};
+pub use config::{Api, HttpConfig, MoreApis, Namespace, RpcConfig, ServerError, UnknownNamespace, WsConfig};
 #[doc(hidden)]
 pub use evm::report::{TransactionReport, report_transactions};
 pub use server::RpcServer;

@@ -73,6 +73,12 @@ pub(crate) const MAX_ACCESS_LIST_ROUNDS: usize = 16;
 pub(crate) const MAX_TRACE_BYTES: usize = 128 << 20;
 /// How long one tracing request may run.
 pub(crate) const TRACE_TIMEOUT: Duration = Duration::from_secs(30);
+/// The blocks that one search of `trace_` or `ots_` passes, empty ones too.
+pub(crate) const MAX_SEARCHED_BLOCKS: u64 = 1_000_000;
+/// The traces in one answer of `trace_filter`.
+pub(crate) const MAX_FILTERED_TRACES: usize = 100_000;
+/// The transactions that an `ots_` method may ask for in a page.
+pub(crate) const MAX_PAGE_SIZE: usize = 1_000;
 /// The storage keys in one `eth_getProof` or `eth_getStorageValues`.
 pub(crate) const MAX_STORAGE_KEYS: usize = 1_024;
 /// The blocks in one `eth_feeHistory`. A longer request gets the newest ones, as in Geth.

@@ -4,7 +4,7 @@ use super::PlanArgs;
 use crate::{client::has_usual_payer, format::count, process::say};
 use anyhow::{Result, anyhow};
 use nimble_devnet::{Engine, Export, ExportError, MNEMONIC};
-use nimble_rpc::Namespace;
+use nimble_rpc::Api;
 use std::{
     net::{Ipv4Addr, SocketAddrV4},
     path::PathBuf,
@@ -49,7 +49,7 @@ pub(super) struct Args {
     http_addr: Ipv4Addr,
     /// The RPC namespaces to serve [default: eth,net,web3,nimble]
     #[arg(long = "http.api", value_name = "NAMES", value_delimiter = ',')]
-    api: Option<Vec<Namespace>>,
+    api: Option<Vec<Api>>,
     /// Origins whose web pages may call the nodes, over HTTP and WebSocket
     #[arg(long = "http.corsdomain", value_name = "ORIGINS", value_delimiter = ',')]
     cors_domains: Vec<String>,
@@ -76,7 +76,9 @@ pub(super) fn run(Command::Export(args): Command) -> Result<()> {
     let dir = args.compose.or(args.kubernetes).unwrap_or_default();
     let mut export = Export::new(args.plan.plan()?, engine, args.image);
     export.http = SocketAddrV4::new(args.http_addr, port);
-    export.api = args.api.unwrap_or(export.api);
+    if let Some(api) = args.api {
+        (export.api, export.more_apis) = (Vec::new(), api);
+    }
     export.cors_domains = args.cors_domains;
     export.p2p_port = args.port;
     export.replace = args.force;

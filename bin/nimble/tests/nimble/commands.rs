@@ -85,8 +85,11 @@ async fn an_exported_chain_is_imported_past_a_bad_file_and_served() {
     let output = run(dir, "import --datadir data bad.rlp chain.rlp.gz");
     assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains("bad.rlp"));
     assert_eq!(unread(dir, "import --datadir data chain.rlp.gz bad.rlp"), Some(1));
-    let (mut process, node) = Running::node(dir, "", "").await;
+    let (mut process, node) = Running::node(dir, "", "--http.api eth,nimble,ots,trace").await;
     assert_eq!(node.block("latest").await.1, head);
+    for method in ["trace_transaction", "ots_traceTransaction"] {
+        assert_eq!(node.call::<Vec<serde_json::Value>>(method, serde_json::json!([hash])).await.len(), 1);
+    }
     assert_eq!(node.status(hash).await.status, Stage::Committed);
     assert!(process.stop("TERM").await.success());
 }

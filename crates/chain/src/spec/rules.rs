@@ -169,7 +169,8 @@ impl ChainSpec {
     }
 
     /// The miner's reward, ommers aside. With cheats there is none, as tests expect a coinbase to get only tips.
-    pub(crate) fn block_reward(&self, header: &Header) -> Option<u128> {
+    #[doc(hidden)]
+    pub fn block_reward(&self, header: &Header) -> Option<u128> {
         let ether = match self.spec_id(header) {
             _ if self.is_proof_of_stake(header) || self.cheats => return None,
             spec if spec >= SpecId::PETERSBURG => 2,

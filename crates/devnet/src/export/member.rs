@@ -2,7 +2,7 @@
 
 use super::{Export, literal};
 use nimble_net::node_id;
-use nimble_rpc::{Namespace, address_of};
+use nimble_rpc::{Api, Namespace, address_of};
 use secp256k1::SecretKey;
 use std::net::{Ipv4Addr, SocketAddrV4};
 
@@ -56,7 +56,7 @@ impl Placement {
         let (plan, port, ip) = (&export.plan, export.p2p_port, self.rpc.ip());
         let url = |peer: &Member| format!("enode://{:x}@{}:{port}", node_id(&peer.key), (self.host)(peer));
         let peers: Vec<_> = plan.peers(member.index).into_iter().map(|peer| url(&members[peer])).collect();
-        let api = export.api.iter().map(Namespace::to_string).collect::<Vec<_>>().join(",");
+        let api = export.apis().map(|api| api.to_string()).collect::<Vec<_>>().join(",");
         let origins = literal(&export.cors_domains.join(","));
         let mut arguments = vec![
             "node".to_owned(),
@@ -94,7 +94,7 @@ impl Placement {
 
     /// A command that succeeds while the node can promise, where it makes promises and can be asked.
     pub(super) fn ready(&self, export: &Export) -> Vec<String> {
-        if export.plan.baseline || !export.api.contains(&Namespace::Nimble) {
+        if export.plan.baseline || !export.apis().any(|api| api == Api::Basic(Namespace::Nimble)) {
             return self.alive();
         }
         let request = r#"{"jsonrpc":"2.0","id":1,"method":"nimble_health"}"#;

@@ -3,6 +3,7 @@
 mod calls;
 mod chain;
 mod compat;
+mod explorer;
 mod finality;
 mod ids;
 mod mock;
