@@ -16,6 +16,7 @@ from runner.suites import (
     differential,
     eth_test,
     ethash,
+    explorer,
     foundry,
     geth_peer,
     hardhat,
@@ -43,6 +44,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "dev-viem": typescript.run_viem_cheats,
     "dev-forge": foundry.run_forge_dev,
     "dev-differential": differential.run,
+    "explorer": explorer.run,
     "tokens": tokens.run,
     "tutorial": tutorial.run,
 }
