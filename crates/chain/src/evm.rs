@@ -6,20 +6,21 @@ mod net_metering;
 pub(crate) mod ripemd;
 
 pub use code::CodeByFork;
-pub(crate) use net_metering::turn_on as turn_on_net_metering;
+pub use net_metering::has_eip1283;
+pub(crate) use net_metering::turn_on_eip1283;
 
 use alloy_evm::{
     Database, EvmEnv,
     eth::{EthEvmBuilder, EthEvmContext},
     precompiles::PrecompilesMap,
 };
-use alloy_primitives::{Address, Bytes};
+use alloy_primitives::{Address, Bytes, map::AddressSet};
 use fees::WideFees;
 use revm::{
     ExecuteEvm, Inspector, SystemCallEvm,
     bytecode::opcode::SSTORE,
     context::{
-        ContextSetters, TxEnv,
+        ContextSetters, JournalTr, TxEnv,
         result::{EVMError, ExecutionResult, ResultAndState},
     },
     handler::{EthFrame, Handler, instructions::EthInstructions},
@@ -47,7 +48,7 @@ impl<DB: Database> Evm<DB> {
 impl<DB: Database, I: Inspector<EvmContext<DB>>> Evm<DB, I> {
     /// The same, with an inspector for [`Self::inspect`].
     pub fn with_inspector(db: DB, env: EvmEnv, inspector: I) -> Self {
-        let is_net_metered = net_metering::is_on(&env.cfg_env);
+        let is_net_metered = has_eip1283(&env.cfg_env);
         let db = CodeByFork::new(db, env.cfg_env.spec);
         let mut inner = EthEvmBuilder::new(db, env).inspector(inspector).build().into_inner();
         if is_net_metered {
@@ -80,8 +81,12 @@ impl<DB: Database, I: Inspector<EvmContext<DB>>> Evm<DB, I> {
         &mut self.0.precompiles
     }
 
-    /// The state that it reads.
-    pub fn db_mut(&mut self) -> &mut DB {
+    /// Makes these the addresses that start warm, wherever the precompiles are.
+    pub fn warm_precompiles(&mut self, addresses: &AddressSet) {
+        self.0.ctx.journaled_state.warm_precompiles(addresses);
+    }
+
+    pub(crate) fn db_mut(&mut self) -> &mut DB {
         &mut self.0.ctx.journaled_state.database.db
     }
 

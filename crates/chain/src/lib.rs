@@ -39,7 +39,7 @@ pub use chain::{Chain, ChainEvent, ChainOptions};
 pub use cheats::{Change, Edit, MAX_EDIT_BYTES, NextBlock, StagedEdits, StateKeys, impersonated_sender, impersonating};
 pub use error::{BlockError, ChainError, InsertError};
 #[doc(hidden)]
-pub use evm::{CodeByFork, Evm, EvmContext};
+pub use evm::{CodeByFork, Evm, EvmContext, has_eip1283};
 pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};

@@ -2,6 +2,7 @@
 
 mod errors;
 mod estimate;
+pub(crate) mod frames;
 mod message;
 mod meter;
 mod overrides;
@@ -17,17 +18,15 @@ use crate::{
     limits::{CALL_GAS_CAP, MAX_ACCESS_LIST_ROUNDS},
 };
 use alloy_consensus::Header;
-use alloy_evm::{
-    EthEvm, EthEvmFactory, Evm, EvmEnv, EvmFactory, FromRecoveredTx, eth::EthEvmContext, precompiles::PrecompilesMap,
-};
+use alloy_evm::{EvmEnv, FromRecoveredTx};
 use alloy_primitives::{B256, Bytes, U256};
 use alloy_rpc_types_eth::{AccessListResult, TransactionRequest};
 use errors::InvalidTransaction;
-use nimble_chain::{Chain, ChainSpec, State, StoredBlock};
+use nimble_chain::{Chain, ChainSpec, Evm, EvmContext, State, StoredBlock};
 use revm::{
     Database, Inspector,
     context::{
-        JournalTr, Transaction, TxEnv,
+        Transaction, TxEnv,
         result::{ExecutionResult, ResultAndState},
     },
     database::CacheDB,
@@ -156,7 +155,7 @@ impl Call {
 
     fn inspect<I>(&mut self, inspector: I) -> Result<ResultAndState>
     where
-        I: for<'a> Inspector<EthEvmContext<&'a mut Db>>,
+        I: for<'a> Inspector<EvmContext<&'a mut Db>>,
     {
         self.transact(Some(inspector))?.map_err(|invalid| errors::invalid(invalid, &self.tx, &self.env))
     }
@@ -164,16 +163,12 @@ impl Call {
     /// The outer error is ours, and the inner one says why the transaction could not start.
     fn transact<I>(&mut self, inspector: Option<I>) -> Result<Result<ResultAndState, InvalidTransaction>>
     where
-        I: for<'a> Inspector<EthEvmContext<&'a mut Db>>,
+        I: for<'a> Inspector<EvmContext<&'a mut Db>>,
     {
         let tx = self.tx.clone();
         let outcome = errors::split(match inspector {
-            Some(inspector) => self.evm(inspector).transact_raw(tx),
-            None => {
-                let mut evm = self.evm(NoOpInspector);
-                evm.disable_inspector();
-                evm.transact_raw(tx)
-            }
+            Some(inspector) => self.evm(inspector).inspect(tx),
+            None => self.evm(NoOpInspector).transact(tx),
         })?;
         // Geth misses the money before it misses the gas.
         if let Err(
@@ -189,16 +184,16 @@ impl Call {
     }
 
     /// Every EVM of a call, trace or simulation is made here.
-    fn evm<I>(&mut self, inspector: I) -> EthEvm<&mut Db, I, PrecompilesMap>
+    fn evm<I>(&mut self, inspector: I) -> Evm<&mut Db, I>
     where
-        I: for<'a> Inspector<EthEvmContext<&'a mut Db>>,
+        I: for<'a> Inspector<EvmContext<&'a mut Db>>,
     {
-        let mut evm = EthEvmFactory::default().create_evm_with_inspector(&mut self.db, self.env.clone(), inspector);
+        let mut evm = Evm::with_inspector(&mut self.db, self.env.clone(), inspector);
         if !self.moved_precompiles.is_empty() {
             self.moved_precompiles.iter().for_each(|precompile| precompile.apply(evm.precompiles_mut()));
             // As in Geth, it is the usual addresses that are warm, wherever the precompiles are now.
             let usual = overrides::usual_precompiles(self.env.cfg_env.spec).addresses_set();
-            evm.ctx_mut().journaled_state.warm_precompiles(usual);
+            evm.warm_precompiles(usual);
         }
         evm
     }

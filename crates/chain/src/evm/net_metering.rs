@@ -17,8 +17,8 @@ const READ_GAS: u64 = 200;
 const SET_GAS: u64 = 20_000 - READ_GAS;
 const RESET_GAS: u64 = 5_000 - READ_GAS;
 
-/// Sets the prices, by which [`is_on`] also knows it.
-pub(crate) fn turn_on(cfg: &mut CfgEnv) {
+/// Sets the prices, by which [`has_eip1283`] also knows it.
+pub(crate) fn turn_on_eip1283(cfg: &mut CfgEnv) {
     cfg.gas_params.override_gas([
         (GasId::sstore_static(), READ_GAS),
         (GasId::sstore_set_without_load_cost(), SET_GAS),
@@ -28,7 +28,8 @@ pub(crate) fn turn_on(cfg: &mut CfgEnv) {
     ]);
 }
 
-pub(super) fn is_on(cfg: &CfgEnv) -> bool {
+/// Whether an environment has it.
+pub fn has_eip1283(cfg: &CfgEnv) -> bool {
     cfg.spec == SpecId::PETERSBURG && cfg.gas_params.sstore_static_gas() == READ_GAS
 }
 

@@ -75,7 +75,7 @@ impl ChainSpec {
         // A contract may be impersonated.
         cfg.disable_eip3607 = self.cheats;
         if self.eip1283 && self.blocks_before_petersburg().contains(&header.number) {
-            evm::turn_on_net_metering(&mut cfg);
+            evm::turn_on_eip1283(&mut cfg);
         }
         if let Some(blobs) = blobs {
             cfg.set_max_blobs_per_tx(blobs.max_blobs_per_tx);
@@ -186,7 +186,8 @@ impl ChainSpec {
     }
 
     /// The miner's reward, ommers aside. With cheats there is none, as tests expect a coinbase to get only tips.
-    pub(crate) fn block_reward(&self, header: &Header) -> Option<u128> {
+    #[doc(hidden)]
+    pub fn block_reward(&self, header: &Header) -> Option<u128> {
         let ether = match self.spec_id(header) {
             _ if self.is_proof_of_stake(header) || self.cheats => return None,
             spec if spec >= SpecId::PETERSBURG => 2,

@@ -22,12 +22,12 @@ use crate::{
     error::{Error, Result},
     json::Json,
 };
-use alloy_evm::{FromRecoveredTx, eth::EthEvmContext};
+use alloy_evm::FromRecoveredTx;
 use alloy_rpc_types_trace::geth::{GethDebugTracingOptions, GethDefaultTracingOptions};
 use answer::Answer;
 use flat::Place;
 use frames::Frame;
-use nimble_chain::{Chain, StoredBlock};
+use nimble_chain::{Chain, EvmContext, StoredBlock};
 use prestate::Prestate;
 use recorder::Recorder;
 use request::Kind;
@@ -40,7 +40,7 @@ use revm::{
 };
 use steps::Steps;
 
-type Context<'a> = EthEvmContext<&'a mut Db>;
+type Context<'a> = EvmContext<&'a mut Db>;
 
 /// The tracer of one request.
 pub(crate) struct Tracer {

@@ -3,6 +3,9 @@
 mod calls;
 mod chain;
 mod compat;
+mod explorer;
+mod finality;
+mod ids;
 mod mock;
 mod promises;
 mod sending;

@@ -15,10 +15,7 @@ use alloy_eips::{
     eip7251::{CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS, CONSOLIDATION_REQUEST_TYPE},
     eip7685::Requests,
 };
-use alloy_evm::{
-    Evm,
-    eth::eip6110::{DEPOSIT_REQUEST_TYPE, accumulate_deposits_from_receipts},
-};
+use alloy_evm::eth::eip6110::{DEPOSIT_REQUEST_TYPE, accumulate_deposits_from_receipts};
 use alloy_primitives::{Address, B256, Bytes, U256};
 use alloy_rlp::Encodable;
 use alloy_rpc_types_eth::BlockOverrides;
@@ -96,7 +93,7 @@ impl Simulation<'_> {
 
     fn system_call(&mut self, contract: Address, input: Bytes) -> Result<ExecutionResult> {
         self.check_time()?;
-        let outcome = self.call.evm(NoOpInspector).transact_system_call(SYSTEM_ADDRESS, contract, input);
+        let outcome = self.call.evm(NoOpInspector).system_call(SYSTEM_ADDRESS, contract, input);
         let outcome = outcome.map_err(Error::failed)?;
         accounts::commit(&mut self.call.db, outcome.state)?;
         Ok(outcome.result)

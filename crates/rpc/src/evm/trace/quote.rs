@@ -112,12 +112,13 @@ impl Step<'_, '_> {
     }
 
     fn store(&mut self, contract: Address) -> Cost {
-        let (key, new_value, is_net) = (self.operand(0), self.operand(1), self.has(SpecId::ISTANBUL));
+        let (key, new_value, has_sentry) = (self.operand(0), self.operand(1), self.has(SpecId::ISTANBUL));
+        let is_net = has_sentry || nimble_chain::has_eip1283(&self.context.cfg);
         self.require_writable()?;
         let (original_value, present_value) = peek::slot(self.context, contract, key);
         let (change, prices) =
             (SStoreResult { original_value, present_value, new_value }, &self.context.cfg.gas_params);
-        require(!is_net || self.gas > prices.call_stipend(), "not enough gas for reentrancy sentry")?;
+        require(!has_sentry || self.gas > prices.call_stipend(), "not enough gas for reentrancy sentry")?;
         self.refund = prices.sstore_refund(is_net, &change);
         let is_cold = peek::is_slot_cold(self.context, contract, key);
         Ok(prices.sstore_static_gas() + prices.sstore_dynamic_gas(is_net, &change, is_cold))
