@@ -13,6 +13,7 @@ from pathlib import Path
 from runner.session import PROJECT, Report, Session
 from runner.suites import (
     blockchain_tests,
+    chains,
     differential,
     eth_test,
     ethash,
@@ -20,6 +21,7 @@ from runner.suites import (
     geth_peer,
     hardhat,
     mining,
+    random_chains,
     rpc_compat,
     tokens,
     tutorial,
@@ -31,6 +33,8 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "rpc-compat": rpc_compat.run,
     "blockchain-tests": blockchain_tests.run,
     "ethash": ethash.run,
+    "chains": chains.run,
+    "random-chains": random_chains.run,
     "geth": geth_peer.run,
     "eth-test": eth_test.run,
     "ethers": typescript.run_ethers,
@@ -48,7 +52,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}
 SUITES = DEFAULT | OPT_IN
-NEED_FIXTURES = ["rpc-compat", "blockchain-tests", "ethash"]
+NEED_FIXTURES = ["rpc-compat", "blockchain-tests", "ethash", "chains"]
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -24,7 +24,9 @@ def run(session: Session) -> None:
             expect("balance", w3.eth.get_balance(payee), 10**18)
 
         with session.case("deploys an ERC-20"):
-            receipt = mined(w3.eth.contract(abi=artifact["abi"], bytecode=artifact["bytecode"]).constructor(SUPPLY).transact())
+            receipt = mined(
+                w3.eth.contract(abi=artifact["abi"], bytecode=artifact["bytecode"]).constructor(SUPPLY).transact()
+            )
             token = w3.eth.contract(Web3.to_checksum_address(receipt["contractAddress"] or ""), abi=artifact["abi"])
             expect("tokens", token.functions.balanceOf(owner).call(), SUPPLY)
 
