@@ -3,6 +3,7 @@ package main
 import (
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core"
@@ -11,7 +12,7 @@ import (
 )
 
 // The greatest total of an alloc that nimble takes.
-var maxSupply = plus(minus(pow2(256), pow2(128)), -1)
+var maxSupply = minus(pow2(256), pow2(128))
 
 // drawAlloc fills the cast, and gives most of its members an account.
 func (w *world) drawAlloc() core.GenesisAlloc {
@@ -42,9 +43,11 @@ func (w *world) drawAlloc() core.GenesisAlloc {
 	for _, low := range []uint64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 0x100, 0xe0, 0xe1, 0xe2} {
 		others = append(others, common.BigToAddress(num(low)))
 	}
+	var unborn []common.Address
 	for _, creator := range creators {
-		others = append(others, crypto.CreateAddress(creator, alloc[creator].Nonce+uint64(w.Intn(2))))
+		unborn = append(unborn, crypto.CreateAddress(creator, alloc[creator].Nonce+uint64(w.Intn(2))))
 	}
+	others = append(others, unborn...)
 	w.cast = append(append(w.cast, creators...), others...)
 	w.favourites = []common.Address{pick(w.dice, ripemd, pick(w.dice, others[:3]...)), pick(w.dice, w.contracts...)}
 	w.favourites = append(w.favourites, pick(w.dice, others...), pick(w.dice, w.cast...))
@@ -61,7 +64,13 @@ func (w *world) drawAlloc() core.GenesisAlloc {
 	present := pick(w.dice, 10, 50, 90)
 	for _, address := range others {
 		if w.percent(present) {
-			alloc[address] = w.oddAccount()
+			account := w.oddAccount()
+			// This avoids a known difference: if a Frontier creation cannot pay for its code, Geth may fail to
+			// clear the storage that was at its address.
+			if !w.config.IsHomestead(num(w.first)) && slices.Contains(unborn, address) {
+				account.Storage = nil
+			}
+			alloc[address] = account
 		}
 	}
 	for _, address := range w.contracts {

@@ -31,7 +31,8 @@ func newBuilder(chain *core.BlockChain, header *types.Header) *builder {
 	if config.DAOForkSupport && config.DAOForkBlock != nil && config.DAOForkBlock.Cmp(header.Number) == 0 {
 		misc.ApplyDAOHardFork(accounts)
 	}
-	return &builder{chain: chain, header: header, rules: config.Rules(header.Number, false, header.Time), state: accounts}
+	rules := config.Rules(header.Number, false, header.Time)
+	return &builder{chain: chain, header: header, rules: rules, state: accounts}
 }
 
 func (b *builder) gasLeft() uint64 { return b.header.GasLimit - b.header.GasUsed }
@@ -44,9 +45,9 @@ func (b *builder) baseFee() *big.Int {
 }
 
 func (b *builder) apply(accounts *state.StateDB, tx *types.Transaction) *types.Receipt {
-	pool, used := core.GasPool(b.gasLeft()), b.header.GasUsed
+	config, pool, used := b.chain.Config(), core.GasPool(b.gasLeft()), b.header.GasUsed
 	accounts.SetTxContext(tx.Hash(), len(b.transactions))
-	receipt, err := core.ApplyTransaction(b.chain.Config(), b.chain, nil, &pool, accounts, b.header, tx, &used, vm.Config{})
+	receipt, err := core.ApplyTransaction(config, b.chain, nil, &pool, accounts, b.header, tx, &used, vm.Config{})
 	if err != nil {
 		return nil
 	}

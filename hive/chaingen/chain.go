@@ -28,6 +28,7 @@ func drawChain(seed int64) (*drawn, error) {
 		if header == nil {
 			break
 		}
+		b := newBuilder(chain, header)
 		if number >= w.first {
 			rival, err := w.spoil(chain)
 			if err != nil {
@@ -36,12 +37,6 @@ func drawChain(seed int64) (*drawn, error) {
 			if rival != nil {
 				out.spoiled = append(out.spoiled, *rival)
 			}
-		}
-		if overLimit(header) {
-			break
-		}
-		b := newBuilder(chain, header)
-		if number >= w.first {
 			w.fill(b, pick(w.dice, 0, 1, 3, 6, 10, 14))
 		}
 		block := b.finish()

@@ -32,7 +32,7 @@ func (p *program) expression(depth int) {
 		p.op(vm.KECCAK256)
 	default:
 		p.pushWord(p.word())
-		p.op(vm.CALLDATALOAD)
+		p.op(pick(p.dice, vm.CALLDATALOAD, vm.MLOAD))
 	}
 }
 

@@ -96,7 +96,8 @@ func narrow(genesisFile, chainFile string, number uint64, folder string) error {
 		for _, tx := range block.Transactions()[:count] {
 			b.add(tx)
 		}
-		if err := os.WriteFile(filepath.Join(folder, fmt.Sprintf("first-%d.rlp", count)), encode(b.finish()), 0o644); err != nil {
+		file := filepath.Join(folder, fmt.Sprintf("first-%d.rlp", count))
+		if err := os.WriteFile(file, encode(b.finish()), 0o644); err != nil {
 			return err
 		}
 	}

@@ -27,11 +27,16 @@ func (w *world) child(parent *types.Header) *types.Header {
 	w.date(h, parent, parent.Time+pick[uint64](w.dice, 1, 8, 9, 10, 12, 13, 17, 18, 19, 20, 27, 899, 909, 1000, 5000))
 	if w.config.IsLondon(h.Number) {
 		h.BaseFee = misc.CalcBaseFee(w.config, parent)
+		// This avoids a known difference: nimble's base fee has 64 bits.
+		if !h.BaseFee.IsUint64() {
+			return nil
+		}
 	}
 	anchor, step := w.gasLimitRange(parent)
 	var allowed []uint64
-	// Geth also allows the last where the doubled limit of the first London block overflows an int64.
-	for _, limit := range []uint64{anchor, anchor, anchor - step, anchor + step, anchor + 1, params.MinGasLimit, 8_000_000} {
+	// Geth allows the last two where London doubles the limit past what an int64 holds.
+	limits := []uint64{anchor, anchor, anchor - step, anchor + step, anchor + 1, params.MinGasLimit, 8_000_000}
+	for _, limit := range limits {
 		if misc.VerifyGaslimit(anchor, limit) == nil && limit <= params.MaxGasLimit {
 			allowed = append(allowed, limit)
 		}
@@ -42,9 +47,6 @@ func (w *world) child(parent *types.Header) *types.Header {
 	h.GasLimit = pick(w.dice, allowed...)
 	return h
 }
-
-// overLimit tells whether a header's base fee is past nimble's documented limit.
-func overLimit(h *types.Header) bool { return h.BaseFee != nil && !h.BaseFee.IsUint64() }
 
 func (w *world) date(h, parent *types.Header, time uint64) {
 	h.Time, h.Difficulty = time, ethash.CalcDifficulty(w.config, time, parent)
@@ -74,7 +76,7 @@ func (w *world) ommer(chain *core.BlockChain, generations uint64) (h, parent *ty
 		return nil, nil
 	}
 	parent = chain.GetHeaderByNumber(head - generations)
-	if h = w.child(parent); h == nil || overLimit(h) {
+	if h = w.child(parent); h == nil {
 		return nil, nil
 	}
 	// Nobody checks an ommer's body, or its date against the clock.

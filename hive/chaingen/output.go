@@ -45,7 +45,8 @@ func (d *drawn) write(folder string) error {
 	index := manifest{Blocks: []blockEntry{}, Spoiled: []spoiled{}}
 	for _, block := range d.blocks {
 		files["chain.rlp"] = append(files["chain.rlp"], encode(block)...)
-		entry := blockEntry{block.NumberU64(), block.Hash(), block.Coinbase(), block.GasLimit(), len(block.Uncles()), []transactionEntry{}}
+		entry := blockEntry{Number: block.NumberU64(), Hash: block.Hash(), Coinbase: block.Coinbase(),
+			GasLimit: block.GasLimit(), Ommers: len(block.Uncles()), Transactions: []transactionEntry{}}
 		for _, tx := range block.Transactions() {
 			raw, err := tx.MarshalBinary()
 			if err != nil {

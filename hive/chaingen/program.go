@@ -22,8 +22,8 @@ func (w *world) code(rules params.Rules, nesting int) []byte {
 	case 1, 2:
 		return w.delegation()
 	case 3:
-		prefix := pick(w.dice, []byte{0xef}, []byte{0xef, 0, 1}, []byte{0xef, 1}, []byte{0xef, 1, 0}, []byte{0xef, 1, 1})
-		return append(prefix, w.bytes(pick(w.dice, 0, 19, 20, 21))...)
+		prefix := pick(w.dice, "\xef", "\xef\x00\x01", "\xef\x01", "\xef\x01\x00", "\xef\x01\x01")
+		return append([]byte(prefix), w.bytes(pick(w.dice, 0, 19, 20, 21))...)
 	}
 	p := &program{world: w, rules: rules, nesting: nesting}
 	p.statements(1 + w.Intn(9/(1+2*nesting)+1))

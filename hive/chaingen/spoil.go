@@ -30,9 +30,6 @@ func (w *world) spoil(chain *core.BlockChain) (*spoiled, error) {
 		w.spoilHeader, w.spoilHeader, w.spoilOmmers, w.spoilOmmers,
 		w.spoilTransaction, w.spoilTransaction, w.spoilTransaction, w.spoilOutcome, w.spoilEncoding,
 	}
-	if overLimit(header) {
-		kinds = []func(*builder) (string, []byte){w.cutBaseFee}
-	}
 	fault, encoded := pick(w.dice, kinds...)(newBuilder(chain, header))
 	if encoded == nil {
 		return nil, nil

@@ -16,12 +16,6 @@ func (w *world) spoilHeader(b *builder) (string, []byte) {
 	return fault, encode(b.finish())
 }
 
-// cutBaseFee makes a base fee that has outgrown 64 bits fit them, as careless arithmetic would.
-func (w *world) cutBaseFee(b *builder) (string, []byte) {
-	b.header.BaseFee = pick(w.dice, minus(b.header.BaseFee, pow2(64)), plus(pow2(64), -1))
-	return "a base fee cut to 64 bits", encode(b.finish())
-}
-
 // breakHeader breaks one rule by as little as it can, and names the fault. It gives "" if that rule does not apply.
 func (w *world) breakHeader(h, parent *types.Header) string {
 	anchor, step := w.gasLimitRange(parent)
@@ -34,7 +28,8 @@ func (w *world) breakHeader(h, parent *types.Header) string {
 		return "a wrong difficulty"
 	case 2, 3:
 		h.GasUsed = 0
-		h.GasLimit = pick(w.dice, anchor+step+1, anchor-step-1, parent.GasLimit, params.MinGasLimit-1, params.MaxGasLimit+1)
+		h.GasLimit = pick(w.dice, anchor+step+1, anchor-step-1, parent.GasLimit,
+			params.MinGasLimit-1, params.MaxGasLimit+1)
 		if misc.VerifyGaslimit(anchor, h.GasLimit) != nil || h.GasLimit > params.MaxGasLimit {
 			return "a gas limit out of bounds"
 		}

@@ -24,7 +24,7 @@ func (w *world) spoilTransaction(b *builder) (string, []byte) {
 	return "a transaction with " + fault, encode(withTransaction(b.finish(), d.signed()))
 }
 
-// breakTransaction breaks one rule by as little as it can, and names the fault. It gives "" if that rule does not apply.
+// breakTransaction is to a transaction what breakHeader is to a header.
 func (w *world) breakTransaction(b *builder, d *draft) string {
 	balance := b.state.GetBalance(owner(d.key))
 	switch roll := w.Intn(13); {

@@ -22,7 +22,8 @@ func (w *world) addTransaction(b *builder) {
 	d := w.payment(b, pick(w.dice, w.senders...))
 	w.drawErrand(b, &d)
 	least := intrinsicGas(d, b.rules)
-	d.gas = min(least+pick[uint64](w.dice, 0, 700, 30_000, 120_000, 400_000, 400_000, 1_500_000, 1_500_000), b.gasLeft())
+	forCode := pick[uint64](w.dice, 0, 700, 30_000, 120_000, 400_000, 400_000, 1_500_000, 1_500_000)
+	d.gas = min(least+forCode, b.gasLeft())
 	if d.to == nil && w.percent(20) {
 		d.gas = min(modestGas, b.gasLeft())
 	}
@@ -82,15 +83,15 @@ func (w *world) drawErrand(b *builder, d *draft) {
 	to := w.callee()
 	d.to, d.data = &to, pick(w.dice, nil, nil, []byte{0}, words(w.word()), w.bytes(w.Intn(70)))
 	switch roll := w.Intn(100); {
-	case roll < 14:
+	case w.percent(w.creations):
 		d.to, d.data = nil, pick(w.dice, w.creationCode(b.rules, 0), w.creationCode(b.rules, 0), w.recipes[0])
-	case roll < 16:
+	case roll < 2:
 		d.to = nil
-	case roll < 23:
+	case roll < 10:
 		to, d.data = w.precompileCall()
-	case roll < 26:
+	case roll < 13:
 		to = pick(w.dice, burner, burner, diver)
-	case roll < 36 && len(b.receipts) > 0:
+	case roll < 25 && len(b.receipts) > 0:
 		// What an earlier transaction of the block called, created or destroyed.
 		index := w.Intn(len(b.receipts))
 		to = b.receipts[index].ContractAddress

@@ -33,7 +33,9 @@ type world struct {
 	cast, favourites []common.Address
 	// Creation code that is used again and again, so that CREATE2 collides and revives.
 	recipes [][]byte
-	genesis *core.Genesis
+	// The percentage of transactions that create a contract.
+	creations int
+	genesis   *core.Genesis
 }
 
 func drawWorld(seed int64) *world {
@@ -43,6 +45,7 @@ func drawWorld(seed int64) *world {
 		w.first = 253
 	}
 	w.last = w.first + 3 + uint64(w.Intn(14))
+	w.creations = pick(w.dice, 5, 10, 40)
 	w.config = drawForks(w.dice, w.first, w.last)
 	alloc := w.drawAlloc()
 	w.genesis = &core.Genesis{
@@ -52,19 +55,19 @@ func drawWorld(seed int64) *world {
 		Timestamp:  pick[uint64](w.dice, 0, 1, 1_500_000_000),
 		ExtraData:  w.bytes(pick(w.dice, 0, 32, 97)),
 		GasLimit:   pick[uint64](w.dice, 0, 3_141_592, 8_000_000, 30_000_001, 1<<32, 1<<53),
-		GasUsed:    pick[uint64](w.dice, 0, 0, 0, 4000),
 		Difficulty: pick(w.dice, num(0), num(1), num(131_072), num(131_200), num(1<<34), pow2(64), pow2(200)),
 		Mixhash:    pick(w.dice, common.Hash{}, w.hash()),
 		ParentHash: pick(w.dice, common.Hash{}, common.Hash{}, w.hash()),
 		Coinbase:   w.address(),
 	}
-	// Geth keeps a base fee in the first header even before London.
-	if w.config.IsLondon(num(0)) || w.percent(10) {
+	// This avoids a known difference: before London, Geth puts a given base fee into block 0 and nimble does not.
+	if w.config.IsLondon(num(0)) {
 		w.genesis.BaseFee = pick(w.dice, nil, num(0), num(1), num(7), num(8), num(1000), pow2(60), num(math.MaxUint64))
 	}
 	if w.percent(10) {
 		w.genesis.GasLimit = pick[uint64](w.dice, 5000, 5003, 21_000, 100_000, 1<<62-1, 1<<62, math.MaxInt64)
 	}
+	w.genesis.GasUsed = pick(w.dice, 0, 0, w.genesis.GasLimit/2, w.genesis.GasLimit)
 	return w
 }
 

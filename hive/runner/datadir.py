@@ -12,8 +12,8 @@ from runner import process
 from runner.rpc import Rpc
 from runner.session import Failure, expect, expect_in
 
-# From this total on, rewards could overflow a balance, so `init` refuses the alloc.
-TOO_MUCH_ETHER = 2**256 - 2**128
+# Above this total, rewards could overflow a balance, so `init` refuses the alloc.
+MAX_SUPPLY = 2**256 - 2**128
 COMMIT_DEPTH = 12
 
 
@@ -28,7 +28,7 @@ class Datadir:
     def init(self, genesis: Path) -> bool:
         """Tells whether there is a chain now. There must be one, unless the genesis is over the documented limit."""
         balances = [str(account["balance"]) for account in json.loads(genesis.read_bytes())["alloc"].values()]
-        allowed = sum(int(text, 16 if text.startswith("0x") else 10) for text in balances) < TOO_MUCH_ETHER
+        allowed = sum(int(text, 16 if text.startswith("0x") else 10) for text in balances) <= MAX_SUPPLY
         done = process.run(self.command("init", genesis), check=allowed)
         if not allowed:
             expect("the status of init on an alloc that could overflow", done.returncode, 1)
@@ -54,22 +54,27 @@ class Datadir:
     @contextmanager
     def serve(self, *flags: str) -> Iterator[Rpc]:
         http, p2p = process.free_ports(2)
-        command = self.command(
-            *("node", "--fakepow", "--ipcdisable", "--nodiscover", "--netrestrict", "127.0.0.0/8", "--port", p2p),
-            *("--http", "--http.port", http, "--http.api", "eth,miner", *flags),
-        )
+        command: process.Command = [
+            *self.command("node", "--fakepow", "--ipcdisable", *flags),
+            *("--nodiscover", "--netrestrict", "127.0.0.0/8", "--port", p2p),
+            *("--http", "--http.port", http, "--http.api", "eth,miner"),
+        ]
         with process.serve(command, self.folder / "nimble.log", [http]):
             yield Rpc(http)
 
 
-def block_hashes(file: Path) -> list[str]:
-    """The hashes of the blocks in a chain file."""
-    rest, hashes = file.read_bytes(), []
+def split_blocks(file: Path) -> list[bytes]:
+    rest, blocks = file.read_bytes(), []
     while rest:
-        start, end = _long_list(rest)
-        block, rest = rest[start:end], rest[end:]
-        hashes.append("0x" + keccak(block[: _long_list(block)[1]]).hex())
-    return hashes
+        end = _long_list(rest)[1]
+        blocks.append(rest[:end])
+        rest = rest[end:]
+    return blocks
+
+
+def block_hashes(file: Path) -> list[str]:
+    insides = [block[_long_list(block)[0] :] for block in split_blocks(file)]
+    return ["0x" + keccak(inside[: _long_list(inside)[1]]).hex() for inside in insides]
 
 
 def _long_list(data: bytes) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -11,15 +12,24 @@ from pathlib import Path
 from typing import Any
 
 from runner import geth, london, process
-from runner.datadir import Datadir, block_hashes, check_finality
+from runner.datadir import Datadir, block_hashes, check_finality, split_blocks
 from runner.rpc import RpcError
 from runner.session import HIVE, Failure, Session, expect
 
-SEEDS = [int(seed) for seed in os.environ.get("NIMBLE_RANDOM_CHAINS_SEEDS", "").split()] or list(range(1, 101))
+DEFAULT_SEEDS = list(range(1, 101))
+SEEDS = sorted({int(seed) for seed in os.environ.get("NIMBLE_RANDOM_CHAINS_SEEDS", "").split()}) or DEFAULT_SEEDS
 # Mining takes a second a block, so only the seeds that this divides do it.
 MINING_EVERY = 20
 # A transaction with more gas was drawn for one state, and might run for ever on another.
 MAX_OFFERED_GAS = 6_000_000
+COUNTED = [
+    "blocks",
+    "transactions",
+    "spoiled blocks",
+    "refused allocs",
+    "finalized blocks",
+    "transactions that we mined",
+]
 WRONG_OUTCOME = re.compile("invalid (gasUsed|logsBloom|receiptsRoot|stateRoot)")
 
 
@@ -28,27 +38,39 @@ def run(session: Session) -> None:
     process.run(
         ["go", "build", "-o", chaingen], env={"CGO_ENABLED": "0"}, cwd=HIVE / "chaingen", seconds=geth.INSTALL_SECONDS
     )
+    agreed: Counter[str] = Counter()
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
         for seed, outcome in [(seed, pool.submit(check, session, chaingen, seed)) for seed in SEEDS]:
             with session.case(f"seed {seed}"):
-                outcome.result()
+                agreed += outcome.result()
     finally:
         pool.shutdown(cancel_futures=True)
+    print("     agreed on " + ", ".join(f"{agreed[what]} {what}" for what in COUNTED), flush=True)
+    if SEEDS == DEFAULT_SEEDS:
+        with session.case("the seeds reach every check"):
+            expect("never seen", [what for what in COUNTED if not agreed[what]], [])
 
 
-def check(session: Session, chaingen: Path, seed: int) -> None:
+def check(session: Session, chaingen: Path, seed: int) -> Counter[str]:
     process.run([chaingen, "draw", session.work, seed])
     drawn = Drawn(session.nimble, chaingen, session.folder(str(seed)))
+    agreed: Counter[str] = Counter()
     with drawn.explained():
         if drawn.datadir.init(drawn.genesis):
-            drawn.check_import()
+            drawn.check_import(files=1 + seed % 4)
+            agreed["blocks"], agreed["spoiled blocks"] = len(drawn.blocks), len(drawn.spoiled)
+            agreed["transactions"] = sum(len(block["transactions"]) for block in drawn.blocks)
             if "terminalTotalDifficulty" in drawn.config:
                 with drawn.datadir.serve() as node:
                     check_finality(node)
+                agreed["finalized blocks"] = 1
             elif seed % MINING_EVERY == 0:
-                drawn.check_mining()
+                agreed["transactions that we mined"] = drawn.check_mining()
+        else:
+            agreed["refused allocs"] = 1
     shutil.rmtree(drawn.folder)
+    return agreed
 
 
 class Drawn:
@@ -70,10 +92,15 @@ class Drawn:
         except Failure as failure:
             raise Failure(f"config: {json.dumps(self.config)}\n{failure}") from failure
 
-    def check_import(self) -> None:
-        errors = self.datadir.load(self.chain, *self.spoiled)
-        if self.chain in errors:
-            raise Failure(f"Geth takes what we refuse: {errors[self.chain]}\n{self.culprit()}")
+    def check_import(self, files: int) -> None:
+        # Within a file a block runs on state that is still in memory, and across files on stored state.
+        blocks, parts = split_blocks(self.chain), [self.folder / f"part-{index}.rlp" for index in range(files)]
+        for index, part in enumerate(parts):
+            part.write_bytes(b"".join(blocks[len(blocks) * index // files : len(blocks) * (index + 1) // files]))
+        errors = self.datadir.load(*parts, *self.spoiled)
+        for part in parts:
+            if part in errors:
+                raise Failure(f"Geth takes what we refuse: {errors[part]}\n{self.culprit()}")
         for file, rival in self.spoiled.items():
             error = errors.get(file)
             if error is None or (WRONG_OUTCOME.search(error) and not rival["executed"]):
@@ -96,8 +123,8 @@ class Drawn:
         )
         return f"block: {json.dumps(block | {'transactions': len(transactions)})}\nit goes wrong with {detail}"
 
-    def check_mining(self) -> None:
-        """We mine on the chain's first blocks, with what our pool takes of the later ones' transactions."""
+    def check_mining(self) -> int:
+        """Mines on the chain's first blocks what our pool takes of the later ones' transactions, and counts those."""
         kept = len(self.blocks) // 3
         miner = Datadir(self.datadir.nimble, self.folder / "miner")
         miner.init(self.genesis)
@@ -109,6 +136,9 @@ class Drawn:
                     with suppress(RpcError):
                         node.call("eth_sendRawTransaction", transaction["raw"])
             london.mine(node, 3)
+            heights = range(kept + 1, node.height() + 1)
+            count = sum(int(node.call("eth_getBlockTransactionCountByNumber", hex(height)), 16) for height in heights)
         mined = miner.export(1)
         verdict = process.run([self.chaingen, "verify", self.genesis, mined]).stdout.strip()
         expect("Geth's head on the blocks that we mined", verdict, block_hashes(mined)[-1])
+        return count
