@@ -1,4 +1,4 @@
-//! What `eth_simulateV1` needs to make blocks that are never stored: their headers, rewards and state roots.
+//! What `eth_simulateV1` needs to make blocks that are never stored: their headers and state roots.
 
 use crate::{ChainSpec, State, StorageError};
 use alloy_consensus::Header;
@@ -36,11 +36,6 @@ impl ChainSpec {
         self.add_fork_fields(&mut header);
         header.excess_blob_gas = self.next_excess_blob_gas(parent, timestamp);
         header
-    }
-
-    /// What the miner of a block without ommers gets, tips aside.
-    pub fn simulated_reward(&self, header: &Header) -> Option<U256> {
-        self.block_reward(header).map(U256::from)
     }
 }
 

@@ -65,7 +65,9 @@ impl Simulation<'_> {
         }
         let withdrawals = header.withdrawals_root.map(|_| chosen.withdrawals.unwrap_or_default());
         let payouts = withdrawals.iter().flatten().map(|withdrawal| (withdrawal.address, withdrawal.amount_wei()));
-        for (address, amount) in payouts.chain(spec.simulated_reward(&header).map(|wei| (header.beneficiary, wei))) {
+        for (address, amount) in
+            payouts.chain(spec.block_reward(&header).map(|wei| (header.beneficiary, U256::from(wei))))
+        {
             accounts::credit(&mut self.call.db, address, amount)?;
         }
         header.state_root = accounts::state_root(&mut self.call.db)?;

@@ -69,7 +69,7 @@ pub(super) fn delegate(context: &mut Context<'_>, address: Address) -> Option<Ad
         return None;
     }
     let info = account(context, address);
-    delegate_in(&code(context.journaled_state.database, &info).ok()?)
+    delegate_in(&code(context.journaled_state.database.db, &info).ok()?)
 }
 
 pub(super) fn delegate_in(code: &[u8]) -> Option<Address> {
