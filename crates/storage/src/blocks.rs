@@ -2,8 +2,9 @@
 
 use crate::{
     error::{Result, StorageError},
-    logs,
-    store::{Snapshot, Writer, hash, last_number, number},
+    header, logs,
+    record::Record,
+    store::{Snapshot, Writer, hash, number},
     trie::Root,
     tx_index,
 };
@@ -124,7 +125,7 @@ fn decode<T: Decodable>(bytes: &mut &[u8], what: &'static str) -> Result<T> {
 impl Writer {
     /// Stores blocks that are not yet stored. Their states go in with [`Writer::put_state`].
     pub fn put_blocks(&self, blocks: &[ExecutedBlock]) -> Result<()> {
-        let mut serial = last_number(&self.tx.cursor(self.tables.parts)?.last()?)?;
+        let mut serial = self.last(self.tables.parts)?.map_or(0, |(serial, _)| serial);
         let mut index = Vec::new();
         for executed in blocks {
             serial += 1;
@@ -154,7 +155,7 @@ impl Writer {
             fill(&mut buffer);
             self.put(self.tables.parts, &part_key(serial, part), &buffer)
         };
-        put(Part::Header, &mut |out| block.header.encode(out))?;
+        self.put(self.tables.parts, &part_key(serial, Part::Header), &header::encode(&block.header)?)?;
         put(Part::Extras, &mut |out| {
             block.ommers.encode(out);
             if let Some(withdrawals) = &block.withdrawals {
@@ -182,7 +183,7 @@ impl Writer {
 
     pub(crate) fn header(&self, summary: &BlockSummary) -> Result<Header> {
         let record = self.get(self.tables.parts, &part_key(summary.serial, Part::Header))?;
-        decode(&mut record.as_deref().unwrap_or_default(), "header")
+        header::decode(record.as_deref().unwrap_or_default())
     }
 }
 
@@ -213,7 +214,7 @@ impl Snapshot {
 
     /// A block's header.
     pub fn header(&self, summary: &BlockSummary) -> Result<Header> {
-        decode(&mut self.part(summary.serial, Part::Header)?, "header")
+        header::decode(self.part(summary.serial, Part::Header)?)
     }
 
     /// A block's ommers.
@@ -244,12 +245,12 @@ impl Snapshot {
 
     /// A block's receipts.
     pub fn receipts(&self, summary: &BlockSummary) -> Result<Vec<ReceiptEnvelope>> {
-        let mut bytes = self.receipt_bytes(summary)?;
+        let mut bytes = self.part(summary.serial, Part::Receipts)?;
         std::iter::from_fn(|| (!bytes.is_empty()).then(|| decode_receipt(&mut bytes))).collect()
     }
 
-    pub(crate) fn receipt_bytes(&self, summary: &BlockSummary) -> Result<&[u8]> {
-        self.part(summary.serial, Part::Receipts)
+    pub(crate) fn receipt_bytes(&self, summary: &BlockSummary) -> Result<Record<'_>> {
+        self.unread_part(summary.serial, Part::Receipts)
     }
 
     pub(crate) fn log_index(&self, summary: &BlockSummary) -> Result<Option<&[u8]>> {
@@ -271,11 +272,16 @@ impl Snapshot {
 
     /// The hashes of a block and of one of its transactions.
     pub(crate) fn hashes_at(&self, serial: u64, index: usize) -> Result<(B256, B256)> {
-        let senders = self.part(serial, Part::Senders)?;
-        Ok((hash(senders)?, hash(senders.get(32 + index * SENDER_BYTES..).unwrap_or_default())?))
+        let senders = self.unread_part(serial, Part::Senders)?;
+        let hash_at = |start| hash(self.part_of(&senders, start..start + 32)?);
+        Ok((hash_at(0)?, hash_at(32 + index * SENDER_BYTES)?))
     }
 
     fn part(&self, serial: u64, part: Part) -> Result<&[u8]> {
-        self.get(self.tables.parts, &part_key(serial, part))?.ok_or(StorageError::Damaged("block"))
+        self.noting(|| self.unread_part(serial, part)?.whole())
+    }
+
+    fn unread_part(&self, serial: u64, part: Part) -> Result<Record<'_>> {
+        self.record(self.tables.parts, &part_key(serial, part))?.ok_or_else(|| self.damaged("block"))
     }
 }

@@ -38,8 +38,8 @@ impl Writer {
         let mut reorg = Reorg::default();
         for height in first_changed.. {
             let Some(hash) = self.canonical_hash(height)? else { break };
-            self.tx.del(self.tables.canonical, height.to_be_bytes(), None)?;
-            self.tx.del(self.tables.blooms, height.to_be_bytes(), None)?;
+            self.delete(self.tables.canonical, &height.to_be_bytes())?;
+            self.delete(self.tables.blooms, &height.to_be_bytes())?;
             reorg.removed.push(hash);
         }
         for (hash, summary) in added.into_iter().rev() {

@@ -46,6 +46,17 @@ impl From<MdbxError> for StorageError {
     fn from(error: MdbxError) -> Self {
         match error {
             MdbxError::MapFull => Self::MapFull,
+            MdbxError::Corrupted
+            | MdbxError::Invalid
+            | MdbxError::PageNotFound
+            | MdbxError::VersionMismatch
+            | MdbxError::WannaRecovery
+            | MdbxError::Incompatible
+            | MdbxError::CursorFull
+            | MdbxError::Problem
+            | MdbxError::NoData => Self::Damaged("page"),
+            // A missing value is `None`, so this is a table.
+            MdbxError::NotFound => Self::Damaged("list of tables"),
             // MDBX reports a write that was cut short, as by a full disk, as an I/O error.
             MdbxError::Other(EIO) => Self::Backend("cannot write; the disk is full or failing".into()),
             MdbxError::Other(code) if code > 0 => Self::Backend(std::io::Error::from_raw_os_error(code).to_string()),

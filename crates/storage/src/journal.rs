@@ -2,8 +2,9 @@
 //! never delays a promise. What the bytes mean is the node's business.
 
 use crate::{
+    env::{Durability, Lock, lock, map},
     error::{Result, StorageError},
-    store::{Durability, Lock, check_schema, hash, last_number, lock, map, number, scan},
+    store::{check_schema, hash, last_number, number, scan},
 };
 use alloy_primitives::B256;
 use signet_libmdbx::{Database, DatabaseFlags, Environment, Rw, TxUnsync, WriteFlags};

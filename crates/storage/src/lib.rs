@@ -7,19 +7,34 @@
 
 mod blocks;
 mod canonical;
+mod damage;
+mod env;
 mod error;
+mod header;
 mod journal;
 mod logs;
+mod meta;
+mod migrate;
+mod record;
+mod snapshot;
 mod state;
 mod store;
+mod tables;
 mod trie;
 mod tx_index;
+mod witness;
+mod writer;
 
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
+#[doc(hidden)]
+pub use damage::Damage;
+pub use env::Durability;
 pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
+pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
-pub use store::{Durability, Snapshot, Store, Writer};
+pub use store::Store;
 pub use trie::Root;
+pub use writer::Writer;

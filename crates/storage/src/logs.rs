@@ -68,12 +68,14 @@ impl Snapshot {
     ) -> Result<Vec<FoundLog>> {
         let (receipts, mut found) = (self.receipt_bytes(block)?, Vec::new());
         let Some(index) = self.log_index(block)? else {
-            self.search(block, receipts, 0..usize::MAX, 0, &mut wanted, &mut found)?;
+            self.search(block, self.noting(|| receipts.whole())?, 0..usize::MAX, 0, &mut wanted, &mut found)?;
             return Ok(found);
         };
-        for (group, entry) in index.as_chunks::<ENTRY_BYTES>().0.iter().enumerate() {
+        let entries = index.as_chunks::<ENTRY_BYTES>().0;
+        for (group, entry) in entries.iter().enumerate() {
             if may_hold(&Bloom::from_slice(&entry[16..])) {
-                let rest = receipts.get(number(entry)? as usize..).ok_or(StorageError::Damaged("log index"))?;
+                let end = entries.get(group + 1).map_or(Ok(receipts.unchecked().len() as u64), |next| number(next))?;
+                let rest = self.part_of(&receipts, number(entry)? as usize..end as usize)?;
                 let (transactions, first_log) = (group * GROUP..(group + 1) * GROUP, number(&entry[8..])? as usize);
                 self.search(block, rest, transactions, first_log, &mut wanted, &mut found)?;
             }

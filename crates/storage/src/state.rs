@@ -2,6 +2,7 @@
 
 use crate::{
     error::{Result, StorageError},
+    record::Record,
     store::{Snapshot, Store, Writer},
     trie::{Change, PARALLEL_CHANGES, Root, Updater},
 };
@@ -64,7 +65,7 @@ impl Unsaved {
 /// Reads any state whose nodes are in a snapshot or in the unsaved layers over it.
 #[derive(Clone, Copy, Debug)]
 pub struct StateView<'a> {
-    snapshot: &'a Snapshot,
+    pub(crate) snapshot: &'a Snapshot,
     pub(crate) layers: &'a [&'a Unsaved],
 }
 
@@ -110,15 +111,15 @@ impl<'a> StateView<'a> {
             return Ok(code.clone());
         }
         let code = self.snapshot.get(self.snapshot.tables.code, &hash[..])?;
-        code.map(Bytes::copy_from_slice).ok_or(StorageError::Damaged("code hash"))
+        code.map(Bytes::copy_from_slice).ok_or_else(|| self.snapshot.damaged("code hash"))
     }
 
-    pub(crate) fn pack(&self, number: u64) -> Result<&'a [u8]> {
+    pub(crate) fn pack(&self, number: u64) -> Result<Record<'a>> {
         if let Some(pack) = self.layers.iter().find_map(|layer| layer.packs.get(&number)) {
-            return Ok(pack);
+            return Ok(Record::trusted(pack));
         }
-        let pack = self.snapshot.get(self.snapshot.tables.packs, &number.to_be_bytes())?;
-        pack.ok_or(StorageError::Damaged("trie pack"))
+        let pack = self.snapshot.record(self.snapshot.tables.packs, &number.to_be_bytes())?;
+        pack.ok_or_else(|| self.snapshot.damaged("trie pack"))
     }
 }
 

@@ -46,8 +46,12 @@ impl<'a> StateView<'a> {
     /// Reads a node, which must be at depth `from` or below. That rules out a cycle in a damaged file.
     fn node(&self, at: u64, from: usize) -> Result<Node<'a>> {
         let offset = (at & ((1 << OFFSET_BITS) - 1)) as usize;
-        let node = Node::decode(self.pack(at >> OFFSET_BITS)?.get(offset..).unwrap_or_default())?;
-        if node.depth < from { Err(StorageError::Damaged("trie link")) } else { Ok(node) }
+        let pack = self.pack(at >> OFFSET_BITS)?;
+        self.snapshot.noting(|| {
+            let node = Node::decode(pack.unchecked().get(offset..).unwrap_or_default())?;
+            pack.check(offset..offset + node.stored_bytes())?;
+            if node.depth < from { Err(StorageError::Damaged("trie link")) } else { Ok(node) }
+        })
     }
 
     /// A key's value, and the position of the trie below it.

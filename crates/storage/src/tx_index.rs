@@ -5,10 +5,9 @@
 
 use crate::{
     error::Result,
-    store::{Snapshot, Writer, number},
+    store::{Snapshot, Writer},
 };
 use alloy_primitives::B256;
-use signet_libmdbx::ObjectLength;
 use std::ops::ControlFlow;
 
 const ENTRY_BYTES: usize = 16;
@@ -33,17 +32,17 @@ impl Writer {
         let table = self.tables.tx_runs;
         run.sort_unstable();
         let key = loop {
-            let Some((key, ObjectLength(bytes))) = self.tx.cursor(table)?.last::<Vec<u8>, _>()? else { break 0 };
+            let Some((key, bytes)) = self.last(table)? else { break 0 };
             let entries = bytes / ENTRY_BYTES;
             if entries > 2 * run.len() || entries + run.len() > MAX_RUN {
-                break number(&key)? + 1;
+                break key + 1;
             }
-            if let Some(older) = self.get(table, &key)? {
+            if let Some(older) = self.get(table, &key.to_be_bytes())? {
                 run.extend(older.as_chunks().0.iter().map(|entry| u128::from_be_bytes(*entry)));
             }
             // The stable sort finds the two sorted halves and merges them in linear time.
             run.sort();
-            self.tx.del(table, &key, None)?;
+            self.delete(table, &key.to_be_bytes())?;
         };
         let bytes: Vec<_> = run.into_iter().map(u128::to_be_bytes).collect();
         self.put(table, &key.to_be_bytes(), bytes.as_flattened())
@@ -55,11 +54,14 @@ impl Snapshot {
     pub fn find_transaction(&self, hash: B256) -> Result<Vec<(B256, usize)>> {
         let wanted = prefix(&hash);
         let mut places = Vec::new();
-        self.scan(self.tables.tx_runs, 0, |_, run| {
-            let entries = run.as_chunks::<ENTRY_BYTES>().0;
+        self.scan_records(self.tables.tx_runs, 0, |_, run| {
+            let entries = run.unchecked().as_chunks::<ENTRY_BYTES>().0;
             let key = |entry: &[u8; ENTRY_BYTES]| (u128::from_be_bytes(*entry) >> 64) as u64;
             let first = entries.partition_point(|entry| key(entry) < wanted);
-            for entry in entries[first..].iter().take_while(|entry| key(entry) == wanted) {
+            let end = first + entries[first..].iter().take_while(|entry| key(entry) == wanted).count();
+            // A damaged entry that misled the search is next to where it ended.
+            run.check(first.saturating_sub(1) * ENTRY_BYTES..entries.len().min(end + 1) * ENTRY_BYTES)?;
+            for entry in &entries[first..end] {
                 let place = u128::from_be_bytes(*entry) as u64;
                 let index = (place & ((1 << INDEX_BITS) - 1)) as usize;
                 let (block, transaction) = self.hashes_at(place >> INDEX_BITS, index)?;

@@ -158,6 +158,15 @@ impl<'a> Node<'a> {
         Some(Self { depth, key: B256::right_padding_from(path), body })
     }
 
+    /// The length of its record.
+    pub(super) fn stored_bytes(&self) -> usize {
+        let body = match self.body {
+            Body::Leaf { value, .. } => 8 + 1 + value.len(),
+            Body::Branch { links, .. } => 2 + size_of_val(links),
+        };
+        1 + self.depth.div_ceil(2) + body
+    }
+
     /// The position of a branch's child.
     pub(super) fn child(&self, nibble: usize) -> Option<u64> {
         let Body::Branch { mask, links } = self.body else { return None };

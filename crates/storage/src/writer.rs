@@ -1,0 +1,43 @@
+//! Writes to the chain's tables, each with its checksums.
+
+use crate::{
+    error::Result,
+    record::{Record, seal},
+    store::number,
+    tables::{Table, Tables},
+};
+use signet_libmdbx::{Rw, TxUnsync, WriteFlags};
+use std::borrow::Cow;
+
+/// A commit in the making.
+#[derive(Debug)]
+pub struct Writer {
+    pub(crate) tx: TxUnsync<Rw>,
+    pub(crate) tables: Tables,
+}
+
+impl Writer {
+    pub(crate) fn put(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        Ok(self.tx.put(table.db, key, seal(table.tag, key, value), WriteFlags::UPSERT)?)
+    }
+
+    pub(crate) fn delete(&self, table: Table, key: &[u8]) -> Result<()> {
+        Ok(self.tx.del(table.db, key, None).map(drop)?)
+    }
+
+    pub(crate) fn get(&self, table: Table, key: &[u8]) -> Result<Option<Cow<'_, [u8]>>> {
+        Ok(match self.tx.get(table.db.dbi(), key)? {
+            None => None,
+            Some(Cow::Borrowed(stored)) => Some(Record::open(table.tag, key, stored)?.whole()?.into()),
+            Some(Cow::Owned(stored)) => Some(Record::open(table.tag, key, &stored)?.whole()?.to_vec().into()),
+        })
+    }
+
+    /// The number that a table's last key begins with, and the length of its value.
+    pub(crate) fn last(&self, table: Table) -> Result<Option<(u64, usize)>> {
+        let Some((key, stored)) = self.tx.cursor(table.db)?.last::<Vec<u8>, Cow<'_, [u8]>>()? else { return Ok(None) };
+        let record = Record::open(table.tag, &key, &stored)?;
+        record.check(0..0)?;
+        Ok(Some((number(&key)?, record.unchecked().len())))
+    }
+}
