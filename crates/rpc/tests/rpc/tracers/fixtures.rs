@@ -10,7 +10,7 @@ use alloy_eips::Decodable2718;
 use alloy_primitives::{Address, U256, hex};
 use alloy_rpc_types_eth::TransactionRequest;
 use serde_json::{Value, json};
-use std::{fs, path::Path};
+use std::{fs, mem::replace, path::Path};
 
 #[tokio::test]
 #[ignore = "needs NIMBLE_FIXTURES"]
@@ -45,7 +45,9 @@ async fn run(tracer: &str, case: Value) -> Result<(), String> {
         start.and_then(|(_, start)| number(start)).is_some_and(|start| Some(start) <= now)
     };
     let last_fork = FORKS.into_iter().rfind(is_reached).unwrap_or("frontier");
-    let node = start(last_fork, config["chainId"].as_u64().unwrap(), case["genesis"]["alloc"].clone()).await;
+    let mut alloc = case["genesis"]["alloc"].clone();
+    let overrides = take_huge_balances(&mut alloc);
+    let node = start(last_fork, config["chainId"].as_u64().unwrap(), alloc).await;
 
     let tx = TxEnvelope::decode_2718_exact(&hex::decode(case["input"].as_str().unwrap()).unwrap()).unwrap();
     let sender = tx.recover_signer_unchecked().unwrap();
@@ -57,7 +59,12 @@ async fn run(tracer: &str, case: Value) -> Result<(), String> {
         "baseFeePerGas": number(&context["baseFeePerGas"]),
         "feeRecipient": context["miner"],
     });
-    let options = json!({ "tracer": tracer, "tracerConfig": case["tracerConfig"], "blockOverrides": block });
+    let options = json!({
+        "tracer": tracer,
+        "tracerConfig": case["tracerConfig"],
+        "blockOverrides": block,
+        "stateOverrides": overrides,
+    });
     let params = json!([TransactionRequest::from_transaction_with_sender(tx, sender), "latest", options]);
     let response = node.post(&request("debug_traceCall", params)).await;
     let (mut got, mut want) =
@@ -68,6 +75,14 @@ async fn run(tracer: &str, case: Value) -> Result<(), String> {
         _ => {}
     }
     compare("", &got, &want)
+}
+
+/// A proof-of-work genesis may not hold nearly 2^256 wei, so such a balance comes as an override of the call.
+fn take_huge_balances(alloc: &mut Value) -> Value {
+    let accounts = alloc.as_object_mut().unwrap().iter_mut();
+    let huge = accounts.filter(|(_, account)| number(&account["balance"]).is_some_and(|balance| balance.bit(255)));
+    huge.map(|(address, account)| (address, json!({ "balance": replace(&mut account["balance"], json!("0x1")) })))
+        .collect()
 }
 
 fn number(value: &Value) -> Option<U256> {
