@@ -11,6 +11,7 @@ mod format;
 mod node;
 mod process;
 mod progress;
+mod repair;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
@@ -48,6 +49,10 @@ enum Command {
     Import(archive::ImportArgs),
     /// Export the chain as RLP, gzipped if the name ends in .gz
     Export(archive::ExportArgs),
+    /// Check a data directory for damage
+    Verify(repair::VerifyArgs),
+    /// Take a damaged data directory back to its last good block
+    Repair(repair::RepairArgs),
     /// Send a payment and wait for its promise
     Pay(client::pay::Args),
     /// Show where a transaction stands
@@ -75,6 +80,8 @@ fn run() -> anyhow::Result<()> {
         Command::Node(args) => process::block_on(node::run(args.with_config_file()?)),
         Command::Import(args) => archive::import(args),
         Command::Export(args) => archive::export(args),
+        Command::Verify(args) => repair::verify(args),
+        Command::Repair(args) => repair::repair(args),
         Command::Pay(args) => process::block_on(client::pay::run(args)),
         Command::Status(args) => process::block_on(client::status::run(args)),
         Command::Watch(args) => process::block_on(client::watch::run(args)),

@@ -10,7 +10,16 @@ use tracing::info;
 
 /// A bar on standard error, if that is a terminal.
 pub(crate) fn byte_bar(label: &str) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left");
+    bar(label, "{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left")
+}
+
+/// The same for blocks.
+pub(crate) fn block_bar(label: &str) -> ProgressBar {
+    bar(label, "{msg} {wide_bar} block {human_pos}/{human_len}, {eta} left")
+}
+
+fn bar(label: &str, template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template);
     ProgressBar::new(0)
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
         .with_message(label.to_owned())

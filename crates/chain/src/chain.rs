@@ -5,7 +5,7 @@ use alloy_consensus::{BlockBody, ReceiptEnvelope};
 use alloy_eips::eip4895::Withdrawals;
 use alloy_primitives::B256;
 use nimble_seal::ethash::Ethash;
-use nimble_storage::{AccountUpdate, Durability, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved, Writer};
+use nimble_storage::{AccountUpdate, Damage, Durability, ExecutedBlock, Root, Store, StoredAccount, Unsaved, Writer};
 use parking_lot::{Mutex, RwLock};
 use reth_primitives_traits::{Account, Block as _};
 use std::{
@@ -20,7 +20,7 @@ use std::{
 use tokio::sync::broadcast;
 
 /// The chain database's folder in a data directory.
-const DATABASE: &str = "chain";
+pub(crate) const DATABASE: &str = "chain";
 const MAX_GENESIS_ADDRESSES: usize = 65_536;
 const MAX_CACHED_BLOCKS: usize = 64;
 /// The most RLP that the cached blocks may add up to, and the most memory for their receipts.
@@ -86,7 +86,7 @@ impl Chain {
             spec.check_supply()?;
         }
         let store = Store::open(&dir.join(DATABASE))?;
-        let Some((stored, head)) = load(&store.snapshot()?)? else { return write_genesis(&store, spec) };
+        let Some((stored, head)) = load(&store)? else { return write_genesis(&store, spec) };
         if stored.genesis_hash() != spec.genesis_hash() {
             return Err(ChainError::GenesisMismatch { have: stored.genesis_hash(), new: spec.genesis_hash() });
         }
@@ -114,7 +114,8 @@ impl Chain {
             return Err(empty());
         }
         let store = Arc::new(Store::open_with(&dir.join(DATABASE), durability)?);
-        let (spec, head) = load(&store.snapshot()?)?.ok_or_else(empty)?;
+        let (spec, head) = load(&store)?.ok_or_else(empty)?;
+        store.damage().listen(|sentence| tracing::error!("{sentence}"));
         Ok(Arc::new(Self {
             store,
             fake_pow: options.fake_pow,
@@ -135,6 +136,13 @@ impl Chain {
     /// The network's rules.
     pub fn spec(&self) -> &ChainSpec {
         &self.spec
+    }
+
+    /// What has been found wrong with the chain's file. Once there is something, no answer is to be trusted, since
+    /// most lookups give `None` for what they cannot read.
+    #[doc(hidden)]
+    pub fn damage(&self) -> &Damage {
+        self.store.damage()
     }
 
     /// The Ethash caches, for a miner to share.
@@ -217,12 +225,19 @@ impl Chain {
 }
 
 /// A database's spec and head, unless it is empty.
-fn load(snapshot: &Snapshot) -> Result<Option<(ChainSpec, StoredBlock)>, ChainError> {
-    let Some(text) = snapshot.spec()? else { return Ok(None) };
-    let summary = |hash: Option<B256>| snapshot.summary(hash.unwrap_or_default())?.ok_or(StorageError::Damaged("head"));
+fn load(store: &Store) -> Result<Option<(ChainSpec, StoredBlock)>, ChainError> {
+    let (snapshot, damaged) = (store.snapshot()?, |what| store.damage().note(StorageError::Damaged(what)));
+    let Some(text) = snapshot.spec()? else {
+        return if snapshot.canonical_hash(0)?.is_some() { Err(damaged("genesis").into()) } else { Ok(None) };
+    };
+    let summary = |hash: Option<B256>| snapshot.summary(hash.unwrap_or_default())?.ok_or_else(|| damaged("head"));
     let state_root = summary(snapshot.canonical_hash(0)?)?.state.hash;
     let spec = ChainSpec::from_stored(&text, state_root, snapshot.has_eip1283()?)?;
-    Ok(Some((spec, snapshot.block(&summary(snapshot.head()?)?)?)))
+    let head = snapshot.block(&summary(snapshot.head()?)?).map_err(|error| store.damage().note(error))?;
+    if snapshot.canonical_hash(head.header.number)? != Some(head.hash) {
+        return Err(damaged("head").into());
+    }
+    Ok(Some((spec, head)))
 }
 
 fn put_spec(writer: &Writer, spec: &ChainSpec) -> Result<(), StorageError> {
@@ -234,7 +249,7 @@ fn put_spec(writer: &Writer, spec: &ChainSpec) -> Result<(), StorageError> {
     writer.put_spec(spec.to_stored())
 }
 
-fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
+pub(crate) fn write_genesis(store: &Store, spec: &ChainSpec) -> Result<(), ChainError> {
     let mut code = Unsaved::default();
     let mut updates = Vec::new();
     for (address, account) in &spec.genesis().alloc {

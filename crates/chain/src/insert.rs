@@ -84,7 +84,7 @@ impl Chain {
     }
 
     /// Recovers a block's senders and checks its body. The total difficulty is left at zero.
-    fn recover(&self, block: SealedBlock<Block>) -> Result<StoredBlock, BlockError> {
+    pub(crate) fn recover(&self, block: SealedBlock<Block>) -> Result<StoredBlock, BlockError> {
         let size = block.rlp_length();
         // Checked while the block is whole, but a bad signature is reported first.
         let body_check = check_body(self.spec(), &block, size);
@@ -108,7 +108,9 @@ impl Chain {
         let mut batch = Batch { chain: self, staged: Staged::default(), inserted: Vec::new() };
         let refused = blocks.into_iter().try_for_each(|block| batch.add(block)).err();
         let failed = batch.commit().err().map(InsertError::Storage);
-        (batch.inserted, failed.or(refused))
+        // A failed read can make a valid block look invalid, and its sender must not be blamed for that.
+        let damage = refused.as_ref().and(self.damage().check().err()).map(InsertError::Storage);
+        (batch.inserted, failed.or(damage).or(refused))
     }
 
     /// Stores blocks with their states, durably.

@@ -23,12 +23,14 @@ mod execute;
 mod insert;
 mod overlay;
 mod read;
+mod rebuild;
 mod simulation;
 mod spec;
 mod state;
 mod text;
 mod transaction;
 mod validate;
+mod verify;
 
 pub use archive::ImportProgress;
 pub use build::{BuildParams, BuiltBlock};
@@ -50,6 +52,8 @@ pub use text::read_text;
 #[doc(hidden)]
 pub use transaction::USUAL_TIP;
 pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};
+#[doc(hidden)]
+pub use verify::Progress;
 
 /// A block as it travels.
 pub type Block = alloy_consensus::Block<alloy_consensus::TxEnvelope>;

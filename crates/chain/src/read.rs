@@ -22,12 +22,19 @@ pub struct TransactionLocation {
     pub index: usize,
 }
 
-/// Callers can do nothing about a failed read but treat the thing as unknown, so the operator is told here.
-fn reported<T>(result: Result<Option<T>, StorageError>) -> Option<T> {
-    result.inspect_err(|error| tracing::error!(%error, "cannot read the chain")).ok().flatten()
-}
-
 impl Chain {
+    /// Callers can do nothing about a failed read but treat the thing as unknown, so the operator is told here.
+    fn reported<T>(&self, result: Result<Option<T>, StorageError>) -> Option<T> {
+        let error = match result {
+            Ok(found) => return found,
+            Err(error) => self.damage().note(error),
+        };
+        if !error.is_damage() {
+            tracing::error!(%error, "cannot read the chain");
+        }
+        None
+    }
+
     fn with_block<T>(
         &self,
         hash: B256,
@@ -59,28 +66,28 @@ impl Chain {
     /// The header of a block on any branch.
     pub fn header(&self, hash: B256) -> Option<Header> {
         let cached = self.blocks.get(&hash).map(|block| block.header.clone());
-        cached.or_else(|| reported(self.with_block(hash, Snapshot::header)))
+        cached.or_else(|| self.reported(self.with_block(hash, Snapshot::header)))
     }
 
     /// A block on any branch.
     pub fn block(&self, hash: B256) -> Option<Arc<StoredBlock>> {
-        reported(self.load_block(hash))
+        self.reported(self.load_block(hash))
     }
 
     /// The total difficulty of a block on any branch.
     pub fn total_difficulty(&self, hash: B256) -> Option<U256> {
-        reported(self.with_block(hash, |_, summary| Ok(summary.total_difficulty)))
+        self.reported(self.with_block(hash, |_, summary| Ok(summary.total_difficulty)))
     }
 
     /// The hash of the local chain's block at a height.
     pub fn canonical_hash(&self, number: u64) -> Option<B256> {
-        reported(self.store.snapshot().and_then(|snapshot| snapshot.canonical_hash(number)))
+        self.reported(self.store.snapshot().and_then(|snapshot| snapshot.canonical_hash(number)))
     }
 
     /// The receipts of a block on any branch.
     pub fn receipts(&self, hash: B256) -> Option<Arc<Vec<ReceiptEnvelope>>> {
         self.receipts.get(&hash).or_else(|| {
-            let receipts = Arc::new(reported(self.with_block(hash, Snapshot::receipts))?);
+            let receipts = Arc::new(self.reported(self.with_block(hash, Snapshot::receipts))?);
             self.cache_receipts(hash, &receipts);
             Some(receipts)
         })
@@ -88,7 +95,7 @@ impl Chain {
 
     /// Where a transaction is, if it is in the local chain.
     pub fn transaction_location(&self, hash: B256) -> Option<TransactionLocation> {
-        reported(self.store.snapshot().and_then(|snapshot| {
+        self.reported(self.store.snapshot().and_then(|snapshot| {
             let mut last = None::<TransactionLocation>;
             for (block_hash, index) in snapshot.find_transaction(hash)? {
                 if let Some(BlockSummary { number, .. }) = snapshot.summary(block_hash)?
@@ -108,12 +115,12 @@ impl Chain {
         let holds = |snapshot: &Snapshot, block: &BlockSummary| {
             Branch::new(snapshot, &Staged::default(), block_hash, block.number).holds(transaction)
         };
-        reported(self.with_block(block_hash, holds)).unwrap_or(false)
+        self.reported(self.with_block(block_hash, holds)).unwrap_or(false)
     }
 
     /// The state after a block on any branch.
     pub fn state(&self, block_hash: B256) -> Option<State> {
-        reported(self.with_block(block_hash, |_, block| {
+        self.reported(self.with_block(block_hash, |_, block| {
             let tip = (block_hash, block.number);
             Ok(State { store: self.store.clone(), root: block.state, unsaved: Arc::default(), tip })
         }))
@@ -121,7 +128,7 @@ impl Chain {
 
     /// An account after a block on any branch. `None` means that the block is unknown, not the account.
     pub fn account_summary(&self, block_hash: B256, address: Address) -> Option<AccountSummary> {
-        reported(self.with_block(block_hash, |snapshot, block| {
+        self.reported(self.with_block(block_hash, |snapshot, block| {
             Ok(snapshot.state(&[]).account(block.state, address)?.unwrap_or_default().into())
         }))
     }

@@ -10,7 +10,7 @@ use crate::{
     miner::{Miner, Mining},
 };
 use crossbeam_channel::unbounded;
-use nimble_chain::Chain;
+use nimble_chain::{Chain, ChainError};
 use nimble_net::{NetConfig, Network};
 use nimble_payments::TokenPolicy;
 use nimble_rpc::RpcServer;
@@ -68,7 +68,9 @@ impl Node {
         }
         let ledger =
             ChainLedger { chain: chain.clone(), log: log.clone(), mirror: mirror.clone(), mailbox: mailbox.clone() };
-        let protocol = recover(&ledger, clock, config.min_peers)?;
+        let protocol = recover(&ledger, clock, config.min_peers);
+        chain.damage().check().map_err(ChainError::from)?;
+        let protocol = protocol?;
         let host = Arc::new(NodeHost {
             chain: chain.clone(),
             mirror: mirror.clone(),
@@ -81,7 +83,14 @@ impl Node {
         let network = Network::start(NetConfig { network_id, nimble: section, ..config.net }, host.clone()).await?;
 
         let undone = config.undone.clone();
-        let surroundings = Surroundings { section, clock, mirror: mirror.clone(), imports: imports.clone(), undone };
+        let surroundings = Surroundings {
+            chain: chain.clone(),
+            section,
+            clock,
+            mirror: mirror.clone(),
+            imports: imports.clone(),
+            undone,
+        };
         let recorder = Recorder::new(section, log.last_cursor(), to_journal);
         let engine = Engine::new(protocol, surroundings, network.clone(), recorder);
         let writer = {

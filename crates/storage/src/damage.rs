@@ -36,6 +36,11 @@ impl Damage {
         self.found.get().map(String::as_str)
     }
 
+    /// That sentence as an error.
+    pub fn check(&self) -> Result<(), StorageError> {
+        self.found().map_or(Ok(()), |sentence| Err(StorageError::Backend(sentence.to_owned())))
+    }
+
     /// Has that sentence told once, on the thread that finds the damage.
     pub fn listen(&self, listener: impl Fn(&str) + Send + Sync + 'static) {
         if self.listener.set(Box::new(listener)).is_ok() {

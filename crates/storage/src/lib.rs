@@ -5,6 +5,7 @@
 //! may move the head. Readers take a [`Snapshot`], find a block's [`BlockSummary`] by its hash, and from there read
 //! its parts or, through a [`StateView`], its state.
 
+mod audit;
 mod blocks;
 mod canonical;
 mod damage;
@@ -15,6 +16,7 @@ mod journal;
 mod logs;
 mod meta;
 mod migrate;
+mod pages;
 mod record;
 mod snapshot;
 mod state;

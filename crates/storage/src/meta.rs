@@ -7,6 +7,9 @@ const SPEC_KEY: &[u8] = b"genesis";
 const ADDRESSES_KEY: &[u8] = b"addresses";
 const EIP1283_KEY: &[u8] = b"eip1283";
 
+/// Those that still hold when the blocks are stored again.
+pub(crate) const LASTING_KEYS: [&[u8]; 3] = [SPEC_KEY, ADDRESSES_KEY, EIP1283_KEY];
+
 impl Snapshot {
     /// The genesis file that the database was made from.
     pub fn spec(&self) -> Result<Option<String>> {

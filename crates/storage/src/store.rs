@@ -4,7 +4,7 @@ use crate::{
     damage::Damage,
     env::{DATA_FILE, Durability, Lock, lock, map},
     error::{Result, StorageError},
-    migrate,
+    migrate, pages,
     tables::{SCHEMA_KEY, Tables},
     witness::Witness,
 };
@@ -30,7 +30,8 @@ pub struct Store {
     env: Environment,
     tables: Tables,
     next_pack: AtomicU64,
-    writer: Mutex<Witness>,
+    /// Empty if the database is only to be read.
+    writer: Mutex<Option<Witness>>,
     damage: Arc<Damage>,
     _lock: Lock,
 }
@@ -60,7 +61,26 @@ impl Store {
             Ok((env, witness, tables, AtomicU64::new(last_pack.map_or(0, |(number, _)| number) + 1)))
         };
         let (env, witness, tables, next_pack) = open().map_err(|error| damage.note(error))?;
-        Ok(Self { env, tables, next_pack, writer: Mutex::new(witness), damage, _lock: lock })
+        Ok(Self { env, tables, next_pack, writer: Mutex::new(Some(witness)), damage, _lock: lock })
+    }
+
+    /// Opens what is left of a damaged database, to read from it.
+    #[doc(hidden)]
+    pub fn open_damaged(dir: &Path) -> Result<Self> {
+        let (lock, damage) = (lock(dir)?, Arc::new(Damage::new(&dir.join(DATA_FILE))));
+        if std::fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len()) == 0 {
+            return Err(StorageError::Damaged("length"));
+        }
+        let env = map(dir, Durability::Synced)?;
+        pages::distrust(&env);
+        let tables = Tables::open(&env)?;
+        Ok(Self { env, tables, next_pack: AtomicU64::new(0), writer: Mutex::new(None), damage, _lock: lock })
+    }
+
+    /// Checks MDBX's own structure. All later reads are slower, but no page can mislead them.
+    #[doc(hidden)]
+    pub fn check_pages(&self) -> Result<()> {
+        pages::check(&self.env).map_err(|error| self.damage.note(error))
     }
 
     /// What has been found wrong with the file.
@@ -76,7 +96,10 @@ impl Store {
 
     /// Makes all of `edit`'s writes durable, or none.
     pub fn write<T>(&self, edit: impl FnOnce(&Writer) -> Result<T>) -> Result<T> {
-        let witness = self.writer.lock();
+        let turn = self.writer.lock();
+        // A write could spread the damage, or store what was worked out from a failed read.
+        self.damage.check()?;
+        let witness = turn.as_ref().ok_or(StorageError::Damaged("database"))?;
         let commit = || {
             let writer = Writer { tx: self.env.begin_rw_unsync()?, tables: self.tables };
             let output = edit(&writer)?;

@@ -3,11 +3,13 @@
 //! Nodes are never changed. An update appends new ones to packs, and they point at old ones by position, so every
 //! root that was ever stored stays readable.
 
+mod audit;
 mod node;
 #[cfg(test)]
 mod tests;
 mod update;
 
+pub(crate) use audit::Reached;
 pub(crate) use update::{Change, PARALLEL_CHANGES, Updater};
 
 use crate::{

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from eth_account import Account
@@ -29,7 +30,8 @@ def user(index: int) -> LocalAccount:
     return wallet
 
 
-def init(home: Home) -> None:
+def init(home: Home) -> Path:
+    """Gives the genesis file."""
     forks = {name: value for name, value in GENESIS["config"].items() if name != "ethash"}
     promises = {"maxDelayMs": 100, "commitDepth": COMMIT_DEPTH, "ageingThreshold": 4}
     genesis = {
@@ -42,6 +44,7 @@ def init(home: Home) -> None:
     file = home.folder / "genesis.json"
     file.write_text(json.dumps(genesis))
     expect("the status of init", home.run("init", file), 0)
+    return file
 
 
 @cache

@@ -1,6 +1,7 @@
 """Fills a data directory through a real node, and records answers that cover all that it stores."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from eth_utils.address import to_checksum_address
@@ -24,6 +25,7 @@ Answers = list[tuple[Question, Any]]
 
 @dataclass
 class Story:
+    genesis: Path
     head: str
     # What any node with these blocks answers, and what only the one with this journal does.
     chain: Answers
@@ -33,7 +35,7 @@ class Story:
 
 
 def tell(home: Home) -> Story:
-    network.init(home)
+    genesis = network.init(home)
     with home.serve() as node:
         token, sent = make_history(node)
         promised, rivals = ([sign(payer, ROUNDS, LATE_PAYEE, value) for payer in PAYERS] for value in (5, 6))
@@ -44,7 +46,7 @@ def tell(home: Home) -> Story:
         journal = record(node, about_journal(sent, [*promised, queued]))
         kinds = {event["kind"] for event in node.call("nimble_getEvents")["events"]}
         expect("the kinds of events", kinds, {"promised", "conflict", "committed", "discarded"})
-        return Story(node.block_hash(), chain, journal, promised, rivals)
+        return Story(genesis, node.block_hash(), chain, journal, promised, rivals)
 
 
 def make_history(node: Node) -> tuple[str, list[Transaction]]:

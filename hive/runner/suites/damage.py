@@ -139,7 +139,7 @@ def mine_promises(node: Node, told: Story) -> list[str]:
 
 
 def repair(home: Home, original: Original, told: Story, file: str) -> None:
-    home.expect_status("repair", 0)
+    expect("the status of repair", home.run("repair", "--genesis", told.genesis), 0)
     other = Home(home.nimble, home.folder / "peer")
     original.copy(other.data)
     with other.serve("--nodekeyhex", PEER_KEY) as peer:

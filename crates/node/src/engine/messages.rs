@@ -40,6 +40,7 @@ pub(crate) enum PeerMessage {
 /// A part of the node whose failure stops promises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Component {
+    Damage,
     Chain,
     State,
     Journal,

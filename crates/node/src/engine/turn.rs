@@ -16,6 +16,7 @@ use crate::{
 };
 use alloy_primitives::B256;
 use nimble_api::NimbleSection;
+use nimble_chain::Chain;
 use nimble_net::Network;
 use nimble_protocol::{EventKind, Output, Protocol, Status, Time};
 use schnellru::{ByLength, LruMap};
@@ -39,6 +40,7 @@ const MAX_DROPPED: u32 = 16_384;
 
 /// What the engine knows of the rest of the node.
 pub(crate) struct Surroundings {
+    pub(crate) chain: Arc<Chain>,
     pub(crate) section: Option<NimbleSection>,
     pub(crate) clock: Clock,
     pub(crate) mirror: Arc<Mirror>,
@@ -214,7 +216,7 @@ impl Engine {
         let kind = match component {
             Component::Clock => "clock",
             Component::GasLimit => "cheat",
-            Component::Chain | Component::State | Component::Journal => "storage",
+            Component::Damage | Component::Chain | Component::State | Component::Journal => "storage",
         };
         match fault {
             Some(fault) => self.faults.insert(component, format!("{kind}: {fault}")),
@@ -224,8 +226,23 @@ impl Engine {
         self.with(|protocol, now| protocol.set_fault(now, fault));
     }
 
+    fn notice_damage(&mut self) {
+        if let Some(sentence) =
+            self.node.chain.damage().found().filter(|_| !self.faults.contains_key(&Component::Damage))
+        {
+            self.set_fault(Component::Damage, Some(sentence.to_owned()));
+        }
+    }
+
+    /// What the protocol concludes from a damaged chain may be wrong, so the journal and the peers hear nothing more,
+    /// as after a crash.
+    fn is_silenced(&self) -> bool {
+        self.node.chain.damage().found().is_some()
+    }
+
     /// Calls the protocol with the time, and routes what it outputs.
     pub(super) fn with<T>(&mut self, call: impl FnOnce(&mut Protocol, Time) -> T) -> T {
+        self.notice_damage();
         let result = call(&mut self.protocol, self.node.clock.now());
         while let Some(output) = self.protocol.poll() {
             self.route(output);
@@ -236,6 +253,7 @@ impl Engine {
     fn route(&mut self, output: Output) {
         let mirror = &self.node.mirror;
         match output {
+            _ if self.is_silenced() => {}
             Output::Send(peer, message) => self.relay.push(Audience::One(peer), message),
             Output::Broadcast(message, except) => self.relay.push(Audience::AllBut(except), message),
             Output::Event(kind, status) => {
@@ -266,6 +284,9 @@ impl Engine {
     }
 
     fn flush(&mut self) {
+        if self.is_silenced() {
+            return;
+        }
         self.relay.flush();
         self.recorder.flush(self.protocol.committed().hash, self.node.clock.now());
     }

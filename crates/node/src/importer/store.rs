@@ -114,6 +114,7 @@ impl Importer {
     fn import(&mut self, from: SessionId, blocks: Vec<Block>) -> Result<(), ImportFailure> {
         let chain = self.chain.clone();
         let Some(parent) = blocks.first().map(|block| block.header.parent_hash) else { return Ok(()) };
+        chain.damage().check().map_err(|error| ImportFailure::Declined(error.to_string()))?;
         self.count_branch(from, parent)?;
         let (inserted, error) = chain.insert_batch(blocks);
         self.skew.note(from, matches!(error, Some(InsertError::Future { .. })));

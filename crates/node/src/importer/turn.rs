@@ -14,7 +14,8 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task
     }
     loop {
         let deadline = importer.next_clock_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
-        match tasks.recv_deadline(deadline) {
+        let is_damaged = importer.chain.damage().found().is_some();
+        match if is_damaged { tasks.recv().map_err(Into::into) } else { tasks.recv_deadline(deadline) } {
             Ok(Task::Import { from, blocks, received, since, reply }) => {
                 _ = reply.send(importer.import_timed(from, blocks, received, since));
             }
@@ -29,6 +30,9 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task
             Ok(Task::Cheat(cheat)) => importer.cheat(&miner, cheat),
             Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {}
+        }
+        if is_damaged {
+            continue;
         }
         importer.check_clock();
         let found = miner.take_turn().transpose();

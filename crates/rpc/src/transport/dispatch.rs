@@ -21,6 +21,9 @@ use tokio::task::coop::unconstrained;
 const WAITS: [&str; 5] =
     ["nimble_waitForPromise", "nimble_waitForCommit", "nimble_waitForPayment", "nimble_getPayments", SEND_RAW_SYNC];
 
+/// How the names of the methods begin that a node with a damaged chain still answers.
+const NEEDS_NO_CHAIN: [&str; 6] = ["admin_", "devnet_", "net_", "nimble_health", "rpc", "web3_"];
+
 /// Runs one call of a known method.
 pub(super) trait Invoke: Clone + Send + Sync + 'static {
     fn invoke(&self, request: Request<'_>) -> impl Future<Output = MethodResponse> + Send;
@@ -58,10 +61,28 @@ impl<S: Invoke> Dispatch<S> {
                 if let Some(cheats) = &self.context.cheats {
                     cheats.catch_up().await;
                 }
-                return self.inner.invoke(request).await;
+                return self.invoke_unless_damaged(request).await;
             }
         };
         MethodResponse::error(request.id, ErrorObjectOwned::from(refusal))
+    }
+
+    /// A call may take what it failed to read for absent, so damage that is found meanwhile voids its answer too.
+    async fn invoke_unless_damaged(&self, request: Request<'_>) -> MethodResponse {
+        if NEEDS_NO_CHAIN.iter().any(|start| request.method.starts_with(start)) {
+            return self.inner.invoke(request).await;
+        }
+        let id = request.id.clone();
+        let answer = async {
+            self.check_damage()?;
+            let response = self.inner.invoke(request).await;
+            self.check_damage().map(|()| response)
+        };
+        answer.await.unwrap_or_else(|error| MethodResponse::error(id, ErrorObjectOwned::from(error)))
+    }
+
+    fn check_damage(&self) -> Result<(), Error> {
+        self.context.chain.damage().found().map_or(Ok(()), |sentence| Err(Error::failed(sentence)))
     }
 
     /// A call without an id is run and not answered. A subscription would be of no use without its answer.
@@ -119,7 +140,7 @@ impl<S: Invoke> Dispatch<S> {
 
     /// Submits a run of sends as one.
     async fn submit(&self, sends: Vec<(usize, Request<'_>)>) -> Vec<(usize, MethodResponse)> {
-        if sends.len() < 2 {
+        if sends.len() < 2 || self.check_damage().is_err() {
             return self.run_together(sends).await;
         }
         let params = sends.iter().map(|(_, request)| request.params().into_owned()).collect();
@@ -127,7 +148,7 @@ impl<S: Invoke> Dispatch<S> {
             return self.run_together(sends).await;
         };
         let respond = |((index, request), result): ((usize, Request<'_>), Result<_, Error>)| {
-            let payload = result.map_or_else(ResponsePayload::error, ResponsePayload::success);
+            let payload = self.check_damage().and(result).map_or_else(ResponsePayload::error, ResponsePayload::success);
             (index, MethodResponse::response(request.id, payload, MAX_RESPONSE_BYTES as usize))
         };
         sends.into_iter().zip(results).map(respond).collect()
