@@ -6,7 +6,7 @@ use crate::{
     progress::{block_bar, byte_bar},
 };
 use anyhow::{Result, anyhow, bail};
-use nimble_chain::{Chain, ChainError, ChainOptions, ChainSpec, Progress};
+use nimble_chain::{Chain, ChainError, ChainSpec, Progress};
 use std::{
     fs::{self, File},
     io,
@@ -81,17 +81,15 @@ fn check_chain(dir: &Path) -> Result<Finding> {
     let size = fs::metadata(dir.join(CHAIN).join("mdbx.dat")).map_or(0, |file| file.len());
     let (values, blocks) = (byte_bar("Reading"), block_bar("Hashing"));
     values.set_length(size);
-    let checked = Chain::open(dir, ChainOptions::default()).and_then(|chain| {
-        chain.verify(|progress| match progress {
-            Progress::Values { done } => values.set_position(done),
-            Progress::Blocks { done, total } => {
-                if !values.is_finished() {
-                    values.finish_and_clear();
-                    blocks.set_length(total);
-                }
-                blocks.set_position(done);
+    let checked = Chain::verify(dir, |progress| match progress {
+        Progress::Values { done } => values.set_position(done),
+        Progress::Blocks { done, total } => {
+            if !values.is_finished() {
+                values.finish_and_clear();
+                blocks.set_length(total);
             }
-        })
+            blocks.set_position(done);
+        }
     });
     [values, blocks].iter().for_each(|bar| bar.finish_and_clear());
     match checked {

@@ -1,10 +1,11 @@
 //! Checks everything that a chain has stored, by checksum and by hash.
 
-use crate::{Chain, ChainError, StorageError, StoredBlock};
+use crate::{Chain, ChainError, ChainOptions, StorageError, StoredBlock, chain::DATABASE};
 use alloy_consensus::TxReceipt;
 use alloy_primitives::{B256, Bloom, U256, map::B256Map};
-use nimble_storage::{BlockSummary, Snapshot};
+use nimble_storage::{BlockSummary, Snapshot, check_pages};
 use reth_primitives_traits::{SealedBlock, proofs::calculate_receipt_root};
+use std::path::Path;
 
 /// How far a check or a repair has come.
 #[doc(hidden)]
@@ -23,14 +24,15 @@ fn require(holds: bool, what: &'static str) -> Result<(), StorageError> {
 impl Chain {
     /// Returns the number of blocks, on all branches. Seals are not checked again, and nothing is executed.
     #[doc(hidden)]
-    pub fn verify(&self, mut progress: impl FnMut(Progress)) -> Result<u64, ChainError> {
-        self.store.check_pages()?;
-        let (snapshot, mut done) = (self.store.snapshot()?, 0);
+    pub fn verify(dir: &Path, mut progress: impl FnMut(Progress)) -> Result<u64, ChainError> {
+        check_pages(&dir.join(DATABASE))?;
+        let chain = Self::open(dir, ChainOptions::default())?;
+        let (snapshot, mut done) = (chain.store.snapshot()?, 0);
         snapshot.check_values(|bytes| {
             done += bytes;
             progress(Progress::Values { done });
         })?;
-        Ok(self.verify_blocks(&snapshot, progress).map_err(|error| self.damage().note(error))?)
+        Ok(chain.verify_blocks(&snapshot, progress).map_err(|error| chain.damage().note(error))?)
     }
 
     fn verify_blocks(&self, snapshot: &Snapshot, mut progress: impl FnMut(Progress)) -> Result<u64, StorageError> {

@@ -35,6 +35,8 @@ pub use env::Durability;
 pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
+#[doc(hidden)]
+pub use pages::check_pages;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;

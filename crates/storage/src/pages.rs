@@ -1,7 +1,29 @@
 //! MDBX's own checks of its pages, which its Rust wrapper does not offer.
 
-use crate::error::{Result, StorageError};
+use crate::{
+    damage::Damage,
+    env::{DATA_FILE, Durability, lock, map},
+    error::{Result, StorageError},
+};
 use signet_libmdbx::{Environment, ffi};
+use std::{fs, path::Path};
+
+/// Whether MDBX would make a new database here.
+pub(crate) fn is_blank(dir: &Path) -> bool {
+    fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len()) == 0
+}
+
+/// Checks the form of every page of the database in a directory, the order and count of its keys, and that each page
+/// is either free or used once.
+#[doc(hidden)]
+pub fn check_pages(dir: &Path) -> Result<()> {
+    if is_blank(dir) {
+        return Ok(());
+    }
+    let _lock = lock(dir)?;
+    let checked = map(dir, Durability::Synced).and_then(|env| check(&env));
+    checked.map_err(|error| Damage::new(&dir.join(DATA_FILE)).note(error))
+}
 
 /// Has every page checked before it is followed, from now on. That is too slow for a running node.
 #[expect(unsafe_code)]
@@ -10,9 +32,9 @@ pub(crate) fn distrust(env: &Environment) {
     env.with_raw_env_ptr(|env| unsafe { ffi::mdbx_env_set_flags(env, ffi::MDBX_VALIDATION, true) });
 }
 
-/// Checks the form of every page, the order and count of keys, and that each page is either free or used once.
+/// This closes the tables of the environment, so it needs one of its own.
 #[expect(unsafe_code)]
-pub(crate) fn check(env: &Environment) -> Result<()> {
+fn check(env: &Environment) -> Result<()> {
     distrust(env);
     // SAFETY: both structures hold only numbers and optional pointers, and MDBX asks for them to be zeroed.
     let (callbacks, mut context): (ffi::MDBX_chk_callbacks_t, ffi::MDBX_chk_context_t) = unsafe { std::mem::zeroed() };

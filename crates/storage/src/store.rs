@@ -68,19 +68,13 @@ impl Store {
     #[doc(hidden)]
     pub fn open_damaged(dir: &Path) -> Result<Self> {
         let (lock, damage) = (lock(dir)?, Arc::new(Damage::new(&dir.join(DATA_FILE))));
-        if std::fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len()) == 0 {
+        if pages::is_blank(dir) {
             return Err(StorageError::Damaged("length"));
         }
         let env = map(dir, Durability::Synced)?;
         pages::distrust(&env);
         let tables = Tables::open(&env)?;
         Ok(Self { env, tables, next_pack: AtomicU64::new(0), writer: Mutex::new(None), damage, _lock: lock })
-    }
-
-    /// Checks MDBX's own structure. All later reads are slower, but no page can mislead them.
-    #[doc(hidden)]
-    pub fn check_pages(&self) -> Result<()> {
-        pages::check(&self.env).map_err(|error| self.damage.note(error))
     }
 
     /// What has been found wrong with the file.
