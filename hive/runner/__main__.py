@@ -96,6 +96,8 @@ def main() -> int:
     args = parse_arguments()
     # Unwinding is what stops the nodes.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A background job starts with SIGINT ignored, and its servers would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     report = Report()
     work = Path(tempfile.mkdtemp(prefix="nimble-hive-"))
     for suite in args.suites:
