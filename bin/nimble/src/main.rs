@@ -1,6 +1,8 @@
 //! The `nimble` command: argument parsing and output.
 
 mod archive;
+#[cfg(target_os = "linux")]
+mod bus_error;
 mod client;
 mod completions;
 mod datadir;
@@ -72,6 +74,8 @@ fn run() -> anyhow::Result<()> {
     // Huge pages speed the simulator up. To a node they would only add half its heap, so a refusal is no failure.
     #[cfg(target_os = "linux")]
     let _ = rustix::thread::disable_transparent_huge_pages(!matches!(command, Command::Sim(_)));
+    #[cfg(target_os = "linux")]
+    bus_error::explain();
     match command {
         Command::Completions(args) => completions::run(args, Cli::command()),
         Command::Demo => process::block_on(demo::run()),

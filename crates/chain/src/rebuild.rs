@@ -2,11 +2,10 @@
 //! or index is carried over.
 
 use crate::{
-    Chain, ChainError, ChainOptions, ChainSpec, InsertError, Progress, StorageError,
+    Chain, ChainError, ChainOptions, ChainSpec, InsertError, Progress, StorageError, StoredBlock,
     chain::{DATABASE, write_genesis},
 };
-use alloy_primitives::B256;
-use nimble_storage::{ExecutedBlock, Snapshot, Store};
+use nimble_storage::{BlockSummary, ExecutedBlock, Snapshot, Store};
 use std::{path::Path, sync::Arc};
 
 const BATCH_BLOCKS: usize = 1024;
@@ -22,40 +21,34 @@ impl Chain {
         genesis: Option<&ChainSpec>,
         mut progress: impl FnMut(Progress),
     ) -> Result<Option<u64>, ChainError> {
-        let damaged = readable(Store::open_damaged(&from.join(DATABASE)))?;
-        let snapshot = damaged.as_ref().map(|store| readable(store.snapshot())).transpose()?.flatten();
-        if !start(&Store::open(&to.join(DATABASE))?, snapshot.as_ref(), genesis)? {
+        let old = Old(readable(Store::open_damaged(&from.join(DATABASE)))?);
+        if !start(&Store::open(&to.join(DATABASE))?, &old, genesis)? {
             return Ok(None);
         }
         // Each block was sealed when it was first stored, and its hash shows that it is the same.
         let chain = Self::open(to, ChainOptions { fake_pow: true, ..Default::default() })?;
-        if let Some(old) = &snapshot {
-            let head = old.head().ok().flatten().and_then(|head| old.summary(head).ok()?);
-            while chain.take_batch(old)? {
-                let done = chain.head().header.number;
-                progress(Progress::Blocks { done, total: head.map_or(done, |head| head.number) });
-            }
+        let head = old.read(|old| old.summary(old.head()?.unwrap_or_default()))?.flatten();
+        while chain.take_batch(&old)? {
+            let done = chain.head().header.number;
+            progress(Progress::Blocks { done, total: head.map_or(done, |head| head.number) });
         }
         Ok(Some(chain.head().header.number))
     }
 
     /// Says whether the head moved.
-    fn take_batch(&self, old: &Snapshot) -> Result<bool, ChainError> {
-        let read = |height| {
-            let hash = old.canonical_hash(height).ok()??;
-            old.block(&old.summary(hash).ok()??).ok().filter(|block| block.header.hash_slow() == hash)
-        };
-        let mut bytes = 0;
-        let blocks = (self.head().header.number + 1..).map_while(read).take(BATCH_BLOCKS);
-        let blocks = blocks.take_while(|block| {
+    fn take_batch(&self, old: &Old) -> Result<bool, ChainError> {
+        let (first, mut blocks, mut bytes) = (self.head().header.number + 1, Vec::new(), 0);
+        while blocks.len() < BATCH_BLOCKS
+            && bytes < BATCH_BYTES
+            && let Some((_, block)) = old.block(first + blocks.len() as u64)?
+        {
             bytes += block.size;
-            bytes - block.size < BATCH_BYTES
-        });
-        let (inserted, error) = self.insert_batch(blocks.map(|block| block.to_block()).collect());
-        if let Some(InsertError::Storage(error)) = error {
-            return Err(error.into());
+            blocks.push(block.to_block());
         }
-        inserted.last().map_or(Ok(false), |last| self.set_head(last.block.hash).map(|()| true))
+        match self.insert_batch(blocks) {
+            (_, Some(InsertError::Storage(error))) => Err(error.into()),
+            (inserted, _) => inserted.last().map_or(Ok(false), |last| self.set_head(last.block.hash).map(|()| true)),
+        }
     }
 }
 
@@ -64,30 +57,58 @@ fn readable<T>(result: Result<T, StorageError>) -> Result<Option<T>, StorageErro
     result.map(Some).or_else(|error| if error.is_damage() { Ok(None) } else { Err(error) })
 }
 
-/// Writes the genesis block, and says whether it could.
-fn start(new: &Store, old: Option<&Snapshot>, genesis: Option<&ChainSpec>) -> Result<bool, ChainError> {
-    let stored: Option<B256> = old.and_then(|old| old.canonical_hash(0).ok()?);
-    if let Some((have, new)) = stored.zip(genesis.map(ChainSpec::genesis_hash)).filter(|(have, new)| have != new) {
-        return Err(ChainError::GenesisMismatch { have, new });
+/// The damaged database, if it opens.
+struct Old(Option<Store>);
+
+impl Old {
+    /// Each read has a snapshot of its own, since one that has met a bad page gives nothing more.
+    fn read<T>(&self, read: impl FnOnce(&Snapshot) -> Result<T, StorageError>) -> Result<Option<T>, StorageError> {
+        self.0.as_ref().map_or(Ok(None), |store| readable(store.snapshot().and_then(|snapshot| read(&snapshot))))
     }
-    if let Some((old, hash)) = old.zip(stored)
-        && let Some(Some(summary)) = readable(old.summary(hash))?
-        && let Some(block) = readable(old.block(&summary))?.filter(|block| block.header.hash_slow() == hash)
-    {
-        let copied = new.write(|writer| {
-            let genesis = ExecutedBlock { block: Arc::new(block), receipts: Arc::default(), state: summary.state };
-            writer.copy_state(old, &summary)?;
-            writer.copy_meta(old)?;
-            writer.put_blocks(&[genesis])?;
-            writer.set_head(hash)
-        });
-        if readable(copied)?.is_some() {
-            return Ok(true);
+
+    /// The local chain's block at a height. Two indexes tell of it, and one is enough where the chain never forked.
+    fn block(&self, height: u64) -> Result<Option<(BlockSummary, StoredBlock)>, StorageError> {
+        let hash = match self.read(|old| old.canonical_hash(height))? {
+            Some(hash) => hash,
+            None => self.read(|old| old.blocks_at(height..=height))?.filter(|all| all.len() == 1).map(|all| all[0]),
+        };
+        let Some(hash) = hash else { return Ok(None) };
+        let found =
+            self.read(|old| old.summary(hash)?.map(|summary| Ok((summary, old.block(&summary)?))).transpose())?;
+        Ok(found.flatten().filter(|(_, block)| block.header.hash_slow() == hash))
+    }
+}
+
+/// Writes the genesis block, and says whether it could.
+fn start(new: &Store, old: &Old, genesis: Option<&ChainSpec>) -> Result<bool, ChainError> {
+    let mut is_copied = false;
+    if let Some((summary, block)) = old.block(0)? {
+        let hash = block.hash;
+        if let Some(new) = genesis.map(ChainSpec::genesis_hash).filter(|new| *new != hash) {
+            return Err(ChainError::GenesisMismatch { have: hash, new });
+        }
+        let block = ExecutedBlock { block: Arc::new(block), receipts: Arc::default(), state: summary.state };
+        let copy = |old: &Snapshot| {
+            new.write(|writer| {
+                writer.copy_state(old, &summary)?;
+                writer.copy_meta(old)?;
+                writer.put_blocks(&[block])?;
+                writer.set_head(hash)
+            })
+        };
+        is_copied = old.read(copy)?.is_some();
+    }
+    if !is_copied {
+        let Some(genesis) = genesis else { return Ok(false) };
+        write_genesis(new, genesis)?;
+        let is_same = |text: &String| {
+            let stored = ChainSpec::from_stored(text, genesis.genesis_header().state_root, true);
+            stored.is_ok_and(|stored| stored.genesis_hash() == genesis.genesis_hash())
+        };
+        // The stored file has the forks that were added since.
+        if old.read(Snapshot::spec)?.flatten().as_ref().is_some_and(is_same) {
+            old.read(|old| new.write(|writer| writer.copy_meta(old)))?;
         }
     }
-    let Some(genesis) = genesis else { return Ok(false) };
-    write_genesis(new, genesis)?;
-    // The stored file has the forks that were added since.
-    old.map(|old| readable(new.write(|writer| writer.copy_meta(old)))).transpose()?;
     Ok(true)
 }

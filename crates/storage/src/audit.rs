@@ -79,9 +79,10 @@ impl Writer {
     /// Copies what another database knows of its genesis and its journal.
     #[doc(hidden)]
     pub fn copy_meta(&self, from: &Snapshot) -> Result<()> {
-        let copy = |key: &[u8], value| self.put(self.tables.meta, key, value);
-        meta::LASTING_KEYS
-            .into_iter()
-            .try_for_each(|key| from.get(from.tables.meta, key)?.map_or(Ok(()), |value| copy(key, value)))
+        let copy = |key: &[u8]| match from.get(from.tables.meta, key)? {
+            Some(value) => self.put(self.tables.meta, key, value),
+            None => self.delete(self.tables.meta, key),
+        };
+        meta::LASTING_KEYS.into_iter().try_for_each(copy)
     }
 }

@@ -5,8 +5,8 @@ use crate::{
     env::{DATA_FILE, Durability, lock, map},
     error::{Result, StorageError},
 };
-use signet_libmdbx::{Environment, ffi};
-use std::{fs, path::Path};
+use signet_libmdbx::{Database, Environment, ffi};
+use std::{borrow::Cow, fs, path::Path};
 
 /// Whether MDBX would make a new database here.
 pub(crate) fn is_blank(dir: &Path) -> bool {
@@ -25,17 +25,46 @@ pub fn check_pages(dir: &Path) -> Result<()> {
     checked.map_err(|error| Damage::new(&dir.join(DATA_FILE)).note(error))
 }
 
-/// Has every page checked before it is followed, from now on. That is too slow for a running node.
+/// Checks the form of the list of free pages, which MDBX takes on trust when it writes.
+pub(crate) fn check_free_list(env: &Environment) -> Result<()> {
+    const META_PAGES: usize = 3;
+    let in_file = META_PAGES..=env.info()?.last_pgno();
+    let is_whole = |entry: &[u8]| {
+        let mut numbers = entry.as_chunks().0.iter().map(|number| u32::from_ne_bytes(*number) as usize);
+        let count = numbers.next().filter(|count| *count <= numbers.len());
+        count.is_some_and(|count| {
+            let mut pages = numbers.take(count);
+            pages.clone().is_sorted_by(|first, second| first > second) && pages.all(|page| in_file.contains(&page))
+        })
+    };
+    validate(env, true);
+    let tx = env.begin_ro_unsync()?;
+    let mut cursor = tx.cursor(Database::freelist_db())?;
+    let mut entry = cursor.first::<(), Cow<'_, [u8]>>()?;
+    while let Some(((), pages)) = entry {
+        if !is_whole(&pages) {
+            return Err(StorageError::Damaged("list of free pages"));
+        }
+        entry = cursor.next()?;
+    }
+    validate(env, false);
+    Ok(())
+}
+
+/// Sets whether every page is checked before it is followed. That is too slow for a running node.
 #[expect(unsafe_code)]
-pub(crate) fn distrust(env: &Environment) {
+pub(crate) fn validate(env: &Environment, is_on: bool) {
     // SAFETY: the pointer is that of an open environment, and this flag may be changed in one.
-    env.with_raw_env_ptr(|env| unsafe { ffi::mdbx_env_set_flags(env, ffi::MDBX_VALIDATION, true) });
+    env.with_raw_env_ptr(|env| unsafe { ffi::mdbx_env_set_flags(env, ffi::MDBX_VALIDATION, is_on) });
 }
 
 /// This closes the tables of the environment, so it needs one of its own.
 #[expect(unsafe_code)]
 fn check(env: &Environment) -> Result<()> {
-    distrust(env);
+    check_free_list(env)?;
+    validate(env, true);
+    // SAFETY: it only sets a level. MDBX would print what it finds, in words for its own developers.
+    unsafe { ffi::mdbx_setup_debug(ffi::MDBX_LOG_FATAL, ffi::MDBX_DBG_DONTCHANGE, None) };
     // SAFETY: both structures hold only numbers and optional pointers, and MDBX asks for them to be zeroed.
     let (callbacks, mut context): (ffi::MDBX_chk_callbacks_t, ffi::MDBX_chk_context_t) = unsafe { std::mem::zeroed() };
     // SAFETY: the environment is open, and both structures outlive the call.

@@ -72,7 +72,7 @@ impl Store {
             return Err(StorageError::Damaged("length"));
         }
         let env = map(dir, Durability::Synced)?;
-        pages::distrust(&env);
+        pages::validate(&env, true);
         let tables = Tables::open(&env)?;
         Ok(Self { env, tables, next_pack: AtomicU64::new(0), writer: Mutex::new(None), damage, _lock: lock })
     }

@@ -4,6 +4,7 @@
 use crate::{
     env::DATA_FILE,
     error::{Result, StorageError},
+    pages::check_free_list,
     store::number,
     tables::stamp,
 };
@@ -35,6 +36,7 @@ impl Witness {
         if length.is_some() && known > Some(last_commit(&env)?) {
             return Err(StorageError::Damaged("last commit"));
         }
+        check_free_list(&env)?;
         Ok((env, witness))
     }
 
