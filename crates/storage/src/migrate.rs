@@ -16,6 +16,7 @@ const TABLES: [&str; 8] = ["blocks", "parts", "heights", "canonical", "blooms", 
 
 /// Starts it in the commit that changes the version, so that an older program never meets a half-done database.
 pub(crate) fn begin(tx: &TxUnsync<Rw>, tables: &Tables) -> Result<()> {
+    tracing::warn!("giving the chain's values checksums, which is done once; `nimble verify` finds any older damage");
     rewrite(tx, tables.meta, &[], usize::MAX)?;
     note(tx, tables, TABLES[0], &[])
 }

@@ -1,8 +1,13 @@
 //! A data directory of every schema version opens whole. Each sample comes with answers that its own node gave.
 
-use crate::process::Running;
+use crate::process::{Running, succeed};
 use serde_json::Value;
-use std::{fs, path::Path, process::Command};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
+use tempfile::TempDir;
 
 /// Later versions may add fields.
 fn includes(answer: &Value, recorded: &Value) -> bool {
@@ -17,19 +22,29 @@ fn includes(answer: &Value, recorded: &Value) -> bool {
     }
 }
 
+fn sample(version: &str, extension: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../testdata/datadirs").join(version).with_extension(extension)
+}
+
+/// A folder with the sample in `data`.
+pub(crate) fn unpack(version: &str) -> TempDir {
+    let dir = tempfile::tempdir().unwrap();
+    let unpacked = Command::new("tar").arg("-xzf").arg(sample(version, "tar.gz")).current_dir(&dir).status();
+    assert!(unpacked.unwrap().success());
+    dir
+}
+
 /// Returns the node's log.
 async fn opens_whole(version: &str) -> String {
-    let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../testdata/datadirs").join(version);
-    let dir = tempfile::tempdir().unwrap();
-    let unpacked = Command::new("tar").arg("-xzf").arg(sample.with_extension("tar.gz")).current_dir(&dir).status();
-    assert!(unpacked.unwrap().success());
-
-    let (process, node) = Running::node(dir.path(), "", "").await;
-    for line in fs::read_to_string(sample.with_extension("jsonl")).unwrap().lines() {
+    let dir = unpack(version);
+    let (mut process, node) = Running::node(dir.path(), "", "").await;
+    for line in fs::read_to_string(sample(version, "jsonl")).unwrap().lines() {
         let (method, params, recorded): (String, Value, Value) = serde_json::from_str(line).unwrap();
         let answer: Value = node.call(&method, params).await;
         assert!(includes(&answer, &recorded), "{method} gave {answer}, not {recorded}");
     }
+    assert!(process.stop("INT").await.success());
+    succeed(dir.path(), "verify --datadir data");
     process.output()
 }
 

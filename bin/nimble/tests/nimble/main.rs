@@ -7,6 +7,7 @@ mod commands;
 mod console;
 mod contracts;
 mod crashes;
+mod damage;
 mod datadirs;
 mod deadlines;
 mod delivery;
