@@ -22,6 +22,7 @@ from runner.suites import (
     geth_peer,
     hardhat,
     mining,
+    moving,
     random_chains,
     rpc_compat,
     tokens,
@@ -52,6 +53,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "explorer": explorer.run,
     "tokens": tokens.run,
     "tutorial": tutorial.run,
+    "moving": moving.run,
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}
 SUITES = DEFAULT | OPT_IN

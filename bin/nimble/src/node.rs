@@ -129,13 +129,14 @@ fn introduce(node: &Node, config: &NodeConfig) {
     info!(chain = spec.chain_id(), head = head.header.number, hash = %head.hash, "opened the chain");
     match spec.nimble() {
         Some(rules) => {
-            let minpeers = config.min_peers;
+            let (minpeers, first) = (config.min_peers, spec.activation_block());
             info!(
                 D_ms = rules.max_delay_ms,
                 C = rules.commit_depth,
                 AT = rules.ageing_threshold,
                 minpeers,
-                "promises are on"
+                "promises are on{}",
+                if first > 0 { format!(" once block {first} has committed") } else { String::new() }
             );
             min_peers::weakness(minpeers, &config.net)
                 .iter()

@@ -90,8 +90,10 @@ impl Chain {
         if stored.genesis_hash() != spec.genesis_hash() {
             return Err(ChainError::GenesisMismatch { have: stored.genesis_hash(), new: spec.genesis_hash() });
         }
-        if let Some(field) = stored.first_conflict(spec, &head.header) {
-            return Err(ChainError::ConfigMismatch { field, head: head.header.number });
+        let top = highest_block(&store.snapshot()?, head.header.number)?;
+        if let Some(field) = stored.first_conflict(spec, &head.header, top) {
+            let head = if field == "nimble" { top } else { head.header.number };
+            return Err(ChainError::ConfigMismatch { field, head });
         }
         Ok(store.write(|writer| put_spec(writer, spec))?)
     }
@@ -223,6 +225,12 @@ fn load(snapshot: &Snapshot) -> Result<Option<(ChainSpec, StoredBlock)>, ChainEr
     let state_root = summary(snapshot.canonical_hash(0)?)?.state.hash;
     let spec = ChainSpec::from_stored(&text, state_root, snapshot.has_eip1283()?)?;
     Ok(Some((spec, snapshot.block(&summary(snapshot.head()?)?)?)))
+}
+
+/// The greatest height of any stored block. One above the head may yet win, and is not checked again.
+fn highest_block(snapshot: &Snapshot, head: u64) -> Result<u64, StorageError> {
+    let Some(hash) = snapshot.blocks_at(head..=u64::MAX)?.pop() else { return Ok(head) };
+    Ok(snapshot.summary(hash)?.ok_or(StorageError::Damaged("block reference"))?.number)
 }
 
 fn put_spec(writer: &Writer, spec: &ChainSpec) -> Result<(), StorageError> {

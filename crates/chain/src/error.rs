@@ -104,7 +104,7 @@ pub enum ChainError {
     #[error("database contains incompatible genesis (have {have}, new {new})")]
     GenesisMismatch { have: B256, new: B256 },
     /// The new configuration would change rules that the chain has relied on.
-    #[error("mismatching `config.{field}` in database: it cannot be changed at block {head}")]
+    #[error("mismatching `config.{field}` in database: it cannot be changed at block {head}{}", remedy(.field))]
     ConfigMismatch { field: &'static str, head: u64 },
     /// No stored block has this hash.
     #[error("unknown block {0}")]
@@ -133,4 +133,11 @@ pub enum ChainError {
     /// The database failed.
     #[error(transparent)]
     Storage(#[from] StorageError),
+}
+
+fn remedy(field: &str) -> &'static str {
+    match field {
+        "nimble" => "; a section can be added, changed or removed only while its `activationBlock` is above that",
+        _ => "",
+    }
 }

@@ -190,7 +190,7 @@ impl<'a> Executor<'a> {
         if tx.chain_id().is_some() && !self.spec.config().is_eip155_active_at_block(self.header.number) {
             return refuse(InvalidTransaction::InvalidChainId);
         }
-        if self.spec.nimble().is_none() {
+        if self.spec.nimble_at(self.header.number).is_none() {
             return Ok(());
         }
         // Any transaction may have to travel as the evidence of a conflict.

@@ -60,6 +60,7 @@ pub struct ChainSpec {
     header: SealedHeader,
     seal: Seal,
     nimble: Option<NimbleSection>,
+    activation_block: u64,
     cheats: bool,
     /// Whether Constantinople has EIP-1283. It has not in a data directory that was made without it.
     eip1283: bool,
@@ -100,7 +101,7 @@ impl ChainSpec {
     }
 
     fn new(file: GenesisFile, state_root: B256) -> Self {
-        let GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc } = file;
+        let GenesisFile { genesis, gas_used, seal, nimble, activation_block, cheats, without_alloc } = file;
         let genesis = Arc::new(genesis);
         let base_fee = genesis.base_fee_per_gas.map_or(INITIAL_BASE_FEE, |fee| fee as u64);
         let mut header = Header {
@@ -117,8 +118,16 @@ impl ChainSpec {
             base_fee_per_gas: genesis.config.is_london_active_at_block(0).then_some(base_fee),
             ..Default::default()
         };
-        let mut spec =
-            Self { genesis, header: SealedHeader::default(), seal, nimble, cheats, eip1283: true, without_alloc };
+        let mut spec = Self {
+            genesis,
+            header: SealedHeader::default(),
+            seal,
+            nimble,
+            activation_block,
+            cheats,
+            eip1283: true,
+            without_alloc,
+        };
         spec.add_fork_fields(&mut header);
         header.excess_blob_gas = header.excess_blob_gas.and(spec.genesis.excess_blob_gas);
         header.blob_gas_used = header.blob_gas_used.and(spec.genesis.blob_gas_used);
@@ -154,6 +163,17 @@ impl ChainSpec {
     /// The promise parameters, on a network that has promises.
     pub fn nimble(&self) -> Option<NimbleSection> {
         self.nimble
+    }
+
+    /// The first block under the `nimble` section's rules. Nothing is promised until it has committed.
+    #[doc(hidden)]
+    pub fn activation_block(&self) -> u64 {
+        self.activation_block
+    }
+
+    /// The `nimble` section, if its rules hold for a block of this height.
+    pub(crate) fn nimble_at(&self, number: u64) -> Option<NimbleSection> {
+        self.nimble.filter(|_| number >= self.activation_block)
     }
 
     /// Whether blocks may carry cheats.
@@ -209,14 +229,16 @@ impl ChainSpec {
         &self.genesis.config
     }
 
-    /// The field, if any, for which `new` cannot replace this spec on a chain with this head.
-    pub(crate) fn first_conflict(&self, new: &Self, head: &Header) -> Option<&'static str> {
+    /// The field, if any, for which `new` cannot replace this spec on a chain with this head. `top` is the height of its
+    /// highest block on any branch.
+    pub(crate) fn first_conflict(&self, new: &Self, head: &Header, top: u64) -> Option<&'static str> {
         let (ours, theirs) = (self.config(), new.config());
+        let section = |spec: &Self| spec.nimble_at(top).map(|section| (section, spec.activation_block));
         // A node may have promised before its first block, so these never change.
         let fixed = [
             ("chainId", ours.chain_id != theirs.chain_id),
             (if self.seal == Seal::Ethash { "ethash" } else { "poisson" }, self.seal != new.seal),
-            ("nimble", self.nimble != new.nimble),
+            ("nimble", section(self) != section(new)),
             ("nimbleCheats", self.cheats != new.cheats),
         ];
         let after_first_block = [

@@ -44,13 +44,19 @@ fn present(field: &'static str, is: bool, should_be: bool) -> Result<(), BlockEr
 pub(crate) fn gas_limit_bounds(spec: &ChainSpec, parent: &Header) -> (u64, u64) {
     let anchor = spec.gas_limit_anchor(parent);
     let step = (anchor / GAS_LIMIT_BOUND_DIVISOR).saturating_sub(1);
-    let floor = spec.nimble().map_or(MINIMUM_GAS_LIMIT, |nimble| nimble.max_promise_gas);
+    let number = parent.number.saturating_add(1);
+    let floor = spec.nimble_at(number).map_or(MINIMUM_GAS_LIMIT, |nimble| nimble.max_promise_gas);
     // London may double a limit to nearly 2^64. Geth compares in signed numbers, in which that is nearly zero.
     if let Some(most) = step.checked_sub(anchor.wrapping_neg()).filter(|most| *most >= floor) {
         return (floor, most);
     }
-    // Only a cheat leaves a parent under the floor.
-    ((anchor - step).max(floor.min(anchor)), anchor.saturating_add(step).min(MAXIMUM_GAS_LIMIT_BLOCK))
+    let most = anchor.saturating_add(step).min(MAXIMUM_GAS_LIMIT_BLOCK);
+    // Promises count on the floor, so the section's first block steps up to it from any depth.
+    if number == spec.activation_block() && anchor < floor {
+        return (floor, most.max(floor));
+    }
+    // Otherwise only a cheat leaves a parent under the floor.
+    ((anchor - step).max(floor.min(anchor)), most)
 }
 
 impl Chain {

@@ -25,6 +25,7 @@ pub fn terms(chain: &Chain, block: B256) -> Option<Terms> {
     terms.usual_tip = USUAL_TIP;
     terms.least_cap = if spec.genesis().config.london_block.is_some() { LEAST_BASE_FEE } else { 0 };
     terms.forks_ahead = spec.rule_changes(&header).count();
+    terms.awaited_block = Some(spec.activation_block()).filter(|first| header.number < *first);
     Some(terms)
 }
 

@@ -28,6 +28,8 @@ pub(crate) enum Fault {
     Breach(&'static str),
     #[error("{field} differs: ours is {ours}, theirs is {theirs}")]
     Mismatch { field: &'static str, ours: String, theirs: String },
+    #[error("it lacks the nimble section, which holds from block {0}")]
+    NoSection(u64),
     #[error("invalid block: {0}")]
     InvalidBlock(String),
     #[error("timed out waiting for {0}")]
@@ -71,7 +73,7 @@ impl Fault {
             Self::Io(_) => Reason::NETWORK,
             Self::Timeout(_) => Reason::TIMEOUT,
             Self::Overflow(_) => Reason::USELESS,
-            Self::Mismatch { .. } | Self::InvalidBlock(_) => Reason::SUBPROTOCOL,
+            Self::Mismatch { .. } | Self::NoSection(_) | Self::InvalidBlock(_) => Reason::SUBPROTOCOL,
             _ => Reason::BREACH,
         }
     }

@@ -83,6 +83,11 @@ pub trait Host: Send + Sync + 'static {
     fn head(&self) -> Head;
     /// The EIP-2124 filter at the head.
     fn fork_filter(&self) -> ForkFilter;
+    /// The height from which the `nimble` section holds.
+    #[doc(hidden)]
+    fn activation_block(&self) -> u64 {
+        0
+    }
     /// The hash of the local chain's block at a height.
     fn canonical_hash(&self, number: u64) -> Option<B256>;
     /// The total difficulty of any stored block, canonical or not. `Some` means that it was imported.

@@ -1,5 +1,6 @@
 //! The life of one connection, from the handshake to the disconnect event.
 
+mod activation;
 pub(crate) mod gossip;
 mod greet;
 mod io;
@@ -51,7 +52,7 @@ pub(crate) async fn establish(net: &Arc<Shared>, stream: TcpStream, dialled: Opt
     let (peer, earlier, told_head) = match admitted {
         Ok(admitted) => admitted,
         Err(fault) => {
-            if matches!(fault, Fault::Mismatch { .. }) {
+            if matches!(fault, Fault::Mismatch { .. } | Fault::NoSection(_)) {
                 net.warn_once(id, remote_address, format!("refused a peer: {fault}"));
             }
             // A failed dial must not wait for the other end before it can be repeated.

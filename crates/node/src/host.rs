@@ -102,6 +102,10 @@ impl Host for NodeHost {
         self.chain.spec().fork_filter(self.head())
     }
 
+    fn activation_block(&self) -> u64 {
+        self.chain.spec().activation_block()
+    }
+
     fn canonical_hash(&self, number: u64) -> Option<B256> {
         self.chain.canonical_hash(number)
     }

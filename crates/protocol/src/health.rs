@@ -5,7 +5,7 @@ mod joining;
 
 pub use joining::MAX_REPORTED_AGES;
 
-use crate::{Age, Health, Params, PeerId, Time, outbox::Outbox, view::View};
+use crate::{Age, Health, Params, PeerId, Time, outbox::Outbox, reason::Reason, view::View};
 use alloy_primitives::{B256, map::B256Map};
 use heartbeats::Heartbeats;
 use joining::Joining;
@@ -102,6 +102,7 @@ impl Monitor {
         let in_step = self.synced && self.has_quorum(view.now);
         let faulty = self.fault.is_some() || self.unreadable_block;
         let healthy = in_step && !faulty && self.recent_lapse(view).is_none() && !pool_half_full;
+        let healthy = healthy && view.chain.awaited_block().is_none();
         self.healthy_since = healthy.then(|| self.healthy_since.unwrap_or(view.now));
         if self.heartbeats.links() < view.params.min_peers.max(1) {
             self.joining.get_or_insert_default().judge(view, false);
@@ -159,6 +160,7 @@ impl Monitor {
         } else if !self.has_quorum(view.now) {
             reasons.push(format!("too few peers: {peers} of {} answer heartbeats within 2D", view.params.min_peers));
         }
+        reasons.extend(view.chain.awaited_block().map(|number| Reason::Activation(number).to_string()));
         reasons.extend((!self.synced).then(|| "syncing: a peer has a chain that this node lacks".to_owned()));
         reasons.extend(self.recent_lapse(view).map(|it| format!("{} for {} ms", it.what, it.length.as_millis())));
         reasons.extend(pool_half_full.then(|| "the ready pool is half full".to_owned()));

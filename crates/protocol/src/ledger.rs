@@ -70,6 +70,9 @@ pub struct Terms {
     pub forks_ahead: usize,
     /// Whether the chain has cheats.
     pub cheats: bool,
+    /// The height at which promises start, if the block is below it.
+    #[doc(hidden)]
+    pub awaited_block: Option<u64>,
 }
 
 impl Default for Terms {
@@ -82,6 +85,7 @@ impl Default for Terms {
             least_cap: 0,
             forks_ahead: 0,
             cheats: false,
+            awaited_block: None,
         }
     }
 }

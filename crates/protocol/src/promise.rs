@@ -155,7 +155,9 @@ impl Promises {
             Ok(if monitor.healthy_since().is_some_and(|healthy| healthy < room) { room } else { since })
         });
         match since {
-            Err(reason @ (Reason::Gas(_) | Reason::LeastCap(_) | Reason::Fork)) => (Stage::Waiting, Some(reason)),
+            Err(reason @ (Reason::Gas(_) | Reason::LeastCap(_) | Reason::Fork | Reason::Activation(_))) => {
+                (Stage::Waiting, Some(reason))
+            }
             Err(reason) if green => (Stage::Waiting, Some(reason)),
             Err(Reason::Room) => (Stage::Ageing, Some(Reason::Room)),
             Err(reason) => (Stage::Ageing, Some(reason).filter(|_| entry.footing() < Footing::Clear)),

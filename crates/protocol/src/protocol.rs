@@ -246,4 +246,6 @@ impl Protocol {
 }
 
 #[cfg(test)]
+mod activation_tests;
+#[cfg(test)]
 mod tests;

@@ -35,6 +35,8 @@ pub(crate) enum Reason {
     Health,
     #[error("window: one of its conditions has not yet held for a whole window")]
     Window,
+    #[error("activation: promises start a window after block {0} commits")]
+    Activation(u64),
     #[error("promises are off on this network")]
     NoPromises,
     #[error("conflict: a rival for its nonce was seen, so commit decides")]

@@ -13,10 +13,29 @@ use jsonrpsee::{
     core::{RpcResult, SubscriptionResult, async_trait},
 };
 use nimble_api::{Balances, Config, EventFilter, EventPage, Health, NimbleApiServer, Status};
+use serde::Serialize;
 use std::sync::Arc;
 
 pub(crate) fn methods(context: Arc<Context>) -> Methods {
-    Nimble(context).into_rpc().into()
+    let activation_block = context.chain.spec().activation_block();
+    let mut module = Nimble(context).into_rpc();
+    if activation_block > 0 {
+        module.remove_method("nimble_config");
+        let config = move |_, nimble: Arc<Nimble>, _| async move {
+            nimble.config().await.map(|config| LateConfig { config, activation_block })
+        };
+        module.register_async_method("nimble_config", config).expect("the name was just freed");
+    }
+    module.into()
+}
+
+/// The answer of `nimble_config` where promises start after the genesis. [`Config`] is public, so it cannot grow.
+#[derive(Clone, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct LateConfig {
+    #[serde(flatten)]
+    config: Config,
+    activation_block: u64,
 }
 
 struct Nimble(Arc<Context>);

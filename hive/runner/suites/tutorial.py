@@ -58,7 +58,7 @@ def read_steps(page: str) -> list[Step]:
         elif found["info"] == "text" and steps and not steps[-1].shown:
             steps[-1].shown = found["body"]
         else:
-            raise Failure(f"{PAGE.name}, line {line}: a block marked {found['info']!r} would go unchecked")
+            raise Failure(f"line {line} of the page: a block marked {found['info']!r} would go unchecked")
     return steps
 
 

@@ -1,5 +1,6 @@
 //! The product as users run it: real nodes, sockets and processes. Tests wait for conditions and assert no speed.
 
+mod activation;
 mod attacks;
 mod cheating_peer;
 mod cheats;

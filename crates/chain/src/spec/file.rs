@@ -43,6 +43,7 @@ pub(super) struct GenesisFile {
     pub(super) gas_used: u64,
     pub(super) seal: Seal,
     pub(super) nimble: Option<NimbleSection>,
+    pub(super) activation_block: u64,
     pub(super) cheats: bool,
     /// The file less its allocation, which the database holds as state.
     pub(super) without_alloc: String,
@@ -64,7 +65,7 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
     };
     let mut config = config(&mut section)?;
     let seal = seal(&mut section, &mut config)?;
-    let nimble = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?;
+    let (nimble, activation) = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?.unzip();
     let cheats = section.optional("nimbleCheats")?.unwrap_or_default();
     if cheats && seal == Seal::Ethash {
         return Err(section.error("nimbleCheats", "needs the `poisson` seal"));
@@ -104,7 +105,15 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         tracing::warn!("{}", top.error("baseFeePerGas", problem));
     }
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
-    Ok(GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc })
+    Ok(GenesisFile {
+        genesis,
+        gas_used,
+        seal,
+        nimble,
+        activation_block: activation.unwrap_or(0),
+        cheats,
+        without_alloc,
+    })
 }
 
 fn within(object: &Object<'_>, name: &str, value: u64, range: RangeInclusive<u64>) -> Result<u64, SpecError> {
@@ -176,8 +185,16 @@ fn seal(section: &mut Object<'_>, config: &mut ChainConfig) -> Result<Seal, Spec
     Ok(Seal::Poisson { block_time_ms: bounded(&mut poisson, "blockTimeMs", None, 1..=24 * HOUR_MS)? })
 }
 
-fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<NimbleSection, SpecError> {
-    section.only(&["maxDelayMs", "commitDepth", "ageingThreshold", "poolCapacity", "maxPromiseGas"])?;
+/// The section, and the block from which it holds.
+fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, u64), SpecError> {
+    section.only(&[
+        "maxDelayMs",
+        "commitDepth",
+        "ageingThreshold",
+        "poolCapacity",
+        "maxPromiseGas",
+        "activationBlock",
+    ])?;
     let max_delay_ms = bounded(&mut section, "maxDelayMs", None, 1..=HOUR_MS)?;
     let commit_depth = bounded(&mut section, "commitDepth", Some(DEFAULT_COMMIT_DEPTH), 1..=MAX_COMMIT_DEPTH)?;
     let most = 2 * (commit_depth + 1);
@@ -192,7 +209,9 @@ fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<NimbleSection, Spec
         let problem = format!("must be at least 21000 and at most gasLimit = {gas_limit}, not {max_promise_gas}");
         return Err(section.error("maxPromiseGas", problem));
     }
-    Ok(NimbleSection { max_delay_ms, commit_depth, ageing_threshold: threshold as u32, pool_capacity, max_promise_gas })
+    let ageing_threshold = threshold as u32;
+    let rules = NimbleSection { max_delay_ms, commit_depth, ageing_threshold, pool_capacity, max_promise_gas };
+    Ok((rules, section.optional("activationBlock")?.unwrap_or_default()))
 }
 
 /// Geth ignores what it does not know. We do too, unless that would quietly run a different network.

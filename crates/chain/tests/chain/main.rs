@@ -1,5 +1,6 @@
 //! The chain as its callers see it, on real databases.
 
+mod activation;
 mod branches;
 mod building;
 mod edges;

@@ -1,5 +1,6 @@
 //! The hello and status exchanges, which decide whether two nodes belong together.
 
+use super::activation;
 use crate::{
     fault::{Fault, Reason},
     limits::{HANDSHAKE_TIMEOUT, IMPORT_WAIT, MAX_GREETING_BYTES},
@@ -77,16 +78,18 @@ async fn exchange_statuses(
     // A peer that has just been served a new block expects it as our head, as it would be Geth's.
     let _ = tokio::time::timeout(IMPORT_WAIT, net.host.settled()).await;
     let (head, forks) = (net.host.head(), net.host.fork_filter());
+    let first_block = net.host.activation_block();
+    let excluded = activation::excludes(first_block, head.number, section.is_some());
     let ours = Status {
         version: eth::VERSION,
         network_id: net.config.network_id,
         td: head.total_difficulty,
         head: head.hash,
         genesis: net.host.genesis_hash(),
-        fork_id: forks.current(),
+        fork_id: if excluded { activation::fork_id(forks.current(), first_block) } else { forks.current() },
     };
     let mut frames = vec![wire::pack(eth::STATUS, &alloy_rlp::encode(&ours))];
-    frames.extend(section.map(|section| wire::pack(nimble::STATUS, &nimble::encode_status(&section))));
+    frames.extend(section.map(|section| wire::pack(nimble::STATUS, &nimble::encode_status(&section, first_block))));
     hold(delay).await;
     link.writer.write(&frames).await?;
 
@@ -94,13 +97,16 @@ async fn exchange_statuses(
     Fault::check_same("eth version", ours.version, status.version)?;
     Fault::check_same("network id", ours.network_id, status.network_id)?;
     Fault::check_same("genesis hash", ours.genesis, status.genesis)?;
+    if excluded {
+        return Err(Fault::NoSection(first_block));
+    }
     forks.validate(status.fork_id).map_err(|_| Fault::Mismatch {
         field: "fork id",
         ours: format!("{:?}", ours.fork_id),
         theirs: format!("{:?}", status.fork_id),
     })?;
     if let Some(section) = &section {
-        nimble::check_status(section, &expect(&mut link.reader, nimble::STATUS).await?)?;
+        nimble::check_status(section, first_block, &expect(&mut link.reader, nimble::STATUS).await?)?;
     }
     Ok(Greeting { hello, status, nimble: section.is_some(), our_head: head.hash })
 }

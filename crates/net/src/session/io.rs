@@ -1,6 +1,6 @@
 //! Moves frames between the socket and the queues.
 
-use super::{gossip::is_redundant, queue::Queued, serve};
+use super::{activation, gossip::is_redundant, queue::Queued, serve};
 use crate::{
     Host,
     fault::{Fault, Reason},
@@ -57,6 +57,7 @@ async fn outgoing(peer: Arc<Peer>, writer: Writer, pause: Duration) {
 async fn upkeep(net: Arc<Shared>, peer: Arc<Peer>, requests: mpsc::UnboundedReceiver<Queued>) {
     tokio::select! {
         Err(fault) = serve::serve(&net, &peer, requests) => peer.close(fault),
+        fault = activation::outgrown(&*net.host, peer.info.nimble) => peer.close(fault),
         never = keep_alive(&peer) => match never {},
         () = peer.closed.cancelled() => {}
     }

@@ -66,10 +66,11 @@ fn hello_ignores_extra_fields_and_control_characters() {
 
 #[test]
 fn nimble_format_is_fixed() {
-    assert_eq!(nimble::encode_status(&fuzz::SECTION), hex!("ca 64 0c 1a 8203e8 830f4240"));
+    assert_eq!(nimble::encode_status(&fuzz::SECTION, 0), hex!("ca 64 0c 1a 8203e8 830f4240"));
     assert_eq!(wire::pack(nimble::PING, &nimble::encode_heartbeat(5))[..], hex!("23 02 04 c105"));
-    assert!(nimble::check_status(&fuzz::SECTION, &hex!("cb 64 0c 1a 8203e8 830f4240 01")).is_ok());
-    let fault = nimble::check_status(&fuzz::SECTION, &hex!("ca 64 0d 1a 8203e8 830f4240")).unwrap_err();
+    assert_eq!(nimble::encode_status(&fuzz::SECTION, 9), hex!("cb 64 0c 1a 8203e8 830f4240 09"));
+    assert!(nimble::check_status(&fuzz::SECTION, 0, &hex!("cc 64 0c 1a 8203e8 830f4240 80 01")).is_ok());
+    let fault = nimble::check_status(&fuzz::SECTION, 0, &hex!("ca 64 0d 1a 8203e8 830f4240")).unwrap_err();
     assert_eq!(fault.to_string(), "nimble.commitDepth differs: ours is 12, theirs is 13");
 }
 
@@ -133,7 +134,7 @@ fn samples() -> Vec<(&'static str, Target, Vec<u8>)> {
         eth(eth::NEW_BLOCK, list(&[block, &td(block)])),
         eth(eth::NEW_POOLED_HASHES, eth::encode_pooled_hashes(&txs)),
         eth(eth::POOLED, list(&[&1u8, &vec![first.clone()]])),
-        nimble(nimble::STATUS, nimble::encode_status(&fuzz::SECTION)),
+        nimble(nimble::STATUS, nimble::encode_status(&fuzz::SECTION, 0)),
         nimble(nimble::CONFLICT, nimble::encode_conflict(first, second)),
         nimble(nimble::PING, nimble::encode_heartbeat(u64::MAX)),
         nimble(nimble::PONG, nimble::encode_ages(&[(B256::ZERO, 3), (B256::repeat_byte(1), 25)])),

@@ -78,6 +78,7 @@ pub(super) struct State {
     /// Each report of ages, after how many events it came.
     pub(super) ages: Vec<(usize, Vec<(B256, u32)>)>,
     pub(super) forks: Vec<u64>,
+    pub(super) activation_block: u64,
     /// Fork choice refuses every other branch.
     pub(super) biased: bool,
     /// How many more imports to decline.
@@ -134,6 +135,10 @@ impl Host for Mock {
     fn fork_filter(&self) -> ForkFilter {
         let forks = self.state.lock().forks.clone();
         ForkFilter::new(self.head(), self.genesis_hash(), 0, forks.into_iter().map(ForkFilterKey::Block))
+    }
+
+    fn activation_block(&self) -> u64 {
+        self.state.lock().activation_block
     }
 
     fn canonical_hash(&self, number: u64) -> Option<B256> {

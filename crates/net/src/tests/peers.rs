@@ -51,6 +51,21 @@ async fn peers_that_differ_refuse_each_other_and_name_the_field() {
 }
 
 #[tokio::test]
+async fn peers_must_share_the_activation_block_and_from_there_on_the_section() {
+    let (blocks, plain) = (branch(&genesis(), 3, 0), || NetConfig { nimble: None, ..config() });
+    let (node, old) = (Node::with(&blocks[..2]).await, Node::start(plain(), &blocks[..2]).await);
+    node.host.state.lock().activation_block = 3;
+    let said = refusal(config(), Mock::with(&[]), &node).await;
+    assert_eq!(said, "nimble.activationBlock differs: ours is 0, theirs is 3");
+    node.connect(&old).await;
+    node.host.store(&blocks[2..]);
+    node.expect_story(&["connected", "disconnected"]).await;
+    let said = refusal(config(), node.host.clone(), &old).await;
+    assert_eq!(said, "it lacks the nimble section, which holds from block 3");
+    assert!(refusal(plain(), Mock::with(&[]), &node).await.starts_with("fork id differs"));
+}
+
+#[tokio::test]
 async fn a_bad_hello_is_refused_with_the_reason() {
     let node = Node::with(&[]).await;
     type Change = fn(&mut Hello);

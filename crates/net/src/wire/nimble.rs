@@ -29,14 +29,18 @@ fn status_fields(section: &NimbleSection) -> [(&'static str, u64); 5] {
     ]
 }
 
-pub(crate) fn encode_status(section: &NimbleSection) -> Vec<u8> {
-    alloy_rlp::encode(status_fields(section).map(|(_, value)| value).to_vec())
+pub(crate) fn encode_status(section: &NimbleSection, activation_block: u64) -> Vec<u8> {
+    let mut values = status_fields(section).map(|(_, value)| value).to_vec();
+    values.extend((activation_block > 0).then_some(activation_block));
+    alloy_rlp::encode(values)
 }
 
 /// Names the first field of a peer's status that is not as ours.
-pub(crate) fn check_status(section: &NimbleSection, payload: &[u8]) -> Result<(), Fault> {
+pub(crate) fn check_status(section: &NimbleSection, activation_block: u64, payload: &[u8]) -> Result<(), Fault> {
     let mut theirs = Fields::open(payload)?;
-    status_fields(section).into_iter().try_for_each(|(name, ours)| Fault::check_same(name, ours, theirs.take()?))
+    status_fields(section).into_iter().try_for_each(|(name, ours)| Fault::check_same(name, ours, theirs.take()?))?;
+    let their_block = if theirs.is_empty() { 0 } else { theirs.take()? };
+    Fault::check_same("nimble.activationBlock", activation_block, their_block)
 }
 
 pub(crate) fn encode_conflict(first: &TxEnvelope, second: &TxEnvelope) -> Vec<u8> {

@@ -45,7 +45,10 @@ fn outlook_with(view: &View, tx: &Transaction, validity: Validity) -> Outlook {
 
 /// Why a transaction's clock may not run, whatever else is in the pool.
 pub(super) fn bar(view: &View, tx: &Transaction, validity: Validity) -> Option<Reason> {
-    if validity != Validity::Lasting {
+    // With no age there is no bias, so until then this node follows the same chain as those without the section.
+    if let Some(number) = view.chain.awaited_block() {
+        Some(Reason::Activation(number))
+    } else if validity != Validity::Lasting {
         Some(Reason::Fork)
     } else if asks_too_much_gas(view, tx) {
         Some(Reason::Gas(view.params.max_promise_gas()))

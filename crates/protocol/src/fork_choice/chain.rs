@@ -66,6 +66,11 @@ impl Chain {
         self.tree.committed()
     }
 
+    /// The block that must commit before promises start, until it has.
+    pub(crate) fn awaited_block(&self) -> Option<u64> {
+        self.terms.committed.awaited_block
+    }
+
     /// As of the last [`follow_fees`](Self::follow_fees).
     pub(crate) fn fees(&self) -> BaseFees {
         self.fees.present()

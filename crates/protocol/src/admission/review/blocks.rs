@@ -116,7 +116,9 @@ impl Review<'_> {
         for &(_, id) in barred.range((low, Id::MAX)..(high, Id::MAX)) {
             self.admission.marks.mark(self.pool[id].tx.slot());
         }
-        let forks = |terms: &CurrentTerms| (terms.committed.forks_ahead, terms.head.forks_ahead);
+        let forks = |CurrentTerms { committed, head }: &CurrentTerms| {
+            (committed.forks_ahead, committed.awaited_block, head.forks_ahead)
+        };
         if forks(old) == forks(new) { Vec::new() } else { barred.iter().map(|(_, id)| *id).collect() }
     }
 

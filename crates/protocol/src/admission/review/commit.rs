@@ -124,6 +124,10 @@ impl Review<'_> {
     /// What declares a discarded transaction is lost too, whether it is here already or comes later.
     #[rule(DiscardDependants)]
     fn discard_dependants(&mut self, id: Id, lost: &mut VecDeque<(Id, Reason)>) {
+        // A block from before the activation may hold it all the same.
+        if self.view.chain.awaited_block().is_some() {
+            return;
+        }
         let hash = self.pool[id].tx.hash;
         lost.extend(self.pool.dependants(id).map(|id| (id, Reason::DiscardedDependency(hash))));
         self.admission.discarded.insert(hash);
