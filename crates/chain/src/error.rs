@@ -137,7 +137,10 @@ pub enum ChainError {
 
 fn remedy(field: &str) -> &'static str {
     match field {
-        "nimble" => "; a section can be added, changed or removed only while its `activationBlock` is above that",
+        "nimble" => {
+            "; the section changes only before its `activationBlock`, and a new one must be more than `commitDepth` blocks \
+             ahead. To join a network that is past that point, use a new data directory"
+        }
         _ => "",
     }
 }

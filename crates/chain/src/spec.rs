@@ -229,16 +229,21 @@ impl ChainSpec {
         &self.genesis.config
     }
 
+    /// A section changes only before it holds. The new one must leave C blocks, for those that peers have and we lack.
+    fn section_can_become(&self, new: &Self, top: u64) -> bool {
+        (self.nimble, self.activation_block) == (new.nimble, new.activation_block)
+            || self.nimble_at(top).is_none() && new.nimble_at(top.saturating_add(new.commit_depth())).is_none()
+    }
+
     /// The field, if any, for which `new` cannot replace this spec on a chain with this head. `top` is the height of its
     /// highest block on any branch.
     pub(crate) fn first_conflict(&self, new: &Self, head: &Header, top: u64) -> Option<&'static str> {
         let (ours, theirs) = (self.config(), new.config());
-        let section = |spec: &Self| spec.nimble_at(top).map(|section| (section, spec.activation_block));
-        // A node may have promised before its first block, so these never change.
+        // A node may have promised before its first block, so these never change while they hold.
         let fixed = [
             ("chainId", ours.chain_id != theirs.chain_id),
             (if self.seal == Seal::Ethash { "ethash" } else { "poisson" }, self.seal != new.seal),
-            ("nimble", section(self) != section(new)),
+            ("nimble", !self.section_can_become(new, top)),
             ("nimbleCheats", self.cheats != new.cheats),
         ];
         let after_first_block = [

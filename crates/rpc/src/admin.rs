@@ -48,6 +48,9 @@ fn node_info(context: &Context) -> Value {
     });
     if let Some(section) = spec.nimble() {
         info["protocols"]["nimble"] = json!(section);
+        if spec.activation_block() > 0 {
+            info["protocols"]["nimble"]["activationBlock"] = json!(spec.activation_block());
+        }
     }
     info
 }

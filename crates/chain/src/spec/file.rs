@@ -70,6 +70,17 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
     if cheats && seal == Seal::Ethash {
         return Err(section.error("nimbleCheats", "needs the `poisson` seal"));
     }
+    let activation_block = activation.unwrap_or(0);
+    if cheats && activation_block > 0 {
+        return Err(section.error("nimbleCheats", "cannot be combined with an `activationBlock`"));
+    }
+    // Ignored, it would have the section hold from the genesis.
+    if nimble.is_some()
+        && !stored
+        && let Some(field) = section.take("activationBlock")
+    {
+        return Err(field.error("belongs inside `nimble`"));
+    }
     for field in section.into_fields() {
         check_unknown(&field, stored)?;
     }
@@ -105,15 +116,7 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         tracing::warn!("{}", top.error("baseFeePerGas", problem));
     }
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
-    Ok(GenesisFile {
-        genesis,
-        gas_used,
-        seal,
-        nimble,
-        activation_block: activation.unwrap_or(0),
-        cheats,
-        without_alloc,
-    })
+    Ok(GenesisFile { genesis, gas_used, seal, nimble, activation_block, cheats, without_alloc })
 }
 
 fn within(object: &Object<'_>, name: &str, value: u64, range: RangeInclusive<u64>) -> Result<u64, SpecError> {
@@ -205,13 +208,17 @@ fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, u64
     }
     let pool_capacity = bounded(&mut section, "poolCapacity", Some(DEFAULT_POOL_CAPACITY), 1..=u32::MAX.into())?;
     let max_promise_gas = section.optional("maxPromiseGas")?.unwrap_or(gas_limit.min(MAX_TX_GAS_LIMIT_OSAKA));
-    if !(21_000..=gas_limit).contains(&max_promise_gas) {
-        let problem = format!("must be at least 21000 and at most gasLimit = {gas_limit}, not {max_promise_gas}");
+    let activation_block = section.optional("activationBlock")?.unwrap_or_default();
+    // A running chain may have far outgrown the gas limit of its genesis.
+    let outgrown = activation_block > 0 && gas_limit < MAX_TX_GAS_LIMIT_OSAKA;
+    let (bound, most_gas) = if outgrown { ("2^24", MAX_TX_GAS_LIMIT_OSAKA) } else { ("gasLimit", gas_limit) };
+    if !(21_000..=most_gas).contains(&max_promise_gas) {
+        let problem = format!("must be at least 21000 and at most {bound} = {most_gas}, not {max_promise_gas}");
         return Err(section.error("maxPromiseGas", problem));
     }
     let ageing_threshold = threshold as u32;
     let rules = NimbleSection { max_delay_ms, commit_depth, ageing_threshold, pool_capacity, max_promise_gas };
-    Ok((rules, section.optional("activationBlock")?.unwrap_or_default()))
+    Ok((rules, activation_block))
 }
 
 /// Geth ignores what it does not know. We do too, unless that would quietly run a different network.

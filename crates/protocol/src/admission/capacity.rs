@@ -11,7 +11,7 @@ pub(crate) const BLOCK: Share = 16;
 
 pub(crate) const LEAST_GAS: u64 = 21_000;
 /// The bytes of the largest transaction that a pool takes.
-const MOST_BYTES: u64 = 128 * 1024;
+pub(super) const MOST_BYTES: u64 = 128 * 1024;
 /// A miner can move the gas limit by this fraction.
 const GAS_LIMIT_STEPS: u64 = 1024;
 

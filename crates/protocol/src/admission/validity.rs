@@ -1,6 +1,6 @@
 //! What blocks can hold, now and after every fork to come.
 
-use super::fees::fee_can_return;
+use super::{capacity::MOST_BYTES, fees::fee_can_return};
 use crate::{
     Transaction, Validity,
     fork_choice::CurrentTerms,
@@ -55,6 +55,12 @@ pub(super) fn bar(view: &View, tx: &Transaction, validity: Validity) -> Option<R
     } else {
         (!fee_can_return(view, tx.fee_cap)).then_some(Reason::LeastCap(view.chain.terms().committed.least_cap))
     }
+}
+
+/// Whether only a block from before the activation can hold it. Then it threatens no promise, and peers do not take it as
+/// evidence. Were it a rival here, it would freeze or keep out a holder that they go on to promise.
+pub(super) fn is_oversized(view: &View, tx: &Transaction) -> bool {
+    tx.size as u64 > MOST_BYTES && view.params.promises()
 }
 
 #[rule(PromiseGas)]

@@ -64,7 +64,11 @@ impl Review<'_> {
             let Some(id) = self.pool.id_of(tx.hash) else { continue };
             self.pool.set_orphaned(id, self.view.now);
             self.mark_reliants(id, Trend::Fell);
-            self.keep_orphan(id);
+            if validity::is_oversized(self.view, tx) {
+                self.drop_entry(id, Reason::Unpoolable)
+            } else {
+                self.keep_orphan(id)
+            }
         }
     }
 

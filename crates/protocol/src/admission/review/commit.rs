@@ -124,7 +124,7 @@ impl Review<'_> {
     /// What declares a discarded transaction is lost too, whether it is here already or comes later.
     #[rule(DiscardDependants)]
     fn discard_dependants(&mut self, id: Id, lost: &mut VecDeque<(Id, Reason)>) {
-        // A block from before the activation may hold it all the same.
+        // A block from before the activation may hold a dependant all the same. Otherwise it stays queued.
         if self.view.chain.awaited_block().is_some() {
             return;
         }

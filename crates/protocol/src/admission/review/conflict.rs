@@ -3,7 +3,7 @@
 use super::{MAX_CONTENDERS, Review};
 use crate::{
     EventKind, Message, PeerId, Refusal, Transaction,
-    admission::footing,
+    admission::{footing, validity::is_oversized},
     claims,
     pool::{Id, Origin},
 };
@@ -32,6 +32,9 @@ impl Review<'_> {
     pub(super) fn contest(&mut self, id: Id, rival: &Arc<Transaction>) -> bool {
         let entry = &self.pool[id];
         if entry.rivals.contains(&rival.hash) || entry.rivals.len() >= MAX_LISTED_RIVALS {
+            return false;
+        }
+        if is_oversized(self.view, rival) || is_oversized(self.view, &entry.tx) {
             return false;
         }
         let (holds, first) = (entry.holds(), !entry.contested());

@@ -34,7 +34,7 @@ impl Review<'_> {
     pub(crate) fn receive_block(&mut self, block: &Located) {
         let mut walk = block.walk();
         while let Some((tx, id)) = walk.next(self.pool).filter(|_| self.view.params.promises()) {
-            if id.is_none() {
+            if id.is_none() && !validity::is_oversized(self.view, tx) {
                 // A refusal has done its work, which is to freeze the holder.
                 let _ = self.receive(tx.clone(), Origin::Chain);
             }
