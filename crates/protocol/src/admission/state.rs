@@ -6,6 +6,7 @@ use super::{
     line::Line,
     marks::{Marks, News},
     quota,
+    validity::is_oversized,
 };
 use crate::{
     Age,
@@ -63,6 +64,7 @@ impl Admission {
         }
         entry.holds()
             || pool.holder(slot).is_none()
+                && !is_oversized(view, &entry.tx)
                 && entry.costs_before == Funds::of_sender(view, pool, &entry.tx).costs_before(slot.nonce)
                 && pool.contenders(slot).all(|id| pool[id].reported < Age::HELD_EVERYWHERE)
     }

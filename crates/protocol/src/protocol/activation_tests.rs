@@ -1,7 +1,8 @@
 //! A network whose promises start at a later block.
 
 use crate::{
-    AccountChange, AccountState, Block, Header, Ledger, Protocol, Stage, Terms, Time, Transaction, testing::*,
+    AccountChange, AccountState, Block, Header, Ledger, Message, PeerId, Protocol, Stage, Terms, Time, Transaction,
+    testing::*,
 };
 use alloy_primitives::{Address, B256, U256, map::B256Map};
 use std::{
@@ -54,6 +55,10 @@ impl Run {
     fn send(&mut self, tx: &Arc<Transaction>) {
         self.node.submit(self.now, tx.clone()).unwrap();
         self.wait(2 * lone_params().window());
+    }
+
+    fn relay(&mut self, tx: &Arc<Transaction>) {
+        self.node.handle_message(self.now, PeerId(1), Message::Transaction(tx.clone()));
     }
 
     fn wait(&mut self, time: Duration) {
@@ -177,11 +182,35 @@ fn an_oversized_rival_that_is_orphaned_leaves_no_trace() {
         }
         let block = run.add_block(Header::default(), 1, vec![rival.clone()]);
         assert_eq!(run.node.head(), block);
-        run.node.submit(run.now, tx.clone()).unwrap_err();
+        run.relay(&tx);
         run.add_block(Header::default(), 2, Vec::new());
         assert!(run.node.status(run.now, rival.hash).is_none());
         run.grow_to(FIRST + C);
         run.wait(lone_params().window());
         assert_eq!(run.standing(&tx), (Stage::Promised, None));
     }
+}
+
+#[test]
+fn rivals_that_arrive_behind_an_oversized_transaction_contest_each_other() {
+    let (mut run, tx) = (Run::new(), payment(1, 0));
+    let rivals = [rival_of(&tx), tx];
+    run.add_block(Header::default(), 1, vec![oversized(9)]);
+    rivals.iter().for_each(|tx| run.relay(tx));
+    run.add_block(Header::default(), 2, Vec::new());
+    run.grow_to(FIRST + C);
+    run.wait(2 * lone_params().window());
+    assert_eq!(rivals.map(|tx| run.standing(&tx).0), [Stage::Contested; 2]);
+}
+
+#[test]
+fn an_oversized_transaction_that_commits_lets_its_dependants_be_promised() {
+    let (mut run, large) = (Run::new(), oversized(9));
+    let declaring = Arc::new(Transaction { dependencies: vec![large.hash], ..(*payment(2, 0)).clone() });
+    let dependants = [payment(1, 1), declaring];
+    run.add_block(Header::default(), 1, vec![large]);
+    dependants.iter().for_each(|tx| run.send(tx));
+    run.grow_to(FIRST + C);
+    run.wait(lone_params().window());
+    assert_eq!(dependants.map(|tx| run.standing(&tx).0), [Stage::Promised; 2]);
 }

@@ -8,6 +8,7 @@ use crate::{
         footing,
         marks::{News, Trend},
         quota,
+        validity::is_oversized,
     },
     funds::Funds,
     pool::{Class, Footing, Id, Place, Pool},
@@ -73,6 +74,8 @@ impl Review<'_> {
             return Some(id);
         }
         let mut contenders: SmallVec<[Id; MAX_CONTENDERS]> = self.pool.contenders(slot).collect();
+        // Two that arrived behind such a holder would be rivals of nothing, and each could be promised somewhere.
+        contenders.retain(|id| !is_oversized(self.view, &self.pool[*id].tx));
         // What most peers hold keeps the slot from others, even while it is not ready here.
         let reported = |id: &Id| self.pool[*id].reported >= Age::HELD_EVERYWHERE;
         if contenders.iter().any(reported) {
