@@ -64,7 +64,11 @@ impl Review<'_> {
             let Some(id) = self.pool.id_of(tx.hash) else { continue };
             self.pool.set_orphaned(id, self.view.now);
             self.mark_reliants(id, Trend::Fell);
-            self.keep_orphan(id);
+            if validity::is_oversized(self.view, tx) {
+                self.drop_entry(id, Reason::Unpoolable)
+            } else {
+                self.keep_orphan(id)
+            }
         }
     }
 
@@ -116,7 +120,9 @@ impl Review<'_> {
         for &(_, id) in barred.range((low, Id::MAX)..(high, Id::MAX)) {
             self.admission.marks.mark(self.pool[id].tx.slot());
         }
-        let forks = |terms: &CurrentTerms| (terms.committed.forks_ahead, terms.head.forks_ahead);
+        let forks = |CurrentTerms { committed, head }: &CurrentTerms| {
+            (committed.forks_ahead, committed.awaited_block, head.forks_ahead)
+        };
         if forks(old) == forks(new) { Vec::new() } else { barred.iter().map(|(_, id)| *id).collect() }
     }
 
