@@ -50,16 +50,20 @@ def token() -> dict[str, Any]:
 
 
 @cache
-def contract(name: str) -> dict[str, Any]:
+def contract(name: str, fork: str | None = None) -> dict[str, Any]:
     """The `abi`, `bytecode` and deployed `code` of a contract in testdata, compiled with solc's default settings."""
     source = f"{name}.sol"
+    target = {"evmVersion": fork} if fork else {}
+    outputs = {"*": {name: ["abi", "evm.bytecode.object", "evm.deployedBytecode.object"]}}
     request = {
         "language": "Solidity",
         "sources": {source: {"content": (TESTDATA / source).read_text()}},
-        "settings": {"outputSelection": {"*": {name: ["abi", "evm.bytecode.object", "evm.deployedBytecode.object"]}}},
+        "settings": {**target, "outputSelection": outputs},
     }
     output = json.loads(process.run([SOLC, "--standard-json"], stdin=json.dumps(request)).stdout)
-    expect("solc's complaints", [error["formattedMessage"] for error in output.get("errors", [])], [])
+    # An old fork gets a warning that it is deprecated.
+    complaints = [error for error in output.get("errors", []) if not fork or error["severity"] == "error"]
+    expect("solc's complaints", [error["formattedMessage"] for error in complaints], [])
     compiled = output["contracts"][source][name]
     bytecode, code = ("0x" + compiled["evm"][part]["object"] for part in ("bytecode", "deployedBytecode"))
     return {"abi": compiled["abi"], "bytecode": bytecode, "code": code}

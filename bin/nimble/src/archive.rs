@@ -1,7 +1,7 @@
 //! `init`, `import` and `export`: the commands that work on a data directory at rest.
 
 use crate::{
-    datadir::Datadir,
+    datadir::{Datadir, how_to_move},
     process::{log_warnings, mention, say},
     progress::byte_bar,
 };
@@ -46,8 +46,14 @@ pub(crate) struct ExportArgs {
 
 pub(crate) fn init(args: InitArgs) -> Result<()> {
     log_warnings();
-    let (spec, dir) = (ChainSpec::from_file(&args.genesis)?, args.datadir.path()?);
+    let (spec, dir) = (ChainSpec::from_file(&args.genesis)?, args.datadir.unchecked()?);
+    let is_geths = how_to_move(&dir).is_some();
     Chain::init(&dir, &spec)?;
+    if is_geths {
+        eprintln!(
+            "warning: Geth's blocks in this directory are not read: `geth export` and `nimble import` them, or sync"
+        );
+    }
     Ok(say(format!("Genesis {} of chain {} is in {}", spec.genesis_hash(), spec.chain_id(), dir.display()))?)
 }
 

@@ -1,5 +1,6 @@
 //! The commands that talk to a running node.
 
+pub(crate) mod events;
 pub(crate) mod pay;
 pub(crate) mod status;
 pub(crate) mod watch;
@@ -20,13 +21,13 @@ struct Endpoint {
 }
 
 /// A connection whose errors name the node.
-struct Client {
+pub(crate) struct Client {
     url: String,
     http: HttpClient,
 }
 
 impl Client {
-    fn new(url: &str) -> Result<Self> {
+    pub(crate) fn new(url: &str) -> Result<Self> {
         let http = HttpClient::builder().build(url).map_err(|error| anyhow!("{url} is not an http:// URL: {error}"))?;
         Ok(Self { url: url.to_owned(), http })
     }

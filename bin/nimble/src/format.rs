@@ -1,9 +1,10 @@
 //! Values as people read and type them.
 
-use alloy_primitives::{U256, utils::parse_ether};
+use alloy_primitives::{Address, U256, utils::parse_ether};
+use clap::error::{ContextKind, ContextValue};
 use nimble_api::Event;
 use secp256k1::SecretKey;
-use std::{io, path::Path, time::Duration};
+use std::{error::Error, io, time::Duration};
 
 pub(crate) const ETHER_DECIMALS: u8 = 18;
 
@@ -35,15 +36,15 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 }
 
 /// An event on one line, with the whole hash so that it can be looked up.
-pub(crate) fn event(event: &Event) -> String {
+pub(crate) fn event(event: &Event, amount: &str, payee: Option<Address>) -> String {
     let status = &event.status;
-    let to = status.to.map_or_else(|| "a new contract".to_owned(), short);
+    let to = payee.map_or_else(|| "a new contract".to_owned(), short);
     let detail = match (&status.reason, status.block_number) {
         (Some(reason), _) => format!("  ({reason})"),
         (None, Some(number)) => format!("  in block {number}"),
         (None, None) => String::new(),
     };
-    format!("{:<9} {}  {} from {} to {to}{detail}", event.kind, status.hash, ether(status.value), short(status.from))
+    format!("{:<9} {}  {amount} from {} to {to}{detail}", event.kind, status.hash, short(status.from))
 }
 
 /// Why a value was refused.
@@ -72,12 +73,16 @@ pub(crate) fn parse_seconds(text: &str) -> Result<Duration, ValueError> {
 }
 
 pub(crate) fn parse_key(text: &str) -> Result<SecretKey, ValueError> {
-    let bytes = alloy_primitives::hex::decode(text.trim()).ok();
+    let bytes = alloy_primitives::hex::decode(text.trim().to_lowercase()).ok();
     bytes.and_then(|bytes| SecretKey::from_slice(&bytes).ok()).ok_or(ValueError::Key)
 }
 
-pub(crate) fn read_key(path: &Path) -> Result<SecretKey, ValueError> {
-    parse_key(&nimble_chain::read_text(path)?)
+/// A key with one wrong digit is nearly the key, so it is not quoted.
+pub(crate) fn hide_key(mut error: clap::Error) -> clap::Error {
+    if error.source().is_some_and(|cause| matches!(cause.downcast_ref(), Some(ValueError::Key))) {
+        error.insert(ContextKind::InvalidValue, ContextValue::String("…".into()));
+    }
+    error
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The `nimble` command: argument parsing and output.
 
+mod account;
 mod archive;
 mod client;
 mod completions;
@@ -8,12 +9,13 @@ mod demo;
 mod devnet;
 mod evaluation;
 mod format;
+mod geth;
 mod node;
 mod process;
 mod progress;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use std::process::ExitCode;
+use std::{ffi::OsString, process::ExitCode};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -48,6 +50,8 @@ enum Command {
     Import(archive::ImportArgs),
     /// Export the chain as RLP, gzipped if the name ends in .gz
     Export(archive::ExportArgs),
+    /// Make, import and list encrypted keys, in Geth's format
+    Account(account::Args),
     /// Send a payment and wait for its promise
     Pay(client::pay::Args),
     /// Show where a transaction stands
@@ -62,8 +66,23 @@ enum Command {
     Experiment(evaluation::experiment::Args),
 }
 
+/// The command, and its arguments in our own terms. A bad line ends the process.
+fn parse() -> (Command, Vec<OsString>) {
+    let mut typed = std::env::args_os();
+    let program = typed.next().unwrap_or_default();
+    let line = geth::translate(&Cli::command(), typed.collect());
+    if !line.refusals.is_empty() {
+        line.refusals.iter().for_each(|refusal| eprintln!("error: {refusal}"));
+        std::process::exit(2);
+    }
+    let parsed = Cli::try_parse_from([&program].into_iter().chain(&line.args));
+    let command = parsed.unwrap_or_else(|error| format::hide_key(error).exit()).command;
+    line.notices.iter().for_each(|notice| eprintln!("warning: {notice}"));
+    (command, line.args)
+}
+
 fn run() -> anyhow::Result<()> {
-    let command = Cli::parse().command;
+    let (command, line) = parse();
     // Huge pages speed the simulator up. To a node they would only add half its heap, so a refusal is no failure.
     #[cfg(target_os = "linux")]
     let _ = rustix::thread::disable_transparent_huge_pages(!matches!(command, Command::Sim(_)));
@@ -72,9 +91,10 @@ fn run() -> anyhow::Result<()> {
         Command::Demo => process::block_on(demo::run()),
         Command::Devnet(args) => process::block_on(devnet::run(args)),
         Command::Init(args) => archive::init(args),
-        Command::Node(args) => process::block_on(node::run(args.with_config_file()?)),
+        Command::Node(args) => process::block_on(node::run(args.with_config_file(line)?)),
         Command::Import(args) => archive::import(args),
         Command::Export(args) => archive::export(args),
+        Command::Account(args) => account::run(args),
         Command::Pay(args) => process::block_on(client::pay::run(args)),
         Command::Status(args) => process::block_on(client::status::run(args)),
         Command::Watch(args) => process::block_on(client::watch::run(args)),

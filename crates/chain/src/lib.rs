@@ -46,7 +46,7 @@ pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
-pub use text::read_text;
+pub use text::{decode_text, read_text};
 #[doc(hidden)]
 pub use transaction::USUAL_TIP;
 pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};

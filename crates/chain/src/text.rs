@@ -5,9 +5,14 @@ use std::{fs, io, path::Path};
 
 /// Reads a file of UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn read_text(path: &Path) -> io::Result<String> {
-    let bytes = fs::read(path)?;
+    decode_text(&fs::read(path)?)
+}
+
+/// The same for a file that has been read.
+#[doc(hidden)]
+pub fn decode_text(bytes: &[u8]) -> io::Result<String> {
     // Configuration files start with an ASCII character, which in UTF-16 has a zero byte on one side.
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes[..] {
         [0, _, ..] => (UTF_16BE, 0),
         [_, 0, ..] => (UTF_16LE, 0),
         _ => (UTF_8, 0),

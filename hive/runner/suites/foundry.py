@@ -12,7 +12,7 @@ from typing import Any
 
 from eth_account import Account
 
-from runner import dev, devnet, process
+from runner import dev, devnet, keystores, process
 from runner.rpc import Rpc
 from runner.session import TESTDATA, Failure, Session, expect, expect_in
 
@@ -95,6 +95,16 @@ def run_cast(session: Session) -> None:
             data = max(re.findall("0x[0-9a-f]+", refusal), key=len)
             decoded = cast("decode-error", "--sig", "InsufficientBalance(uint256,uint256)", data)
             expect("arguments", decoded.split(), ["7", "8"])
+
+        def write(key: Path, password: Path) -> Path:
+            secrets = ("--private-key", key.read_text(), "--unsafe-password", keystores.password_in(password))
+            cast("wallet", "import", "owner", "--keystore-dir", str(cast.project), *secrets)
+            return cast.project / "owner"
+
+        def read(file: Path, password: Path) -> str:
+            return cast("wallet", "address", "--keystore", str(file), "--password-file", str(password))
+
+        keystores.exchange(session, write, read)
 
 
 def run_forge(session: Session) -> None:

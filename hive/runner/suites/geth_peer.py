@@ -1,6 +1,9 @@
 """Geth as a real peer on a London chain. Seals go unverified here; the `mining` suite covers them."""
 
-from runner import geth, london
+import json
+from pathlib import Path
+
+from runner import geth, keystores, london, process
 from runner.client import Client
 from runner.geth import PowMode
 from runner.london import GETH_MINER, NIMBLE_MINER, expect_same_head, expect_same_receipt, mine, pay
@@ -18,6 +21,26 @@ def run(session: Session) -> None:
             lead_geth(session, ours, theirs)
         with geth.start(session.folder("geth-snaps"), PowMode.FAKE, dials=True, sync="snap") as theirs:
             advise_geth(session, ours, theirs)
+    exchange_keystores(session)
+
+
+def exchange_keystores(session: Session) -> None:
+    def write(key: Path, password: Path) -> Path:
+        folder = session.folder("geth-keys")
+        flags = ("--datadir", folder, "--password", password, "--lightkdf")
+        process.run([geth.tool("geth"), "account", "import", *flags, key])
+        return next(folder.glob("keystore/UTC--*"))
+
+    def read(file: Path, password: Path) -> str:
+        # This decrypts the key, and writes it anew with the address that it gives.
+        flags = ("--datadir", session.folder("geth-keys"), "--keystore", file.parent, "--lightkdf")
+        command: process.Command = [geth.tool("geth"), "account", "update", *flags, file.name[-40:]]
+        process.run(command, stdin=password.read_text(encoding="utf-8") * 3)
+        rewritten = json.loads(file.read_text())
+        expect("scrypt's n", rewritten["crypto"]["kdfparams"]["n"], 4096)
+        return f"0x{rewritten['address']}"
+
+    keystores.exchange(session, write, read)
 
 
 def follow_geth(session: Session, ours: Client, theirs: Rpc) -> None:

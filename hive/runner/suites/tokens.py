@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from runner import corpus, dev, devnet
+from runner import before_berlin, corpus, dev, devnet
 from runner.corpus import Token
 from runner.rpc import Rpc
 from runner.session import PATIENCE, Session, expect, wait_for
@@ -44,6 +44,8 @@ def run(session: Session) -> None:
             with session.case(f"{builds[0].token.kind}: {name}"):
                 for trial in builds:
                     _check(node, trial)
+    with session.case("nimble pay sends a token on a chain before Berlin"):
+        before_berlin.pay_in_a_token(session)
     harmless = [builds for name, builds in trials.items() if builds[0].token.kind != "harmful" and name != UNLOGGED]
     missed = [builds[0].token.name for builds in harmless if not all(it.verdict["promisable"] for it in builds)]
     print(f"     {len(harmless) - len(missed)} of {len(harmless)} harmless tokens are recognized; not {missed}")

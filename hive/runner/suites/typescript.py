@@ -1,8 +1,9 @@
 """ethers and viem, whose checks are the scripts in hive/wallets."""
 
 import json
+from pathlib import Path
 
-from runner import dev, devnet, process
+from runner import dev, devnet, keystores, process
 from runner.devnet import WALLETS
 from runner.rpc import Rpc
 from runner.session import PATIENCE, Failure, Session
@@ -12,6 +13,21 @@ def run_ethers(session: Session) -> None:
     with devnet.start(session) as nodes:
         run_script(session, "ethers.ts", nodes)
         run_script(session, "promises.ts", nodes)
+
+    def evaluate(expression: str, file: Path, password: Path) -> str:
+        script = f"const {{ Wallet }} = require('ethers'), [, text, password] = process.argv; console.log({expression})"
+        command = ["node", "--input-type=commonjs", "--eval", script, file.read_text(), keystores.password_in(password)]
+        return process.run(command, cwd=WALLETS).stdout.strip()
+
+    def write(key: Path, password: Path) -> Path:
+        file = key.with_name("ethers.json")
+        file.write_text(evaluate("new Wallet(text).encryptSync(password)", key, password))
+        return file
+
+    def read(file: Path, password: Path) -> str:
+        return evaluate("Wallet.fromEncryptedJsonSync(text, password).address", file, password)
+
+    keystores.exchange(session, write, read)
 
 
 def run_viem(session: Session) -> None:

@@ -1,11 +1,14 @@
 """web3.py with its default settings. It leaves signing to the node, so this also covers `eth_sendTransaction`."""
 
+import json
+from pathlib import Path
+
 from eth_account import Account
 from web3 import HTTPProvider, Web3
 from web3.exceptions import ContractCustomError, ContractLogicError
 from web3.types import Wei
 
-from runner import devnet
+from runner import devnet, keystores
 from runner.session import Failure, Session, expect, expect_in
 
 SUPPLY = 1000
@@ -50,3 +53,17 @@ def run(session: Session) -> None:
                 data = bytes.fromhex(str(error.data).removeprefix("0x"))
                 expect("selector", data[:4], Web3.keccak(text="InsufficientBalance(uint256,uint256)")[:4])
                 expect("arguments", w3.codec.decode(["uint256", "uint256"], data[4:]), (SUPPLY - 7, SUPPLY))
+
+    keystores.exchange(session, write_keystore, read_keystore)
+
+
+def write_keystore(key: Path, password: Path) -> Path:
+    """The other tools all use scrypt."""
+    file = key.with_name("pbkdf2.json")
+    keystore = Account.encrypt(key.read_text(), keystores.password_in(password), kdf="pbkdf2", iterations=10_000)
+    file.write_text(json.dumps(keystore))
+    return file
+
+
+def read_keystore(file: Path, password: Path) -> str:
+    return str(Account.from_key(Account.decrypt(file.read_text(), keystores.password_in(password))).address)

@@ -2,36 +2,33 @@
 
 mod currency;
 mod draft;
+mod send;
 mod sent;
 
 use super::{Client, Endpoint};
 use crate::{
-    format::{parse_amount, parse_key, parse_seconds, printable, read_key},
+    account::{read_key, unlock},
+    format::{parse_amount, parse_key, parse_seconds, printable},
     process::mention,
 };
-use alloy_eips::eip2718::Encodable2718;
-use alloy_primitives::{Address, Bytes, U64, U256};
+use alloy_primitives::{Address, U64, U256};
 use anyhow::{Result, anyhow, bail};
 use currency::Currency;
-use draft::{Order, prepare};
+use draft::Order;
 use nimble_api::{NimbleApiClient, Payment, PaymentApiClient, PaymentState, Stage, Status};
 use nimble_devnet::{ACCOUNTS, CHAIN_ID, TEST_TOKEN, account_keys};
-use nimble_rpc::{address_of, sign_transaction};
+use nimble_rpc::address_of;
 use secp256k1::SecretKey;
 use sent::Sent;
 use serde_json::json;
-use std::{
-    io,
-    path::PathBuf,
-    time::{Duration, Instant},
-};
+use std::{io, path::PathBuf, time::Duration};
 
 const EXAMPLES: &str = "\
 Examples:
   nimble pay                                     1 ETH from devnet account 0 to account 1
   nimble pay --token --value 25                  25 of the devnet's test token
   nimble pay --from 3 --to 4 --value 0.5 --commit
-  nimble pay --key-file key.txt --to 0x70997970C51812dc3A010C7d01b50e0d17dc79C8 --rpc http://10.0.0.5:8545";
+  nimble pay --keystore wallet.json --to 0x70997970C51812dc3A010C7d01b50e0d17dc79C8 --rpc http://10.0.0.5:8545";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -59,6 +56,12 @@ pub(crate) struct Args {
     /// A file that holds that key
     #[arg(long, value_name = "FILE", conflicts_with_all = ["from", "key"])]
     key_file: Option<PathBuf>,
+    /// A keystore file that holds it, as `nimble account`, Geth, Foundry and ethers write
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["from", "key", "key_file"])]
+    keystore: Option<PathBuf>,
+    /// A file whose first line is the keystore's password [default: ask]
+    #[arg(long, value_name = "FILE", requires = "keystore", conflicts_with_all = ["from", "key", "key_file"])]
+    password_file: Option<PathBuf>,
     /// Go on to wait for the commit
     #[arg(long)]
     commit: bool,
@@ -106,9 +109,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     }
     let (key, currency) = (payer(&args, chain_id)?, Currency::find(&client, args.token).await?);
     let order = Order { from: address_of(&key), to: args.to, token: args.token, amount: currency.units(args.value)? };
-    let raw = Bytes::from(sign_transaction(prepare(&client, chain_id, order).await?.into(), &key).encoded_2718());
-    let at = Instant::now();
-    let hash = client.call("eth_sendRawTransaction", vec![json!(raw)]).await?;
+    let (hash, at) = send::send(&client, chain_id, order, &key).await?;
     let token = args.token.map(|token| format!(", in token {token}")).unwrap_or_default();
     args.tell(format!("sent      {hash}  {} from {} to {}{token}", currency.show(order.amount), order.from, order.to))?;
 
@@ -171,10 +172,13 @@ fn describe(payment: &Payment, currency: &Currency) -> String {
 }
 
 fn payer(args: &Args, chain_id: u64) -> Result<SecretKey> {
+    if let Some(file) = &args.keystore {
+        return unlock(file, args.password_file.as_deref());
+    }
     match (&args.key, &args.key_file) {
         (Some(key), _) => Ok(*key),
-        (None, Some(path)) => read_key(path).map_err(|cause| anyhow!("key file {}: {cause}", path.display())),
+        (None, Some(path)) => read_key("key file", path),
         (None, None) if chain_id == CHAIN_ID => Ok(account_keys()[usize::from(args.from)]),
-        (None, None) => bail!("chain {chain_id} is not a default devnet: give --key-file or --key"),
+        (None, None) => bail!("chain {chain_id} is not a default devnet: give --keystore, --key-file or --key"),
     }
 }

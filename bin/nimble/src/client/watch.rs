@@ -1,7 +1,7 @@
 //! `nimble watch`. It reads the log by cursor, so a lost connection or a restarted node costs no event.
 
-use super::{Client, Endpoint};
-use crate::{format, process::say};
+use super::{Client, Endpoint, events::lines};
+use crate::process::say;
 use alloy_primitives::{Address, B256};
 use anyhow::Result;
 use jsonrpsee::core::ClientError;
@@ -62,12 +62,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
                 Vec::new()
             }
         };
-        for event in &events {
-            say(if args.json {
-                json!(event).to_string()
-            } else {
-                format!("{:>6} {}", event.cursor, format::event(event))
-            })?;
+        if args.json {
+            events.iter().try_for_each(|event| say(json!(event)))?;
+        } else {
+            for (event, line) in events.iter().zip(lines(Some(&client), &events).await) {
+                say(format!("{:>6} {line}", event.cursor))?;
+            }
         }
         if events.is_empty() {
             tokio::time::sleep(POLL).await;

@@ -5,7 +5,7 @@ mod dev;
 mod told;
 
 use crate::{
-    client::has_usual_payer,
+    client::{Client, events, has_usual_payer},
     format::{self, count},
     process::say,
 };
@@ -39,6 +39,7 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
     let (mut moves, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
     let mut cursor = *cursors.borrow_and_update();
     let miners: Vec<Address> = (0..config.plan.nodes).map(|index| address_of(&Plan::node_key(index))).collect();
+    let client = devnet.nodes()[0].http_addr().and_then(|at| Client::new(&format!("http://{at}")).ok());
     let logging = devnet.logging();
     let _dev = config.plan.dev.then(|| dev::start(devnet, miners.clone(), started));
     let _ = lines.try_send(banner(devnet, config, dashboard));
@@ -50,7 +51,9 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
                 Err(RecvError::Closed) => std::future::pending().await,
             },
             Ok(()) = cursors.changed() => {
-                let news = event_lines(node, &mut cursor);
+                let (mut news, listed) = new_events(node, &mut cursor);
+                let asked = client.as_ref().filter(|_| logging.load(Ordering::Relaxed));
+                news.extend(events::lines(asked, &listed).await);
                 tokio::time::sleep(PAUSE).await;
                 news
             }
@@ -121,7 +124,8 @@ fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>)
     lines.join("\n")
 }
 
-fn event_lines(node: &Handle, cursor: &mut u64) -> Vec<String> {
+/// Lines that count events, and the events that get a line each.
+fn new_events(node: &Handle, cursor: &mut u64) -> (Vec<String>, Vec<Event>) {
     let end = *node.last_cursor().borrow();
     let (mut listed, mut counts): (Vec<Event>, BTreeMap<String, usize>) = Default::default();
     while *cursor < end {
@@ -134,8 +138,9 @@ fn event_lines(node: &Handle, cursor: &mut u64) -> Vec<String> {
     }
     *cursor = end.max(*cursor);
     if listed.len() <= MAX_LISTED {
-        return listed.iter().map(format::event).collect();
+        return (Vec::new(), listed);
     }
     let totals = counts.into_iter().map(|(kind, number)| format!("{kind:<9} {}", count(number, "transaction")));
-    totals.chain(listed.iter().filter(|event| event.kind == EventKind::Broken).map(format::event)).collect()
+    listed.retain(|event| event.kind == EventKind::Broken);
+    (totals.collect(), listed)
 }

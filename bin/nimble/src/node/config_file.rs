@@ -1,6 +1,7 @@
 //! The TOML config file. Each setting becomes a flag, ahead of those on the command line.
 
 use super::Args;
+use crate::format::hide_key;
 use anyhow::{Result, anyhow, bail};
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
@@ -42,10 +43,10 @@ const GETH_NAMES: [(&str, &str); 27] = [
 const GETH_SECTIONS: [&str; 4] = ["eth.", "node.", "ethstats.", "metrics."];
 
 impl Args {
-    /// These flags on top of the config file that they name, if any.
-    pub(crate) fn with_config_file(self) -> Result<Self> {
+    /// These flags on top of the config file that they name, if any. `line` is what they were parsed from.
+    pub(crate) fn with_config_file(self, line: Vec<OsString>) -> Result<Self> {
         let Some(path) = &self.config else { return Ok(self) };
-        let read = || merge(&nimble_chain::read_text(path)?, std::env::args_os().skip(2));
+        let read = || merge(&nimble_chain::read_text(path)?, line.into_iter().skip(1));
         read().map_err(|error| anyhow!("config file {}: {error}", path.display()))
     }
 }
@@ -73,7 +74,7 @@ fn merge(text: &str, command_line: impl IntoIterator<Item = OsString>) -> Result
     }
     let mut args =
         Args::try_parse_from(flags.into_iter().map(OsString::from).chain(command_line)).map_err(|error| {
-            anyhow!("{}", error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
+            anyhow!("{}", hide_key(error).to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
         })?;
     args.ignored = ignored;
     Ok(args)
@@ -142,6 +143,7 @@ mod tests {
     fn mistakes_are_named() {
         assert_eq!(error("prot = 1"), "unknown setting prot");
         assert_eq!(error("mine = 'yes'"), "mine must be true or false, not \"yes\"");
+        assert!(error("nodekeyhex = 'abc'").starts_with("invalid value '…' for '--nodekeyhex"));
         assert!(error("port = 99999").starts_with("invalid value '99999' for '--port"));
         assert!(error("port = 1\nport = = 2").starts_with("line 2: "));
     }

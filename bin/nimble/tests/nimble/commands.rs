@@ -30,6 +30,11 @@ async fn a_devnet_is_paid_watched_and_stopped_by_ctrl_c() {
     assert_eq!(watch.word_after(&spent.hash.to_string()).await, "2");
     assert_eq!(devnet.word_after(&income.hash.to_string()).await, "2.5");
 
+    let tokens = pay("--token --from 3 --value 7".into()).hash;
+    for terminal in [&mut watch, &mut devnet] {
+        assert_eq!(terminal.word_after(&format!("{tokens}  7")).await, "TEST");
+    }
+
     assert!(devnet.stop("INT").await.success());
     assert!(fs::read_dir(dir).unwrap().all(|entry| entry.unwrap().path().is_file()), "its data is left behind");
     assert!(fail(dir, &format!("status --rpc {first}")).contains("no node answers"));

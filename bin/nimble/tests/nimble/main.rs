@@ -1,5 +1,6 @@
 //! The product as users run it: real nodes, sockets and processes. Tests wait for conditions and assert no speed.
 
+mod accounts;
 mod attacks;
 mod cheating_peer;
 mod cheats;
@@ -13,6 +14,7 @@ mod delivery;
 mod estimates;
 mod fees;
 mod floods;
+mod from_geth;
 mod front_door;
 mod harness;
 mod joiners;

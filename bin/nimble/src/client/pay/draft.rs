@@ -55,12 +55,21 @@ async fn token_income(client: &Client, Order { from, token, amount, .. }: Order)
     Ok(declared)
 }
 
-pub(super) async fn prepare(client: &Client, chain_id: u64, order: Order) -> Result<TxEip1559> {
+pub(super) async fn dependencies(client: &Client, order: Order) -> Result<AccessList> {
     let mut incoming = [ether_income(client, order.from).await?, token_income(client, order).await?].concat();
     incoming.drain(..incoming.len().saturating_sub(MAX_DEPENDENCIES));
     let entry =
         (!incoming.is_empty()).then_some(AccessListItem { address: DEPENDENCY_ADDRESS, storage_keys: incoming });
-    let access_list = AccessList(entry.into_iter().collect());
+    Ok(AccessList(entry.into_iter().collect()))
+}
+
+/// The transaction in London's terms, and the gas price for a chain that is not there yet.
+pub(super) async fn prepare(
+    client: &Client,
+    chain_id: u64,
+    order: Order,
+    access_list: AccessList,
+) -> Result<(TxEip1559, u128)> {
     let (to, value, input) = match order.token {
         Some(token) => (token, U256::ZERO, transfer_input(order.to, order.amount)),
         None => (order.to, order.amount, Bytes::new()),
@@ -70,7 +79,7 @@ pub(super) async fn prepare(client: &Client, chain_id: u64, order: Order) -> Res
     let nonce: U64 = client.call("eth_getTransactionCount", vec![json!(order.from), json!("pending")]).await?;
     let price: U128 = client.call("eth_gasPrice", vec![]).await?;
     let tip: U128 = client.call("eth_maxPriorityFeePerGas", vec![]).await?;
-    Ok(TxEip1559 {
+    let draft = TxEip1559 {
         chain_id,
         nonce: nonce.to(),
         gas_limit: gas.to(),
@@ -80,5 +89,6 @@ pub(super) async fn prepare(client: &Client, chain_id: u64, order: Order) -> Res
         value,
         access_list,
         input,
-    })
+    };
+    Ok((draft, price.to()))
 }
