@@ -24,7 +24,9 @@ def pay_in_a_token(session: Session) -> None:
     ]
     with process.serve(command, folder / "nimble.log", [port]):
         node, code = Rpc(port), devnet.contract("Token", "istanbul")["bytecode"] + f"{100:064x}"
-        signed = owner.sign_transaction({"chainId": CHAIN_ID, "nonce": 0, "gas": 2 * 10**6, "gasPrice": 10**9, "data": code})
+        signed = owner.sign_transaction(
+            {"chainId": CHAIN_ID, "nonce": 0, "gas": 2 * 10**6, "gasPrice": 10**9, "data": code}
+        )
         sent = node.call("eth_sendRawTransaction", signed.raw_transaction.to_0x_hex())
         token = wait_for("the token", lambda: node.call("eth_getTransactionReceipt", sent))["contractAddress"]
         order = ("--rpc", node.url, "--key", owner.key.hex(), "--to", payee, "--token", token, "--value", "7")

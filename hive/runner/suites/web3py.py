@@ -60,7 +60,8 @@ def run(session: Session) -> None:
 def write_keystore(key: Path, password: Path) -> Path:
     """The other tools all use scrypt."""
     file = key.with_name("pbkdf2.json")
-    keystore = Account.encrypt(key.read_text(), keystores.password_in(password), kdf="pbkdf2", iterations=10_000)
+    secret = Account.from_key(key.read_text()).key
+    keystore = Account.encrypt(secret, keystores.password_in(password), kdf="pbkdf2", iterations=10_000)
     file.write_text(json.dumps(keystore))
     return file
 
