@@ -51,7 +51,9 @@ def init(home: Home) -> Path:
 def sign(sender: int, nonce: int, to: str | None, value: int = 0, data: str = "0x") -> Transaction:
     fields: dict[str, Any] = {"chainId": CHAIN_ID, "nonce": nonce, "to": to, "value": value, "data": data}
     gas = 21_000 if data == "0x" else 200_000 if to else 2_000_000
-    signed = user(sender).sign_transaction(fields | {"gas": gas, "maxFeePerGas": 9 * GWEI, "maxPriorityFeePerGas": GWEI})
+    signed = user(sender).sign_transaction(
+        fields | {"gas": gas, "maxFeePerGas": 9 * GWEI, "maxPriorityFeePerGas": GWEI}
+    )
     return Transaction(signed.hash.to_0x_hex(), signed.raw_transaction.to_0x_hex())
 
 
