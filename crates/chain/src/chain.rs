@@ -90,7 +90,8 @@ impl Chain {
         if stored.genesis_hash() != spec.genesis_hash() {
             return Err(ChainError::GenesisMismatch { have: stored.genesis_hash(), new: spec.genesis_hash() });
         }
-        let top = highest_block(&store.snapshot()?, head.header.number)?;
+        // A block above the head may yet win, and is not checked again.
+        let top = store.snapshot()?.greatest_height(head.header.number)?;
         if let Some(field) = stored.first_conflict(spec, &head.header, top) {
             let head = if field == "nimble" { top } else { head.header.number };
             return Err(ChainError::ConfigMismatch { field, head });
@@ -240,12 +241,6 @@ fn load(store: &Store) -> Result<Option<(ChainSpec, StoredBlock)>, ChainError> {
         return Err(damaged("head").into());
     }
     Ok(Some((spec, head)))
-}
-
-/// The greatest height of any stored block. One above the head may yet win, and is not checked again.
-fn highest_block(snapshot: &Snapshot, head: u64) -> Result<u64, StorageError> {
-    let Some(hash) = snapshot.blocks_at(head..=u64::MAX)?.pop() else { return Ok(head) };
-    Ok(snapshot.summary(hash)?.ok_or(StorageError::Damaged("block reference"))?.number)
 }
 
 fn put_spec(writer: &Writer, spec: &ChainSpec) -> Result<(), StorageError> {
