@@ -21,7 +21,9 @@ use clap::ValueEnum;
 pub(crate) enum Row {
     /// 20,000 payments from the first request to the last mined, and the memory that takes
     Transfers,
-    /// The same with ERC-20 transfers
+    /// The same payments over a single connection
+    OneConnection,
+    /// The payments of `transfers` as ERC-20 transfers
     Erc20,
     /// Importing a chain of 200,000 mixed transactions
     Import,
@@ -61,6 +63,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
         let host = Host::measure()?;
         match row {
             Row::Transfers => burst::compare(args, Kind::Payment).await,
+            Row::OneConnection => burst::on_one_connection(args).await,
             Row::Erc20 => burst::compare(args, Kind::Token).await,
             Row::Import => import::compare(args).await,
             Row::Reads => reads::compare(args).await,

@@ -1,7 +1,7 @@
 //! Takes blocks in: prepares them in parallel, executes them in order, and stores them in one commit.
 
 use crate::{
-    AccountChange, Block, BlockError, Chain, InsertError, StorageError, StoredBlock,
+    AccountChange, Block, BlockError, Chain, InsertError, PooledBlock, StorageError, StoredBlock,
     branch::{Branch, Staged},
     chain::unix_time,
     execute::Executor,
@@ -9,10 +9,12 @@ use crate::{
     validate::{Family, check_body, check_outcome},
 };
 use alloy_consensus::{
-    Header,
+    BlockBody, Header, TxEnvelope,
+    crypto::SECP256K1N_HALF,
     transaction::{Recovered, SignerRecoverable},
 };
 use alloy_primitives::{B256, U256};
+use either::Either;
 use nimble_storage::{ExecutedBlock, Unsaved};
 use rayon::prelude::*;
 use reth_primitives_traits::SealedBlock;
@@ -50,8 +52,14 @@ impl Chain {
 
     /// Inserts blocks in order, up to the first that fails. Consecutive blocks share one commit.
     pub fn insert_batch(&self, blocks: Vec<Block>) -> (Vec<Inserted>, Option<InsertError>) {
+        self.insert_pooled(blocks.into_iter().map(|block| block.map_transactions(Either::Right)).collect())
+    }
+
+    /// The same for blocks with transactions from the pool, whose senders are believed and whose memory is shared.
+    #[doc(hidden)]
+    pub fn insert_pooled(&self, blocks: Vec<PooledBlock>) -> (Vec<Inserted>, Option<InsertError>) {
         // An orphan or an early block must not cost its signatures, as its sender is not dropped for it.
-        if let Some(Block { header, .. }) = blocks.first() {
+        if let Some(PooledBlock { header, .. }) = blocks.first() {
             if header.number > 0
                 && matches!(self.store.snapshot().and_then(|snapshot| snapshot.summary(header.parent_hash)), Ok(None))
             {
@@ -63,7 +71,7 @@ impl Chain {
                 return (Vec::new(), Some(early));
             }
         }
-        self.insert_prepared(self.prepare(blocks))
+        self.insert_prepared(blocks.into_par_iter().map(|block| self.prepare_one(block)).collect())
     }
 
     fn check_date(&self, header: &Header) -> Result<(), InsertError> {
@@ -73,32 +81,46 @@ impl Chain {
     }
 
     pub(crate) fn prepare(&self, blocks: Vec<Block>) -> Vec<Prepared> {
-        let prepare = |block: Block| {
-            let block = SealedBlock::seal_slow(block);
-            if self.total_difficulty(block.hash()).is_some() {
-                return Prepared::Known(block.hash());
-            }
-            self.recover(block).map_or_else(Prepared::Invalid, |block| Prepared::New(Box::new(block)))
-        };
-        blocks.into_par_iter().map(prepare).collect()
+        blocks.into_par_iter().map(|block| self.prepare_one(block.map_transactions(Either::Right))).collect()
+    }
+
+    fn prepare_one(&self, block: PooledBlock) -> Prepared {
+        let hash = block.header.hash_slow();
+        if self.total_difficulty(hash).is_some() {
+            return Prepared::Known(hash);
+        }
+        self.recover_pooled(block, hash).map_or_else(Prepared::Invalid, |block| Prepared::New(Box::new(block)))
     }
 
     /// Recovers a block's senders and checks its body. The total difficulty is left at zero.
     pub(crate) fn recover(&self, block: SealedBlock<Block>) -> Result<StoredBlock, BlockError> {
-        let size = block.rlp_length();
+        let (block, hash) = block.split();
+        self.recover_pooled(block.map_transactions(Either::Right), hash)
+    }
+
+    fn recover_pooled(&self, block: PooledBlock, hash: B256) -> Result<StoredBlock, BlockError> {
+        let PooledBlock { header, body: BlockBody { transactions, ommers, withdrawals } } = block;
+        let signed = transactions.iter().map(|tx| tx.as_ref().either(|pooled| pooled.inner(), |plain| plain)).collect();
+        let body: BlockBody<&TxEnvelope> = BlockBody { transactions: signed, ommers, withdrawals };
+        let size = alloy_consensus::Block::rlp_length_for(&header, &body);
         // Checked while the block is whole, but a bad signature is reported first.
-        let body_check = check_body(self.spec(), &block, size);
-        let (Block { header, body }, hash) = block.split();
+        let body_check = check_body(self.spec(), &header, &body, size);
+        let BlockBody { ommers, withdrawals, .. } = body;
         // Homestead outlawed signatures with a high s.
         let homestead = self.spec().config().is_homestead_active_at_block(header.number);
-        let transactions = body.transactions.into_par_iter().with_min_len(PARALLEL_SIGNATURES).map(|tx| {
+        let transactions = transactions.into_par_iter().with_min_len(PARALLEL_SIGNATURES).map(|tx| {
+            let tx = match tx {
+                // The pool may have a transaction from a block under the other rule.
+                Either::Left(pooled) if homestead && pooled.signature().s() <= SECP256K1N_HALF => return Ok(pooled),
+                Either::Left(pooled) => pooled.inner().clone(),
+                Either::Right(plain) => plain,
+            };
             let sender = if homestead { self.recover_sender(&tx) } else { tx.recover_signer_unchecked().ok() };
             let sender = sender.ok_or(BlockError::Signature { hash: *tx.tx_hash() })?;
             Ok(Arc::new(Recovered::new_unchecked(tx, sender)))
         });
         let transactions = transactions.collect::<Result<_, BlockError>>()?;
         body_check?;
-        let (ommers, withdrawals) = (body.ommers, body.withdrawals);
         Ok(StoredBlock { hash, header, transactions, ommers, withdrawals, total_difficulty: U256::ZERO, size })
     }
 

@@ -57,3 +57,7 @@ pub use verify::Progress;
 
 /// A block as it travels.
 pub type Block = alloy_consensus::Block<alloy_consensus::TxEnvelope>;
+
+/// A block in which each transaction is either the pool's own copy, with its sender, or as it travels.
+#[doc(hidden)]
+pub type PooledBlock = alloy_consensus::Block<either::Either<Tx, alloy_consensus::TxEnvelope>>;

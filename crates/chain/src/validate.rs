@@ -1,16 +1,14 @@
 //! The rules for a block's header, body and ommers, and for what its execution must give.
 
 use crate::{
-    Block, BlockError, Chain, ChainSpec, StorageError,
+    BlockError, Chain, ChainSpec, StorageError,
     branch::{Ancestor, Branch},
     execute::Outcome,
 };
-use alloy_consensus::{EMPTY_ROOT_HASH, Header};
+use alloy_consensus::{BlockBody, EMPTY_ROOT_HASH, Header, Transaction, TxEnvelope, proofs::ordered_trie_root_with_encoder};
+use alloy_eips::Encodable2718;
 use alloy_primitives::{B256, U256};
-use reth_primitives_traits::{
-    BlockBody, GotExpected, SealedBlock,
-    constants::{GAS_LIMIT_BOUND_DIVISOR, MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT},
-};
+use reth_primitives_traits::constants::{GAS_LIMIT_BOUND_DIVISOR, MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT};
 use revm::primitives::hardfork::SpecId;
 
 pub(crate) const MAX_EXTRA_DATA: usize = 32;
@@ -154,8 +152,7 @@ fn check_fork_fields(spec: &ChainSpec, header: &Header, parent: &Header) -> Resu
 }
 
 /// Checks a body against its own header.
-pub(crate) fn check_body(spec: &ChainSpec, block: &SealedBlock<Block>, size: usize) -> Result<(), BlockError> {
-    let (header, body) = (block.header(), block.body());
+pub(crate) fn check_body(spec: &ChainSpec, header: &Header, body: &BlockBody<&TxEnvelope>, size: usize) -> Result<(), BlockError> {
     if spec.spec_id(header) >= SpecId::OSAKA {
         at_most("bytes", size as u64, MAX_BLOCK_SIZE as u64)?;
     }
@@ -168,11 +165,10 @@ pub(crate) fn check_body(spec: &ChainSpec, block: &SealedBlock<Block>, size: usi
     }
     let mut blob_transactions = body.transactions.iter().filter_map(|tx| tx.as_eip4844());
     require(blob_transactions.all(|tx| tx.tx().sidecar().is_none()), BlockError::Unexpected("blob sidecar"))?;
-    same_quantity("blobGasUsed", header.blob_gas_used.unwrap_or_default(), body.blob_gas_used())?;
-    // reth expects what the header says, and we want what the body gives.
-    let wrong =
-        |GotExpected { got, expected }| BlockError::Root { field: "transactionsRoot", have: expected, want: got };
-    block.ensure_transaction_root_valid().map_err(wrong)
+    let blob_gas = body.transactions.iter().filter_map(|tx| tx.blob_gas_used()).sum();
+    same_quantity("blobGasUsed", header.blob_gas_used.unwrap_or_default(), blob_gas)?;
+    let root = ordered_trie_root_with_encoder(&body.transactions, |tx, out| tx.encode_2718(out));
+    same_root("transactionsRoot", header.transactions_root, root)
 }
 
 /// Checks a header against its block's execution.

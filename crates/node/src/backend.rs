@@ -241,13 +241,13 @@ impl Backend for Handle {
 
     fn node_info(&self) -> NodeDescription {
         let url = self.network.local_url();
-        let nimble = self.chain().spec().nimble().map(|_| "nimble/1");
+        let nimble = self.chain().spec().nimble().map_or(&[][..], |_| &["nimble/1", "nimble/2"]);
         NodeDescription {
             enode: url.to_string(),
             enr: self.network.local_enr(),
             id: keccak256(url.id()),
             name: client_name(),
-            caps: ["eth/68"].into_iter().chain(nimble).map(str::to_owned).collect(),
+            caps: ["eth/68"].into_iter().chain(nimble.iter().copied()).map(str::to_owned).collect(),
             address: self.network.local_addr(),
         }
     }

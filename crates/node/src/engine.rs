@@ -3,6 +3,7 @@
 //! Others send it `messages` through the `mailbox`, and read its `mirror`. It handles them a `turn` at a time, and
 //! between turns it rests in the `seat`.
 
+mod by_hash;
 mod cheats;
 mod ledger;
 mod mailbox;
@@ -17,7 +18,7 @@ mod turn;
 pub(crate) use ledger::ChainLedger;
 pub(crate) use mailbox::{ITEMS_PER_MESSAGE, Mailbox, Unavailable};
 pub(crate) use messages::{Command, Component, PeerMessage, PoolCheat, Request};
-pub(crate) use mirror::Mirror;
+pub(crate) use mirror::{Found, Mirror};
 pub(crate) use recovery::recover;
 pub(crate) use seat::Seat;
 pub(crate) use turn::{Engine, Surroundings};

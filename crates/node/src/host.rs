@@ -3,16 +3,18 @@
 use crate::{
     engine::{ITEMS_PER_MESSAGE, Mailbox, Mirror, PeerMessage, Seat, Unavailable},
     importer::{Imports, Task},
+    telemetry,
 };
 use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, Transaction as _, TxEnvelope};
 use alloy_eip2124::{ForkFilter, Head};
 use alloy_eips::eip2718::Encodable2718;
 use alloy_primitives::{Address, B256, U256};
 use crossbeam_channel::Sender;
+use either::Either;
 use futures::future::BoxFuture;
 use nimble_chain::{Chain, MAX_TRANSACTION_SIZE};
 use nimble_ledger::{describe, describe_any, signed};
-use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
+use nimble_net::{Block, Gossip, Host, ImportFailure, Matched, NetEvent, PooledBlock, SessionId, ShortId, Tx};
 use nimble_protocol::{Age, Message, PeerId, Transaction};
 use std::{
     sync::Arc,
@@ -130,6 +132,19 @@ impl Host for NodeHost {
         self.mirror.get(hash).as_deref().map(signed)
     }
 
+    fn guess_transactions(&self, ids: &[ShortId]) -> Vec<Option<Tx>> {
+        self.mirror.guess_all(ids)
+    }
+
+    fn block_transactions(&self, hash: B256, places: &[usize]) -> Option<Vec<TxEnvelope>> {
+        let block = self.chain.block(hash)?;
+        Some(places.iter().map_while(|place| Some(block.transactions.get(*place)?.inner().clone())).collect())
+    }
+
+    fn note_match(&self, matched: Matched) {
+        telemetry::compact_block(matched);
+    }
+
     fn is_redundant(&self, transaction: B256) -> bool {
         self.mailbox.has_handled_peer_messages() && self.mirror.is_redundant(transaction)
     }
@@ -179,6 +194,16 @@ impl Host for NodeHost {
         &self,
         from: SessionId,
         blocks: Vec<Block>,
+        received: Instant,
+    ) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        let blocks = blocks.into_iter().map(|block| block.map_transactions(Either::Right)).collect();
+        self.import_pooled(from, blocks, received)
+    }
+
+    fn import_pooled(
+        &self,
+        from: SessionId,
+        blocks: Vec<PooledBlock>,
         received: Instant,
     ) -> BoxFuture<'_, Result<(), ImportFailure>> {
         let (reply, answer) = oneshot::channel();

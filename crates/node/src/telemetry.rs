@@ -4,6 +4,7 @@ use crate::journal::Recorded;
 use alloy_primitives::map::HashMap;
 use metrics::{counter, gauge, histogram};
 use nimble_api::EventKind;
+use nimble_net::Matched;
 use nimble_protocol::{Health, Protocol, Record, Time, Usage};
 use std::time::{Duration, Instant};
 
@@ -48,6 +49,14 @@ pub(crate) fn backlog(waited: Duration) {
 
 pub(crate) fn import(took: Duration) {
     histogram!("nimble_import_seconds").record(took);
+}
+
+pub(crate) fn compact_block(Matched { hits, misses, fell_back }: Matched) {
+    counter!("nimble_compact_blocks_total").increment(1);
+    counter!("nimble_compact_hits_total").increment(hits as u64);
+    counter!("nimble_compact_misses_total").increment(misses as u64);
+    counter!("nimble_compact_fetches_total").increment(u64::from(misses > 0));
+    counter!("nimble_compact_fallbacks_total").increment(u64::from(fell_back));
 }
 
 pub(crate) fn refused_block() {

@@ -1,5 +1,6 @@
 //! All that the engine can be told or asked.
 
+use super::Found;
 use crate::telemetry::Gauges;
 use alloy_primitives::{Address, B256};
 use crossbeam_channel::{Receiver, Sender};
@@ -55,7 +56,7 @@ pub(crate) enum Command {
     /// How long a peer's blocks took to get their turn and execute.
     ImportTook(Duration),
     /// Asks for the pool's copy of each of these transactions.
-    Lookup(Vec<B256>, Sender<Vec<Option<Arc<Transaction>>>>),
+    Lookup(Vec<B256>, Sender<Vec<Option<Found>>>),
     /// Hands over new blocks. The reply is the head and the committed block.
     Blocks {
         blocks: Vec<Arc<Block>>,

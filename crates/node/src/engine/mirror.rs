@@ -1,8 +1,10 @@
 //! The pool's transactions but for rivals, for readers that should not wait for the engine.
 
-use alloy_primitives::{B256, map::B256Map};
+use super::by_hash::ByHash;
+use alloy_primitives::B256;
 use nimble_chain::Tx;
 use nimble_ledger::signed;
+use nimble_net::ShortId;
 use nimble_payments::Order;
 use nimble_protocol::{Record, Transaction};
 use parking_lot::{Mutex, RwLock};
@@ -18,6 +20,9 @@ const MAX_READY_LAG: usize = 4096;
 
 /// The token payments that are remembered of rivals, and of transactions that left the pool uncommitted.
 const MAX_LOST_ORDERS: u32 = 16_384;
+
+/// The short ids that are searched under one hold of the lock, which the engine may be waiting for.
+const GUESSES_PER_LOCK: usize = 256;
 
 struct LostOrders(Mutex<LruMap<B256, Order>>);
 
@@ -45,12 +50,20 @@ struct Pooled {
     tx: Arc<Transaction>,
     /// Whether the protocol ignores its copies.
     redundant: bool,
+    uncontested_holder: bool,
+}
+
+/// The pool's copy of a block's transaction.
+pub(crate) struct Found {
+    pub(crate) tx: Arc<Transaction>,
+    /// Whether peers should have it too: it was relayed, and no rival is known that they may hold in its place.
+    pub(crate) shared: bool,
 }
 
 /// Only the engine changes it.
 #[derive(Default)]
 pub(crate) struct Mirror {
-    pool: RwLock<B256Map<Pooled>>,
+    pool: RwLock<ByHash<Pooled>>,
     lost: LostOrders,
     version: AtomicU64,
     /// Made by the first subscriber, as its buffer is large.
@@ -62,11 +75,23 @@ impl Mirror {
         self.pool.read().get(&hash).map(|pooled| pooled.tx.clone())
     }
 
-    pub(super) fn get_all(&self, hashes: &[B256]) -> Vec<Option<Arc<Transaction>>> {
+    pub(super) fn get_all(&self, hashes: &[B256]) -> Vec<Option<Found>> {
         let pool = self.pool.read();
         // Counting a reference waits for memory and lets nothing overlap, so the searches come first.
         let found: Vec<Option<&Pooled>> = hashes.iter().map(|hash| pool.get(hash)).collect();
-        found.into_iter().map(|pooled| pooled.map(|pooled| pooled.tx.clone())).collect()
+        let copy = |pooled: &Pooled| Found { tx: pooled.tx.clone(), shared: pooled.uncontested_holder };
+        found.into_iter().map(|pooled| pooled.map(copy)).collect()
+    }
+
+    /// For each short id, a transaction that has it.
+    pub(crate) fn guess_all(&self, ids: &[ShortId]) -> Vec<Option<Tx>> {
+        let mut guesses = Vec::with_capacity(ids.len());
+        for ids in ids.chunks(GUESSES_PER_LOCK) {
+            let pool = self.pool.read();
+            let found: Vec<Option<&Pooled>> = ids.iter().map(|id| pool.guess(*id)).collect();
+            guesses.extend(found.into_iter().map(|pooled| pooled.map(|pooled| signed(&pooled.tx))));
+        }
+        guesses
     }
 
     pub(crate) fn is_redundant(&self, hash: B256) -> bool {
@@ -98,12 +123,12 @@ impl Mirror {
     /// The protocol ignores every copy of an uncontested holder, unless that could expire.
     pub(super) fn follow(&self, record: &Record, promises: bool) {
         let (tx, mut pool) = (&record.transaction, self.pool.write());
-        let redundant =
-            is_uncontested_holder(record) && (!promises || record.since.is_some() || record.promised_at.is_some());
+        let uncontested_holder = is_uncontested_holder(record);
+        let redundant = uncontested_holder && (!promises || record.since.is_some() || record.promised_at.is_some());
         if let Some(pooled) = pool.get_mut(&tx.hash) {
-            pooled.redundant = redundant;
+            (pooled.redundant, pooled.uncontested_holder) = (redundant, uncontested_holder);
         } else if record.holds || record.evidence.is_none() {
-            pool.insert(tx.hash, Pooled { tx: tx.clone(), redundant });
+            pool.insert(tx.hash, Pooled { tx: tx.clone(), redundant, uncontested_holder });
         } else {
             self.lost.note(tx);
         }

@@ -2,7 +2,7 @@
 
 use crate::{Contents, Snapshot, engine::Unavailable};
 use alloy_primitives::{B64, B256};
-use nimble_chain::{Block, BuiltBlock, ChainError, Edit, InsertError};
+use nimble_chain::{BuiltBlock, ChainError, Edit, InsertError, PooledBlock};
 use nimble_net::{ImportFailure, SessionId};
 use nimble_rpc::Dropped;
 use std::{io, sync::Arc, time::Instant};
@@ -12,7 +12,7 @@ use tokio::sync::oneshot;
 pub(crate) enum Task {
     Import {
         from: SessionId,
-        blocks: Vec<Block>,
+        blocks: Vec<PooledBlock>,
         /// When the peer announced them, and when they were handed over.
         received: Instant,
         since: Instant,

@@ -3,14 +3,15 @@
 use super::{BlockError, Imports, cheats::frees_a_nonce, skew::Skew};
 use crate::{
     Undone,
-    engine::{Command, Component, Mailbox, PoolCheat, Unavailable},
+    engine::{Command, Component, Found, Mailbox, PoolCheat, Unavailable},
     telemetry,
 };
+use alloy_consensus::BlockBody;
 use alloy_primitives::{B64, B256, map::HashMap};
 use crossbeam_channel::bounded;
-use nimble_chain::{Block, BuiltBlock, Chain, InsertError, Inserted, StoredBlock};
+use nimble_chain::{BuiltBlock, Chain, InsertError, Inserted, PooledBlock, StoredBlock};
 use nimble_net::{ImportFailure, Network, SessionId};
-use nimble_protocol::{Header, Transaction};
+use nimble_protocol::Header;
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -71,7 +72,7 @@ impl Importer {
     pub(super) fn import_timed(
         &mut self,
         from: SessionId,
-        mut blocks: Vec<Block>,
+        mut blocks: Vec<PooledBlock>,
         received: Instant,
         since: Instant,
     ) -> Result<(), ImportFailure> {
@@ -111,12 +112,12 @@ impl Importer {
         ImportFailure::Declined(why)
     }
 
-    fn import(&mut self, from: SessionId, blocks: Vec<Block>) -> Result<(), ImportFailure> {
+    fn import(&mut self, from: SessionId, blocks: Vec<PooledBlock>) -> Result<(), ImportFailure> {
         let chain = self.chain.clone();
         let Some(parent) = blocks.first().map(|block| block.header.parent_hash) else { return Ok(()) };
         chain.damage().check().map_err(|error| ImportFailure::Declined(error.to_string()))?;
         self.count_branch(from, parent)?;
-        let (inserted, error) = chain.insert_batch(blocks);
+        let (inserted, error) = chain.insert_pooled(blocks);
         self.skew.note(from, matches!(error, Some(InsertError::Future { .. })));
         if let Some(last) = inserted.last() {
             self.branches.entry(from).or_default().1 = last.block.hash;
@@ -163,12 +164,15 @@ impl Importer {
         let Some(last) = new().next_back().map(|inserted| &inserted.block) else { return Ok(()) };
         // Geth would ask at once for blocks that it cannot get by number until they are canonical.
         let extends_head = from.is_none() || new().count() == 1 && last.header.parent_hash == chain.head().hash;
-        let mut told = Vec::from_iter(from);
-        if extends_head {
-            self.announce(last, from, &mut told);
-        }
         let hashes: Vec<B256> = new().flat_map(|new| &new.block.transactions).map(|tx| *tx.tx_hash()).collect();
-        let mut pooled = self.pooled(&hashes)?.into_iter();
+        let pooled = self.pooled(&hashes)?;
+        // Read before the engine gets the block, since the pool has all of its transactions after that.
+        let of_last = pooled.iter().skip(hashes.len() - last.transactions.len());
+        let shared: Vec<bool> = of_last.map(|found| found.as_ref().is_some_and(|found| found.shared)).collect();
+        if extends_head {
+            self.announce(last, &shared, from);
+        }
+        let mut pooled = pooled.into_iter().map(|found| found.map(|found| found.tx));
         let describe = |new: &Inserted| nimble_ledger::block(chain, &new.block, &new.changes, &mut pooled);
         let mut blocks: Vec<_> = new().map(describe).collect();
         let (_moving, moved) = bounded(0);
@@ -189,7 +193,7 @@ impl Importer {
         }
         // A peer that has joined since the first announcement was greeted with the old head.
         if last.header.number > committed.number {
-            self.announce(last, from, &mut told);
+            self.announce(last, &shared, from);
         }
         self.report(last, &old, head, from.is_none());
         Ok(())
@@ -197,7 +201,7 @@ impl Importer {
 
     /// The pool's copy of each of these transactions. The engine looks them up, because this thread gives way, and
     /// might do so while it held the lock.
-    fn pooled(&self, hashes: &[B256]) -> Result<Vec<Option<Arc<Transaction>>>, Unavailable> {
+    fn pooled(&self, hashes: &[B256]) -> Result<Vec<Option<Found>>, Unavailable> {
         let mut found = Vec::with_capacity(hashes.len());
         for hashes in hashes.chunks(LOOKUPS_PER_COMMAND).map(<[B256]>::to_vec) {
             found.extend(self.mailbox.call(|reply| Command::Lookup(hashes, reply))?);
@@ -205,13 +209,11 @@ impl Importer {
         Ok(found)
     }
 
-    /// Announces a block if some peer has not been `told` of it, since copying a large one is not free.
-    fn announce(&self, block: &StoredBlock, from: Option<SessionId>, told: &mut Vec<SessionId>) {
-        let peers: Vec<SessionId> = self.network.peers().iter().map(|peer| peer.session).collect();
-        if peers.iter().any(|peer| !told.contains(peer)) {
-            told.extend(peers);
-            self.network.announce_block(&block.to_block(), block.total_difficulty, from);
-        }
+    /// Announces a block to the peers that are not known to have it. `shared` marks the transactions that they should.
+    fn announce(&self, block: &StoredBlock, shared: &[bool], from: Option<SessionId>) {
+        let transactions = block.transactions.iter().map(|tx| tx.inner()).collect();
+        let body = BlockBody { transactions, ommers: block.ommers.clone(), withdrawals: block.withdrawals.clone() };
+        self.network.announce_shared(&body.into_block(block.header.clone()), block.total_difficulty, shared, from);
     }
 
     fn report(&self, block: &StoredBlock, old: &StoredBlock, head: Header, own: bool) {
@@ -261,7 +263,7 @@ enum Weight {
 }
 
 impl Weight {
-    fn of(chain: &Chain, blocks: &[Block]) -> Self {
+    fn of(chain: &Chain, blocks: &[PooledBlock]) -> Self {
         let parent = blocks.first().and_then(|first| chain.total_difficulty(first.header.parent_hash));
         let total = parent.map(|parent| blocks.iter().fold(parent, |sum, b| sum.saturating_add(b.header.difficulty)));
         if total > Some(chain.head().total_difficulty) {
