@@ -8,8 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from . import compose, kubernetes, sandbox
+from . import compose, kubernetes, monitoring, sandbox
 from .common import COMMAND_SECONDS, attempt, export, passed, require, run
+from .model import Node
 from .sandbox import Machine
 
 # A long D keeps the nodes of a busy machine healthy.
@@ -99,19 +100,49 @@ def restart(machine: Machine, payment: str) -> None:
     require(status and status["promisedAt"] == promised_at, f"a restart lost the promise: {status}")
 
 
+def check_monitoring(prometheus: Machine, folder: Path, nodes: int) -> None:
+    def ask(path: str, *flags: str) -> Any:
+        answer = attempt(*prometheus.inside, "curl", "-fsG", *flags, f"http://127.0.0.1:9090/api/v1/{path}")
+        return json.loads(answer.stdout)["data"] if answer.returncode == 0 else {}
+
+    def series(query: str) -> int:
+        return len(ask("query", "--data-urlencode", f"query={query}").get("result", []))
+
+    def await_data(query: str) -> None:
+        wait(prometheus, f"answer {query} for every node", lambda _: series(query) == nodes)
+
+    for query in ["nimble_promises_total == 1", *monitoring.queries(folder)]:
+        await_data(query)
+    (group,) = ask("rules")["groups"]
+    require(all(rule["health"] == "ok" for rule in group["rules"]), f"a rule cannot be evaluated: {group}")
+    require(series('ALERTS{alertstate="firing"}') == 0, f"an alert fires on a sound network: {group}")
+
+
 def main(nimble: Path, work: Path) -> None:
     sandbox.prepare()
     programs = work / "programs"
     programs.mkdir()
     Path(shutil.copy(nimble, programs / "nimble")).chmod(0o755)
+    if program := shutil.which("prometheus"):
+        shutil.copy(program, programs)
     for engine, read, first_address in (("compose", compose.read, 10), ("kubernetes", kubernetes.read, 20)):
         nodes = read(export(nimble, engine, work / engine, *FLAGS))
         machines = [Machine(node, number, programs, work) for number, node in enumerate(nodes, first_address)]
+        watcher = None
+        if program:
+            container = monitoring.READERS[engine](work / engine)["prometheus"]
+            watcher = Machine(Node(f"{engine}-prometheus", [], container, []), first_address + 9, programs, work)
+            watcher.learn(machines)
+            watcher.start()
         start(machines)
         passed(f"{engine}: a lone node runs but is not ready; {len(nodes)} find each other by name and become ready")
         check_exposure(machines[0])
         payment = pay(machines)
         passed(f"{engine}: every node promised a payment and saw it mined")
+        if watcher:
+            check_monitoring(watcher, work / engine, len(nodes))
+            stop(watcher)
+            passed(f"{engine}: Prometheus reads every node, has data for every panel, and raises no alert")
         restart(machines[-1], payment)
         for machine in machines:
             stop(machine)

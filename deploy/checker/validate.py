@@ -1,10 +1,13 @@
 """Validates exports against the engines' schemas, and checks what they expose."""
 
 import re
+import shutil
 import sys
 from pathlib import Path
 
-from . import compose, kubernetes
+import yaml
+
+from . import compose, kubernetes, monitoring
 from .common import export, passed, require, run
 from .model import Node
 
@@ -53,13 +56,22 @@ def main(nimble: Path, work: Path) -> None:
         require(found == {word}, f"namespace {word} is read as {found}")
     passed("safe defaults, and the user's text stays text")
 
-    projects = [folder / "compose.yaml" for folder in folders["compose"]]
+    if shutil.which("promtool"):
+        for engine, (usual, baseline, *_) in folders.items():
+            monitoring.check_files(engine, usual)
+            monitoring.check_files(engine, baseline)
+        monitoring.check_alerts(folders["compose"][0])
+        passed(f"each of {len(monitoring.CASES)} alerts fires for a node in trouble, and not for another")
+
+    projects = [folder / name for folder in folders["compose"] for name in ("compose.yaml", monitoring.MANIFEST)]
     run("check-jsonschema", "--builtin-schema", "vendor.compose-spec", *projects)
-    passed(f"compose: {len(projects)} exports match the Compose schema")
+    passed(f"compose: {len(projects)} files match the Compose schema")
     # The validator is slow, and the ring's objects are of the same shape as the others.
     chosen = [folder for folder in folders["kubernetes"] if "ring" not in folder.name] + [work / AWKWARD_WORDS[0]]
     manifests = [folder / name for folder in chosen for name in kubernetes.MANIFESTS]
     objects = sum(len(kubernetes.objects(folder)) for folder in chosen)
+    manifests.append(chosen[0] / monitoring.MANIFEST)
+    objects += len(list(yaml.safe_load_all(manifests[-1].read_text())))
     for version in KUBERNETES_VERSIONS:
         report = run("kubernetes-validate", "--strict", "--kubernetes-version", version, *manifests)
         # It passes over a kind for which it has no schema.

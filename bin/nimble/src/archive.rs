@@ -73,7 +73,7 @@ pub(crate) fn import(args: ImportArgs) -> Result<()> {
             ))?,
             Err(error) if args.files.len() == 1 => return Err(error.into()),
             Err(error) => {
-                eprintln!("error: {error}");
+                crate::process::complain(format_args!("error: {error}"));
                 failures += 1;
             }
         }

@@ -35,7 +35,7 @@ enum Policy {
 
 pub(crate) async fn run() -> Result<()> {
     let mut interrupted = std::pin::pin!(process::interrupted()?);
-    say(format!(
+    process::say_lines(format!(
         "A shop sells goods for {}. When is it safe to hand them over?\n\n\
          A payment *commits* once {COMMIT_DEPTH} blocks lie on top of its own, which is slow. A node *promises* it much\n\
          sooner: when it has seen no rival payment for so long that every honest node must be defending this one.\n\n\
@@ -52,7 +52,7 @@ pub(crate) async fn run() -> Result<()> {
     let policy = Policy::Promise;
     perform(policy, &mut interrupted, async |scene| double_spend(scene, policy, SECRET_BLOCKS).await).await?;
 
-    Ok(say(format!(
+    Ok(process::say_lines(format!(
         "\nTo undo a promise, an attacker needs {COMMIT_DEPTH} blocks on top of the rival: the depth of a commit. This holds while\n\
          messages reach every honest node in time (here {MAX_DELAY_MS} ms) and most mining power is honest.\n\n\
          Try it yourself: run `nimble devnet`, and `nimble pay` beside it."

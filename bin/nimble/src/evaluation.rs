@@ -3,7 +3,7 @@
 pub(crate) mod experiment;
 pub(crate) mod sim;
 
-use crate::{devnet::Preset, format::parse_seconds, process::say};
+use crate::{devnet::Preset, format::parse_seconds, process::say_lines};
 use anyhow::{Result, anyhow};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nimble_sim::evaluation::{Attack, Progress, Report, Scenario, Trace, Workload};
@@ -151,7 +151,11 @@ impl Common {
         let report = work(&|done| bar.inc((done * BAR_STEPS) as u64))?;
         bar.finish_and_clear();
         let written = self.out.as_ref().map(|dir| report.write(dir).map(|()| dir.join("report.html")));
-        say(if self.json { format!("{:#}", report.to_json()) } else { report.to_string().trim_end().to_owned() })?;
+        say_lines(if self.json {
+            format!("{:#}", report.to_json())
+        } else {
+            report.to_string().trim_end().to_owned()
+        })?;
         let memory = peak_memory().map(|megabytes| format!(" and at most {megabytes} MB")).unwrap_or_default();
         let page = written.transpose()?.map(|page| format!(" The report is {}", page.display())).unwrap_or_default();
         eprintln!("Took {:.1} s{memory}.{page}", bar.elapsed().as_secs_f64());

@@ -2,8 +2,11 @@
 
 use alloy_primitives::{U256, utils::parse_ether};
 use nimble_api::Event;
+use nimble_chain::needs_escape;
 use secp256k1::SecretKey;
 use std::{io, path::Path, time::Duration};
+
+pub(crate) use nimble_chain::printable;
 
 pub(crate) const ETHER_DECIMALS: u8 = 18;
 
@@ -24,10 +27,10 @@ pub(crate) fn decimal(units: U256, decimals: u8) -> String {
     format!("{whole}.{}", fraction.trim_end_matches('0')).trim_end_matches('.').to_owned()
 }
 
-/// Text that a contract may have chosen, with nothing in it that a terminal would act on.
-pub(crate) fn printable(text: &str) -> String {
-    let is_plain = |c: char| matches!(c, '"' | '\'' | '\\');
-    text.chars().map(|c| if is_plain(c) { c.to_string() } else { c.escape_debug().to_string() }).collect()
+/// JSON on one line, with JSON's own escapes for all that a terminal would act on.
+pub(crate) fn json(value: &serde_json::Value) -> String {
+    let escape = |c: char| c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")).collect::<String>();
+    value.to_string().chars().map(|c| if needs_escape(c) { escape(c) } else { c.into() }).collect()
 }
 
 pub(crate) fn count(number: usize, noun: &str) -> String {
@@ -87,6 +90,13 @@ mod tests {
     #[test]
     fn a_contracts_text_stays_text() {
         assert_eq!(printable("it's \"1 €\"\x1b[2J\n\u{202e}"), r#"it's "1 €"\u{1b}[2J\n\u{202e}"#);
+    }
+
+    #[test]
+    fn json_stays_json() {
+        let value = serde_json::json!({ "reason": "é\x1b\x7f\u{9b}\u{202e}\u{e0041}" });
+        assert_eq!(json(&value), r#"{"reason":"é\u001b\u007f\u009b\u202e\udb40\udc41"}"#);
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&json(&value)).unwrap(), value);
     }
 
     #[test]

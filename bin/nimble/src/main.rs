@@ -1,5 +1,6 @@
 //! The `nimble` command: argument parsing and output.
 
+mod address_space;
 mod archive;
 mod client;
 mod completions;
@@ -84,12 +85,13 @@ fn run() -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
+    address_space::economize();
     match run() {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever was reading the output has seen enough.
         Err(error) if process::is_broken_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            process::complain(format_args!("error: {}", address_space::explain(error.to_string())));
             ExitCode::FAILURE
         }
     }

@@ -137,6 +137,10 @@ fn introduce(node: &Node, config: &NodeConfig) {
                 minpeers,
                 "promises are on"
             );
+            if minpeers > config.net.max_peers {
+                let maxpeers = config.net.max_peers;
+                warn!("--nimble.minpeers {minpeers} is above --maxpeers {maxpeers}, so this node can never promise");
+            }
             min_peers::weakness(minpeers, &config.net)
                 .iter()
                 .for_each(|why| warn!("--nimble.minpeers {minpeers} is weak: {why}"));

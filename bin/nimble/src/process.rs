@@ -1,13 +1,20 @@
 //! What every long-running command needs of its process: a runtime, a log and a way to be stopped.
 
+use crate::format::printable;
 use anyhow::Result;
 use std::{
+    fmt::{self, Display},
     io::{self, IsTerminal, Write},
     time::Duration,
 };
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::{filter::Targets, prelude::*};
+use tracing_subscriber::{
+    field::RecordFields,
+    filter::Targets,
+    fmt::format::{DefaultFields, FormatFields, Writer},
+    prelude::*,
+};
 
 /// How long work that was cut off may hold up the exit.
 const EXIT_GRACE: Duration = Duration::from_secs(1);
@@ -30,7 +37,18 @@ pub(crate) fn start_log(verbosity: u8) {
     let others = if level == L::TRACE { L::DEBUG } else { level.min(L::ERROR) };
     let format = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_ansi(io::stderr().is_terminal());
     let filter = Targets::new().with_default(others).with_target("nimble", level);
-    tracing_subscriber::registry().with(format.with_target(false)).with(filter).init();
+    tracing_subscriber::registry().with(format.with_target(false).fmt_fields(PrintableFields)).with(filter).init();
+}
+
+/// A log line's message and fields, any of which may quote a peer, a client or a contract.
+struct PrintableFields;
+
+impl<'a> FormatFields<'a> for PrintableFields {
+    fn format_fields<R: RecordFields>(&self, mut writer: Writer<'a>, fields: R) -> fmt::Result {
+        let mut text = String::new();
+        DefaultFields::new().format_fields(Writer::new(&mut text), fields)?;
+        writer.write_str(&printable(&text))
+    }
 }
 
 /// For a command that has no `--verbosity`.
@@ -49,13 +67,26 @@ pub(crate) fn interrupted() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Prints a line. Unlike `println!`, it does not panic on a closed pipe.
-pub(crate) fn say(line: impl std::fmt::Display) -> io::Result<()> {
-    writeln!(io::stdout(), "{line}")
+/// Prints one line, escaped, after any blank lines that it starts with. It does not panic on a closed pipe.
+pub(crate) fn say(line: impl Display) -> io::Result<()> {
+    let text = line.to_string();
+    let (blanks, line) = text.split_at(text.len() - text.trim_start_matches('\n').len());
+    writeln!(io::stdout(), "{blanks}{}", printable(line))
+}
+
+/// Prints many lines. A stranger's words in them must be [`printable`] already, or they could add a line.
+pub(crate) fn say_lines(lines: impl Display) -> io::Result<()> {
+    writeln!(io::stdout(), "{}", lines.to_string().split('\n').map(printable).collect::<Vec<_>>().join("\n"))
+}
+
+/// Prints one line on standard error, escaped.
+pub(crate) fn complain(line: impl Display) {
+    // There is nowhere left to tell of a failure.
+    let _ = writeln!(io::stderr(), "{}", printable(&line.to_string()));
 }
 
 /// Prints a line for a command whose work and exit status must not depend on anyone reading it.
-pub(crate) fn mention(line: impl std::fmt::Display) -> io::Result<()> {
+pub(crate) fn mention(line: impl Display) -> io::Result<()> {
     say(line).or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })
 }
 

@@ -1,7 +1,10 @@
 //! Chain files as Geth writes them: RLP blocks end to end, plain or gzipped.
 
-use crate::{Block, Chain, ChainError, Inserted, insert::Prepared};
+use crate::{Block, BlockError, Chain, ChainError, InsertError, Inserted, insert::Prepared, validate::MAX_BLOCK_SIZE};
+use alloy_consensus::Header;
 use flate2::{Compression, bufread::MultiGzDecoder, write::GzEncoder};
+use nimble_outline::{Excess, HARMLESS_BYTES, Outline};
+use revm::primitives::hardfork::SpecId;
 use std::{
     fs::{self, File},
     io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write},
@@ -39,6 +42,8 @@ struct Batch {
     blocks: Vec<Prepared>,
     numbers: Vec<u64>,
     bytes_read: u64,
+    /// Dropped once the blocks are stored or given up.
+    _pending: mpsc::Sender<()>,
 }
 
 impl Chain {
@@ -63,7 +68,7 @@ impl Chain {
                 }
             });
             for batch in batches {
-                let Batch { blocks, numbers, bytes_read } = batch?;
+                let Batch { blocks, numbers, bytes_read, _pending } = batch?;
                 let (inserted, error) = self.insert_prepared(blocks);
                 self.follow(&inserted)?;
                 for Inserted { block, known, .. } in &inserted {
@@ -101,10 +106,37 @@ impl Chain {
             true => Box::new(BufReader::new(MultiGzDecoder::new(plain))),
             false => Box::new(plain),
         };
+        // Gives a channel that closes when the batch is done with, or nothing if no more are wanted.
+        let mut flush = |blocks: &mut Vec<Block>| {
+            let numbers = blocks.iter().map(|block| block.header.number).collect();
+            // A pipe has no position.
+            let bytes_read = io::Seek::stream_position(&mut { file }).unwrap_or_default();
+            let (blocks, (_pending, done)) = (self.prepare(std::mem::take(blocks)), mpsc::channel());
+            deliver(Batch { blocks, numbers, bytes_read, _pending }).then_some(done)
+        };
         let (mut blocks, mut bytes, mut rlp) = (Vec::<Block>::new(), 0, Vec::new());
         for entry in 1.. {
             let malformed = |cause| ChainError::Malformed { path: path.to_owned(), entry, cause };
-            let end = match read_block(&mut input, &mut rlp) {
+            let mut next = || {
+                let cut = |error: io::Error| match error.kind() {
+                    ErrorKind::UnexpectedEof => malformed("the file ends early".into()),
+                    _ => malformed(error.to_string()),
+                };
+                if !read_entry(&mut input, &mut rlp).map_err(cut)? {
+                    return Ok(None);
+                }
+                if rlp.len() > HARMLESS_BYTES {
+                    let (header, body) = Outline::of_block(&rlp).map_err(|error| malformed(error.to_string()))?;
+                    let catch_up = || _ = flush(&mut blocks).map(|done| done.recv());
+                    self.screen(&header, &body, rlp.len(), catch_up).map_err(|cause| ChainError::Import {
+                        path: path.to_owned(),
+                        number: header.number,
+                        cause: Box::new(cause),
+                    })?;
+                }
+                decode_block(&rlp).map(Some).map_err(malformed)
+            };
+            let end = match next() {
                 Ok(None) => Some(Ok(())),
                 Ok(Some(block)) if block.header.number == 0 => {
                     let (have, new) = (self.spec().genesis_hash(), block.header.hash_slow());
@@ -115,17 +147,11 @@ impl Chain {
                     bytes += rlp.len();
                     None
                 }
-                Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                    Some(Err(malformed("the file ends early".into())))
-                }
-                Err(error) => Some(Err(malformed(error.to_string()))),
+                Err(error) => Some(Err(error)),
             };
             if end.is_some() || blocks.len() == BATCH_BLOCKS || bytes >= BATCH_BYTES {
-                let numbers = blocks.iter().map(|block| block.header.number).collect();
-                // A pipe has no position.
-                let bytes_read = io::Seek::stream_position(&mut { file }).unwrap_or_default();
                 bytes = 0;
-                if !deliver(Batch { blocks: self.prepare(std::mem::take(&mut blocks)), numbers, bytes_read }) {
+                if flush(&mut blocks).is_none() {
                     break;
                 }
             }
@@ -134,6 +160,27 @@ impl Chain {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a block of `size` bytes that cannot be valid, before it is decoded. `catch_up` stores those before it.
+    fn screen(&self, header: &Header, body: &Outline, size: usize, catch_up: impl FnOnce()) -> Result<(), InsertError> {
+        let too_much = |Excess { what, have, limit }| BlockError::TooMuch { what, have, limit };
+        body.check(header).map_err(too_much)?;
+        let is_long = size > MAX_BLOCK_SIZE;
+        if is_long && self.spec().spec_id(header) >= SpecId::OSAKA {
+            return Err(too_much(Excess { what: "bytes", have: size as u64, limit: MAX_BLOCK_SIZE as u64 }).into());
+        }
+        // A header can claim any gas limit. It is believed only as far as the chain has shown one like it.
+        if !is_long && body.least_gas <= self.head().header.gas_limit {
+            return Ok(());
+        }
+        catch_up();
+        let snapshot = self.store.snapshot()?;
+        if snapshot.summary(header.hash_slow())?.is_some() {
+            return Ok(());
+        }
+        let parent = snapshot.summary(header.parent_hash)?.ok_or(InsertError::UnknownParent(header.parent_hash))?;
+        Ok(self.check_header(header, &snapshot.header(&parent)?, parent.total_difficulty)?)
     }
 
     /// Writes blocks `first` to `last` of the local chain, gzipped if the name ends in `.gz`. Returns their number.
@@ -168,9 +215,9 @@ impl Chain {
     }
 }
 
-/// Reads the next block, unless the input has ended, and leaves its encoding in `rlp`.
-fn read_block(input: &mut dyn BufRead, rlp: &mut Vec<u8>) -> io::Result<Option<Block>> {
-    let Some(&first) = input.fill_buf()?.first() else { return Ok(None) };
+/// Reads the next block's encoding into `rlp`, unless the input has ended.
+fn read_entry(input: &mut dyn BufRead, rlp: &mut Vec<u8>) -> io::Result<bool> {
+    let Some(&first) = input.fill_buf()?.first() else { return Ok(false) };
     // Every block is longer than 55 bytes, so it starts with the length of its length.
     let Some(length_bytes @ 1..) = first.checked_sub(0xf7).map(usize::from) else {
         return Err(io::Error::other(format!("it starts with byte {first:#04x}")));
@@ -184,10 +231,14 @@ fn read_block(input: &mut dyn BufRead, rlp: &mut Vec<u8>) -> io::Result<Option<B
     if (input.take(length).read_to_end(rlp)? as u64) < length {
         return Err(ErrorKind::UnexpectedEof.into());
     }
-    let block: Block = alloy_rlp::decode_exact(&rlp[..]).map_err(io::Error::other)?;
+    Ok(true)
+}
+
+fn decode_block(rlp: &[u8]) -> Result<Block, String> {
+    let block: Block = alloy_rlp::decode_exact(rlp).map_err(|error| error.to_string())?;
     // alloy also reads a typed transaction without the string around it, which Geth refuses.
     if alloy_rlp::Encodable::length(&block) != rlp.len() {
-        return Err(io::Error::other("its encoding is not canonical"));
+        return Err("its encoding is not canonical".into());
     }
-    Ok(Some(block))
+    Ok(block)
 }

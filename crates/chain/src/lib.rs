@@ -43,10 +43,14 @@ pub use evm::{CodeByFork, Evm, EvmContext, has_eip1283};
 pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};
+#[doc(hidden)]
+pub use nimble_storage::{address_space_limit, expect_nodes};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
 pub use text::read_text;
+#[doc(hidden)]
+pub use text::{needs_escape, printable};
 #[doc(hidden)]
 pub use transaction::USUAL_TIP;
 pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};

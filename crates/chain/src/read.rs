@@ -158,6 +158,19 @@ impl Chain {
             .ok_or(ChainError::UnknownBlock(hash))
     }
 
+    /// The same, one log at a time.
+    #[doc(hidden)]
+    pub fn visit_logs(
+        &self,
+        hash: B256,
+        may_hold: impl FnMut(&Bloom) -> bool,
+        wanted: impl FnMut(&Address, &[B256]) -> bool,
+        found: impl FnMut(FoundLog),
+    ) -> Result<(), ChainError> {
+        self.with_block(hash, |snapshot, block| snapshot.visit_logs(block, may_hold, wanted, found))?
+            .ok_or(ChainError::UnknownBlock(hash))
+    }
+
     /// The changes that inserting a block reported, found by executing it again. Block 0 has none.
     pub fn account_changes(&self, hash: B256) -> Result<Vec<AccountChange>, ChainError> {
         let block = self.load_block(hash)?.ok_or(ChainError::UnknownBlock(hash))?;

@@ -14,7 +14,7 @@ use schnellru::{ByLength, LruMap};
 use std::sync::LazyLock;
 
 /// The most bytes that a transaction in the pool may have.
-pub const MAX_TRANSACTION_SIZE: usize = 128 * 1024;
+pub const MAX_TRANSACTION_SIZE: usize = nimble_outline::MAX_TRANSACTION_SIZE;
 /// The tip that wallets are told to pay: one gwei, the least that Geth's proof-of-work miner takes.
 pub const USUAL_TIP: u128 = 1_000_000_000;
 /// The senders that the process remembers. Seven eighths of a power of two fill its hash tables exactly.

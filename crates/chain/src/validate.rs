@@ -13,8 +13,8 @@ use reth_primitives_traits::{
 };
 use revm::primitives::hardfork::SpecId;
 
-pub(crate) const MAX_EXTRA_DATA: usize = 32;
-pub(crate) const MAX_OMMERS: usize = 2;
+pub(crate) use nimble_outline::{MAX_EXTRA_DATA, MAX_OMMERS};
+
 /// An ommer's parent is at most this many generations above the block that includes it.
 pub(crate) const OMMER_GENERATIONS: u64 = 7;
 /// EIP-7934's limit on a block's RLP.

@@ -54,6 +54,7 @@ impl Devnet {
         if !(1..=MAX_NODES).contains(&plan.nodes) {
             return Err(DevnetError::Size(plan.nodes));
         }
+        nimble_chain::expect_nodes(plan.nodes);
         let spec = plan.spec()?;
         let temporary = config.datadir.is_none().then(|| TempDir::with_prefix("nimble-devnet-"));
         let temporary = temporary.transpose().map_err(DevnetError::Datadir)?;

@@ -1,9 +1,12 @@
 //! Writing a plan as files for a container engine.
 
+mod alerts;
 mod compose;
 mod files;
 mod kubernetes;
 mod member;
+mod monitoring;
+mod panels;
 
 use crate::{MAX_NODES, Plan};
 use files::{Access, Folder};
@@ -17,6 +20,7 @@ use std::{
 };
 
 const GENESIS_FILE: &str = "genesis.json";
+const METRICS_PORT: u16 = 6060;
 
 /// What will run the containers.
 #[derive(Clone, Debug)]
@@ -61,7 +65,7 @@ pub struct Export {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Exported {
-    /// The genesis and the manifests, relative to the directory.
+    /// The genesis, the manifests, the alert rules and the dashboard, relative to the directory.
     pub files: Vec<&'static str>,
     /// How many nodes kept the key that was there. The others have new ones.
     pub kept_keys: usize,
@@ -138,6 +142,11 @@ impl Export {
         self.api.iter().copied().map(Api::Basic).chain(self.more_apis.iter().copied())
     }
 
+    /// Where every node serves metrics: the usual port, or the next that it does not use otherwise.
+    fn metrics_port(&self) -> u16 {
+        (METRICS_PORT..).find(|port| ![self.http.port(), self.p2p_port].contains(port)).unwrap_or(METRICS_PORT)
+    }
+
     /// An older form of the plan, if that is the genesis of an earlier export. Its volumes would refuse another.
     fn older_plan(&self, dir: &Path) -> Option<Plan> {
         let found = ChainSpec::from_json(&nimble_chain::read_text(&dir.join(GENESIS_FILE)).ok()?).ok()?;
@@ -158,7 +167,9 @@ impl Export {
                 kubernetes::manifests(self, &members, &genesis, namespace.as_deref(), *volume_gib)
             }
         };
-        let files: Vec<_> = [GENESIS_FILE].into_iter().chain(manifests.iter().map(|file| file.name)).collect();
+        let watching = monitoring::portable_files(&self.plan);
+        let names = manifests.iter().map(|file| file.name).chain(watching.iter().map(|(name, _)| *name));
+        let files: Vec<_> = [GENESIS_FILE].into_iter().chain(names).collect();
         files.iter().try_for_each(|name| folder.check_free(name))?;
 
         for member in members.iter().filter(|member| found[member.index].is_none()) {
@@ -166,6 +177,7 @@ impl Export {
         }
         folder.write(GENESIS_FILE, &genesis, Access::Everyone)?;
         manifests.iter().try_for_each(|manifest| folder.write_yaml(manifest))?;
+        watching.iter().try_for_each(|(name, text)| folder.write(name, text, Access::Everyone))?;
         Ok(Exported { files, kept_keys: found.iter().flatten().count() })
     }
 

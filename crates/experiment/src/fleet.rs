@@ -44,6 +44,7 @@ impl Fleet {
     ) -> Result<(), ExperimentError> {
         let go_on = || if stop.load(Ordering::Relaxed) { Err(ExperimentError::Stopped) } else { Ok(()) };
         let graph = &topology.graph;
+        nimble_chain::expect_nodes(graph.nodes);
         for index in 0..graph.nodes {
             go_on()?;
             let mut config = NodeConfig::new(root.join(format!("node{index}")), Plan::node_key(index));

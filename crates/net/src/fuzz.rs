@@ -10,6 +10,7 @@ use crate::{
     },
     wire::{Message, eth, nimble, p2p},
 };
+use alloy_consensus::Header;
 use alloy_primitives::{B256, keccak256};
 use bytes::{Bytes, BytesMut};
 use nimble_api::NimbleSection;
@@ -67,7 +68,9 @@ pub fn eth(data: &[u8]) -> bool {
         eth::TRANSACTIONS | eth::POOLED => eth::decode_transactions(&message, |hash| hash[0] % 2 == 0).map(drop),
         eth::NEW_POOLED_HASHES => eth::decode_pooled_hashes(payload).map(drop),
         eth::HEADERS => eth::decode_headers(payload).map(drop),
-        eth::BODIES => eth::decode_bodies(payload).map(drop),
+        eth::BODIES => {
+            eth::decode_bodies(payload, &vec![Header { gas_limit: 1 << 25, ..Header::default() }; 4]).map(drop)
+        }
         eth::RECEIPTS => eth::open_response(payload).map(drop),
         eth::NEW_BLOCK | eth::NEW_BLOCK_HASHES => announcements(&message),
         _ => eth::Request::decode(&message).map(drop),

@@ -73,7 +73,7 @@ impl Gauges {
     }
 }
 
-/// Sets the gauges, and makes the counters that alerts watch exist before their first event.
+/// Sets the gauges, and makes the metrics that alerts and the dashboard watch exist before their first event.
 pub(crate) fn publish(Gauges { health, usage, head, committed }: Gauges) {
     for name in [
         "nimble_promises_total",
@@ -85,6 +85,10 @@ pub(crate) fn publish(Gauges { health, usage, head, committed }: Gauges) {
     ] {
         counter!(name).increment(0);
     }
+    for name in ["nimble_promise_latency_seconds", "nimble_backlog_seconds", "nimble_import_seconds"] {
+        let _ = histogram!(name);
+    }
+    gauge!("nimble_storage_fault").set(u8::from(health.reasons.iter().any(|reason| reason.starts_with("storage"))));
     gauge!("nimble_healthy").set(u8::from(health.healthy));
     gauge!("nimble_answering_peers").set(health.peers as f64);
     gauge!("nimble_worst_round_trip_seconds").set(Duration::from_millis(health.worst_round_trip_ms.unwrap_or(0)));

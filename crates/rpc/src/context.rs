@@ -7,6 +7,7 @@ use crate::{
     filters::Filters,
     limits::{DEFAULT_WAIT, MAX_WAIT, MAX_WAITING_CALLS},
     remote_miners::RemoteMiners,
+    room::Share,
     signer::Signer,
     workers::Workers,
 };
@@ -27,6 +28,8 @@ pub(crate) struct Context {
     pub(crate) readers: Workers,
     /// For jobs that a client can make long: the EVM and log searches. They never delay a subscription.
     pub(crate) executors: Workers,
+    /// The room for answers. Each takes [another](Share::another) share of it.
+    pub(crate) room: Share,
     pub(crate) payments: Arc<Payments>,
     pub(crate) filters: Filters,
     pub(crate) fees: FeeOracle,
@@ -58,6 +61,7 @@ impl Context {
             allow_unprotected_txs: config.allow_unprotected_txs,
             readers: Workers::new(),
             executors: Workers::new(),
+            room: Share::default(),
             filters: Filters::default(),
             fees: FeeOracle::default(),
             remote_miners: RemoteMiners::default(),

@@ -7,6 +7,8 @@ use crate::{
     evm::{Call, Overrides, trace::Tracer},
     json::Json,
     module::{Module, read_block},
+    render,
+    room::Share,
     view::View,
 };
 use alloy_consensus::transaction::Recovered;
@@ -15,6 +17,7 @@ use alloy_primitives::{B256, Bytes, U256};
 use alloy_rpc_types_eth::TransactionRequest;
 use alloy_rpc_types_trace::geth::{GethDebugTracingCallOptions, GethDebugTracingOptions};
 use nimble_chain::{Block, Chain, StoredBlock};
+use nimble_outline::{HARMLESS_BYTES, Outline};
 use std::sync::Arc;
 
 type Options = Option<GethDebugTracingOptions>;
@@ -27,8 +30,11 @@ pub(crate) fn register(module: &mut Module) {
         read_block(context, id, |view| Ok(Bytes::from(alloy_rlp::encode(view.block()?.to_block()))))
     });
     module.asynchronous("debug_getRawReceipts", |context, (id,): (BlockId,)| {
-        read_block(context, id, |view| {
-            Ok(view.receipts()?.iter().map(|receipt| Bytes::from(receipt.encoded_2718())).collect::<Vec<_>>())
+        let share = Share::current();
+        read_block(context, id, move |view| {
+            let receipts = view.receipts()?;
+            render::reserve_logs(&share, &receipts, |log| 2 * alloy_rlp::Encodable::length(log))?;
+            Ok(receipts.iter().map(|receipt| Bytes::from(receipt.encoded_2718())).collect::<Vec<_>>())
         })
     });
     module.reading("debug_getRawTransaction", |context, (hash,)| transactions::raw(context, hash));
@@ -109,8 +115,17 @@ fn logs_before(view: &View, index: usize) -> Result<usize> {
 
 /// A block that need not be stored or valid. Only its parent must be known.
 fn decode_block(chain: &Chain, raw: &[u8]) -> Result<StoredBlock> {
-    let Block { header, body } =
-        alloy_rlp::decode_exact(raw).map_err(|cause| Error::failed(format_args!("could not decode block: {cause}")))?;
+    let malformed = |cause: alloy_rlp::Error| Error::failed(format_args!("could not decode block: {cause}"));
+    if raw.len() > HARMLESS_BYTES {
+        let (header, body) = Outline::of_block(raw).map_err(malformed)?;
+        // Its own header can claim any gas limit, unless it is stored.
+        let known = chain.header(header.hash_slow()).or_else(|| chain.header(header.parent_hash));
+        let limit = known.map_or(0, |known| known.gas_limit).max(chain.head().header.gas_limit).saturating_mul(2);
+        if body.least_gas > limit {
+            return Err(Error::Limit { what: "the block's transactions need too much gas", limit });
+        }
+    }
+    let Block { header, body } = alloy_rlp::decode_exact(raw).map_err(malformed)?;
     let parent = chain.header(header.parent_hash).filter(|parent| Some(parent.number) == header.number.checked_sub(1));
     if parent.is_none() && header.number != 0 {
         return Err(Error::failed(format_args!("parent block {} not found", header.parent_hash)));

@@ -5,7 +5,7 @@ mod blocks;
 mod calls;
 mod capabilities;
 mod fees;
-mod filters;
+pub(crate) mod filters;
 mod forks;
 mod mining;
 pub(crate) mod send;

@@ -4,10 +4,12 @@ use crate::{
     error::{Error, Result},
     id::random_id,
     json::{Json, to_json},
-    limits::{FILTER_EXPIRY, MAX_FILTERS},
-    logs::{LogFilter, new_heads},
+    limits::{FILTER_EXPIRY, MAX_FILTERS, POLL_BYTES},
+    logs::{Found, LogFilter, new_heads},
     render,
+    room::Share,
 };
+use alloy_eips::Encodable2718;
 use alloy_primitives::B256;
 use nimble_chain::{Chain, Tx};
 use parking_lot::Mutex;
@@ -38,20 +40,27 @@ impl Watch {
         }
     }
 
-    pub(crate) fn changes(&mut self, chain: &Arc<Chain>) -> Result<Json> {
+    pub(crate) fn changes(&mut self, chain: &Arc<Chain>, share: Share) -> Result<Json> {
         match self {
-            Self::Logs { filter, cursor } => to_json(&filter.changes(chain, cursor)?),
+            Self::Logs { filter, cursor } => to_json(&filter.changes(chain, cursor, Found::new(share), POLL_BYTES)?),
             Self::Blocks { cursor } => {
                 to_json(&new_heads(chain, cursor)?.iter().map(SealedHeader::hash).collect::<Vec<_>>())
             }
             Self::Pending { feed, full } => {
-                let mut txs = Vec::new();
+                let (mut txs, mut bytes) = (Vec::new(), 0);
                 // Only what is there now, so that a busy feed cannot keep the call running.
                 for _ in 0..feed.len() {
                     match feed.try_recv() {
-                        Ok(tx) => txs.push(tx),
+                        Ok(tx) => {
+                            bytes += if *full { 2 * tx.encode_2718_len() } else { 0 };
+                            txs.push(tx);
+                        }
                         Err(TryRecvError::Lagged(_)) => {}
                         Err(_) => break,
+                    }
+                    // One that has left the feed must be told, so it is the next that waits.
+                    if bytes >= POLL_BYTES || share.grow_to(bytes).is_err() {
+                        break;
                     }
                 }
                 if *full {

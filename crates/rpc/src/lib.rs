@@ -36,6 +36,7 @@ mod payments;
 mod push;
 mod remote_miners;
 mod render;
+mod room;
 mod server;
 mod signer;
 mod trace;

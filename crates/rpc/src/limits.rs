@@ -6,6 +6,14 @@ use std::time::Duration;
 pub(crate) const MAX_REQUEST_BYTES: u32 = 15 << 20;
 /// The bytes in one response or batch of responses.
 pub(crate) const MAX_RESPONSE_BYTES: u32 = 128 << 20;
+/// The bytes of all answers and notifications that are being made, or wait for their clients.
+pub(crate) const MAX_HELD_BYTES: usize = 512 << 20;
+/// The same, as far as a large answer may fill it.
+pub(crate) const MAX_LARGE_HELD_BYTES: usize = 448 << 20;
+/// An answer above this size is large.
+pub(crate) const LARGE_ANSWER_BYTES: usize = 1 << 20;
+/// An answer up to this size counts, but is never refused.
+pub(crate) const SMALL_ANSWER_BYTES: usize = 16 << 10;
 /// The calls in one batch.
 pub(crate) const MAX_BATCH_CALLS: u32 = 1_000;
 /// The open connections of one listener.
@@ -27,6 +35,10 @@ pub(crate) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) const MAX_SUBSCRIPTIONS: u32 = 1_024;
 /// The messages waiting to be written to one connection.
 pub(crate) const MAX_QUEUED_MESSAGES: u32 = 1_024;
+/// The bytes of those messages past which a notification waits, unless it is small.
+pub(crate) const MAX_QUEUED_BYTES: usize = 16 << 20;
+/// The bytes of logs after which a subscription reads no further block until it has sent them.
+pub(crate) const SUBSCRIPTION_READ_BYTES: usize = 1 << 20;
 /// The notifications that a subscription queues while the batch that made it is unanswered.
 pub(crate) const MAX_HELD_NOTIFICATIONS: usize = 64;
 /// How long either queue may stay full before a subscription is dropped.
@@ -44,6 +56,8 @@ pub(crate) const MAX_FILTERS: usize = 4_096;
 pub(crate) const FILTER_EXPIRY: Duration = Duration::from_secs(300);
 /// The new blocks that a filter reports in one poll. The rest come in the next.
 pub(crate) const MAX_BLOCKS_PER_POLL: u64 = 4_096;
+/// The bytes after which a poll takes no further block or transaction.
+pub(crate) const POLL_BYTES: usize = 64 << 20;
 /// The logs in one answer.
 pub(crate) const MAX_LOGS: usize = 100_000;
 /// The addresses, or the alternatives for one topic, in a log filter.

@@ -1,13 +1,16 @@
 //! Finds logs, in a range of blocks or along the way that the chain has moved.
 
+mod found;
 mod route;
 
+pub(crate) use found::{Found, json_bytes};
 pub(crate) use route::{Tip, new_heads};
 
 use crate::{
     error::{Error, Result},
     limits::{LOG_SEARCH_TIMEOUT, MAX_FILTER_TERMS, MAX_LOGS},
     render,
+    room::Share,
     view::{View, block_number},
 };
 use alloy_eips::BlockNumberOrTag;
@@ -18,7 +21,7 @@ use reth_primitives_traits::SealedHeader;
 use route::Route;
 use serde::Deserialize;
 use serde_json::{Map, Value};
-use std::{sync::Arc, time::Instant};
+use std::{cell::Cell, sync::Arc, time::Instant};
 
 /// The blocks scanned between looks at the clock.
 const SCAN_STEP: u64 = 10_000;
@@ -86,14 +89,14 @@ impl LogFilter {
     }
 
     /// The matching logs of the blocks that the filter names.
-    pub(crate) fn search(&self, chain: &Arc<Chain>) -> Result<Vec<Log>> {
+    pub(crate) fn search(&self, chain: &Arc<Chain>, share: Share) -> Result<Vec<Log>> {
         self.check_range()?;
-        let mut logs = Vec::new();
+        let mut found = Found::new(share);
         let (first, last) = match self.filter.block_option {
             FilterBlockOption::AtBlockHash(hash) => {
                 chain.header(hash).ok_or_else(|| Error::failed("unknown block"))?;
-                self.collect(chain, hash, &mut logs)?;
-                return Ok(logs);
+                self.collect(chain, hash, &mut found)?;
+                return Ok(found.logs);
             }
             FilterBlockOption::Range { from_block, to_block } => {
                 let number = |tag: Option<BlockNumberOrTag>| block_number(chain, tag.unwrap_or_default());
@@ -107,57 +110,83 @@ impl LogFilter {
         for start in (first..=last).step_by(SCAN_STEP as usize) {
             let range = start..=last.min(start + SCAN_STEP - 1);
             for (_, hash) in chain.scan_blooms(range, |bloom| self.filter.matches_bloom(*bloom))? {
-                self.collect(chain, hash, &mut logs)?;
-                Error::check_limit("query returned too many logs, ask for fewer blocks", logs.len(), MAX_LOGS)?;
+                self.collect(chain, hash, &mut found)?;
+                Error::check_limit("query returned too many logs, ask for fewer blocks", found.logs.len(), MAX_LOGS)?;
                 check_time(started)?;
             }
             check_time(started)?;
         }
-        Ok(logs)
+        Ok(found.logs)
     }
 
-    /// The logs that left the chain and joined it since `cursor` was the filter's tip. Moves `cursor` past them.
-    pub(crate) fn changes(&self, chain: &Arc<Chain>, cursor: &mut B256) -> Result<Vec<Log>> {
-        self.changes_from(chain, cursor, Instant::now())
+    /// The logs that left the chain and joined it since `cursor` was the filter's tip, in whole blocks until there are
+    /// `enough` bytes. Moves `cursor` past them.
+    pub(crate) fn changes(
+        &self,
+        chain: &Arc<Chain>,
+        cursor: &mut B256,
+        found: Found,
+        enough: usize,
+    ) -> Result<Vec<Log>> {
+        self.changes_from(chain, cursor, found, enough, Instant::now())
     }
 
-    /// A poll that runs out of time leaves the rest to the next, but passes at least one block.
-    fn changes_from(&self, chain: &Arc<Chain>, cursor: &mut B256, started: Instant) -> Result<Vec<Log>> {
+    /// A poll that runs out of time or room leaves the rest to the next. It passes at least one block, or fails.
+    fn changes_from(
+        &self,
+        chain: &Arc<Chain>,
+        cursor: &mut B256,
+        mut found: Found,
+        enough: usize,
+        started: Instant,
+    ) -> Result<Vec<Log>> {
         let route = Route::to(self.tip(), chain, *cursor)?;
-        let may_match = |header: &SealedHeader| self.covers(header) && self.filter.matches_bloom(header.logs_bloom);
-        let mut logs = Vec::new();
-        for header in route.left.iter().filter(|header| may_match(header)) {
-            self.collect(chain, header.hash(), &mut logs)?;
-        }
-        logs.iter_mut().for_each(|log| log.removed = true);
-        let mut reached = route.fork;
-        for header in &route.joined {
-            if logs.len() >= MAX_LOGS || reached != route.fork && check_time(started).is_err() {
+        // The cursor goes back before it goes on, so it can stop after any step.
+        let back = route.left.iter().rev().map(|header| (header, true, header.parent_hash));
+        let on = route.joined.iter().map(|header| (header, false, header.hash()));
+        let mut reached = None;
+        for (header, removed, next) in back.chain(on) {
+            let count = found.logs.len();
+            if reached.is_some() && (count >= MAX_LOGS || found.bytes() >= enough || check_time(started).is_err()) {
                 break;
             }
-            if may_match(header) {
-                self.collect(chain, header.hash(), &mut logs)?;
+            if self.covers(header) && self.filter.matches_bloom(header.logs_bloom) {
+                match self.collect(chain, header.hash(), &mut found) {
+                    Ok(()) => found.logs[count..].iter_mut().for_each(|log| log.removed = removed),
+                    Err(Error::Limit { .. }) if reached.is_some() => {
+                        found.truncate(count);
+                        break;
+                    }
+                    Err(error) => return Err(error),
+                }
             }
-            reached = header.hash();
+            reached = Some(next);
         }
-        *cursor = reached;
-        Ok(logs)
+        *cursor = reached.unwrap_or(route.fork);
+        let removed = found.logs.partition_point(|log| log.removed);
+        found.logs[..removed].sort_by_key(|log| log.block_number);
+        Ok(found.logs)
     }
 
-    fn collect(&self, chain: &Arc<Chain>, hash: B256, found: &mut Vec<Log>) -> Result<()> {
+    fn collect(&self, chain: &Arc<Chain>, hash: B256, found: &mut Found) -> Result<()> {
+        let (failed, mut outcome, mut header) = (Cell::new(false), Ok(()), None);
         let wanted = |address: &Address, topics: &[B256]| {
             // Later topics tend to rule out more.
             let mut terms = self.filter.topics.iter().zip(topics).rev();
             topics.len() >= self.topic_count
                 && terms.all(|(term, topic)| term.matches(topic))
                 && self.filter.address.matches(address)
+                && !failed.get()
         };
-        let matching = chain.find_logs(hash, |bloom| self.filter.matches_bloom(*bloom), wanted)?;
-        if !matching.is_empty() {
-            let header = View::stored(chain, hash).header()?;
-            found.extend(matching.into_iter().map(|log| render::log(hash, &header, log)));
-        }
-        Ok(())
+        let keep = |log| {
+            outcome = match header.get_or_insert_with(|| View::stored(chain, hash).header()) {
+                Ok(header) => found.push(render::log(hash, header, log)),
+                Err(error) => Err(error.clone()),
+            };
+            failed.set(outcome.is_err());
+        };
+        chain.visit_logs(hash, |bloom| self.filter.matches_bloom(*bloom), wanted, keep)?;
+        outcome
     }
 }
 
@@ -191,10 +220,10 @@ mod tests {
             let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
             chain.set_head(stored.block.hash).unwrap();
         }
-        let filter = LogFilter::default();
-        filter.changes_from(&chain, &mut cursor, Instant::now() - 2 * LOG_SEARCH_TIMEOUT).unwrap();
+        let (filter, found) = (LogFilter::default(), || Found::new(Share::default()));
+        filter.changes_from(&chain, &mut cursor, found(), 1, Instant::now() - 2 * LOG_SEARCH_TIMEOUT).unwrap();
         assert_eq!(Some(cursor), chain.canonical_hash(1));
-        filter.changes(&chain, &mut cursor).unwrap();
+        filter.changes(&chain, &mut cursor, found(), 1).unwrap();
         assert_eq!(cursor, chain.head().hash);
     }
 }

@@ -5,6 +5,7 @@ use crate::{
     error::Result,
     json::{Json, to_json},
     params::Args,
+    room::Share,
     view::View,
 };
 use alloy_eips::BlockId;
@@ -68,7 +69,9 @@ impl Module {
         [name, notification, unsubscribe]: [&'static str; 3],
         method: fn(Arc<Context>, Params<'static>, PendingSubscriptionSink) -> F,
     ) {
-        let call = move |params, sink, context, _| method(context, params, sink);
+        let call = move |params, sink, context, connection: Extensions| {
+            connection.get::<Share>().cloned().unwrap_or_default().scope(method(context, params, sink))
+        };
         self.0.register_subscription(name, notification, unsubscribe, call).expect(UNIQUE);
     }
 

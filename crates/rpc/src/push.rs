@@ -1,13 +1,38 @@
 //! Sends a subscription's notifications.
 
-use crate::limits::SLOW_SUBSCRIBER_TIMEOUT;
+use crate::{
+    limits::{MAX_QUEUED_BYTES, SLOW_SUBSCRIBER_TIMEOUT, SMALL_ANSWER_BYTES},
+    room::Share,
+};
 use jsonrpsee::{SubscriptionSink, core::SubscriptionResult};
 use serde::Serialize;
+use std::time::Duration;
+
+/// How often a subscription that found no room looks again.
+pub(crate) const ROOM_POLL: Duration = Duration::from_millis(20);
 
 /// Sends one item. An error ends the subscription, and is its last notification.
 pub(crate) async fn push(sink: &SubscriptionSink, item: &(impl Serialize + Sync)) -> SubscriptionResult {
-    let json = serde_json::value::to_raw_value(item)?;
-    match tokio::time::timeout(SLOW_SUBSCRIBER_TIMEOUT, sink.send(json)).await {
+    push_from(sink, item, &Share::current().another()).await
+}
+
+/// The same for an item that may have its room already, in `share`. That passes to the connection.
+pub(crate) async fn push_from(
+    sink: &SubscriptionSink,
+    item: &(impl Serialize + Sync),
+    share: &Share,
+) -> SubscriptionResult {
+    let (json, unsent) = (serde_json::value::to_raw_value(item)?, Share::current());
+    let send = async {
+        let bytes = json.get().len();
+        while bytes > SMALL_ANSWER_BYTES && (unsent.bytes() > MAX_QUEUED_BYTES || share.grow_to(bytes).is_err()) {
+            tokio::time::sleep(ROOM_POLL).await;
+        }
+        unsent.add(bytes);
+        share.release(bytes);
+        sink.send(json).await
+    };
+    match tokio::time::timeout(SLOW_SUBSCRIBER_TIMEOUT, send).await {
         // If the client has left, `while_open` is about to notice.
         Ok(_) => Ok(()),
         Err(_) => {

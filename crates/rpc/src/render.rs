@@ -3,6 +3,8 @@
 use crate::{
     error::{Error, Result},
     json::{Json, to_json},
+    limits::MAX_RESPONSE_BYTES,
+    room::Share,
     view::View,
 };
 use alloy_consensus::{ReceiptEnvelope, Transaction as _};
@@ -117,6 +119,21 @@ pub(crate) fn log(block_hash: B256, header: &alloy_consensus::Header, found: Fou
         log_index: Some(found.index as u64),
         removed: false,
     }
+}
+
+/// Takes room for the logs of these receipts, before they become JSON.
+pub(crate) fn reserve_logs(
+    share: &Share,
+    receipts: &[ReceiptEnvelope],
+    size: fn(&alloy_primitives::Log) -> usize,
+) -> Result<()> {
+    let bytes = receipts.iter().flat_map(ReceiptEnvelope::logs).map(size).sum();
+    Error::check_limit(
+        "the block has too many bytes of logs, ask for single receipts",
+        bytes,
+        MAX_RESPONSE_BYTES as usize,
+    )?;
+    share.grow_to(bytes)
 }
 
 /// The gas that a block's `index`th transaction used.

@@ -1,5 +1,6 @@
 //! Carries calls from sockets to a table of methods.
 
+mod body;
 mod direct;
 mod dispatch;
 pub(crate) mod guards;

@@ -1,26 +1,26 @@
-//! An MDBX environment: its directory's lock, and its address space.
+//! An MDBX environment: its directory's lock, and its map.
 
-use crate::error::{Result, StorageError};
+use crate::{
+    address_space,
+    error::{Result, StorageError},
+};
+use rustix::io::Errno;
 use signet_libmdbx::{Environment, EnvironmentFlags, Geometry, MdbxError, Mode, SyncMode, sys::PageSize};
 use std::{
     fs::{self, File, TryLockError},
-    io::ErrorKind,
     path::Path,
-    sync::atomic::{AtomicUsize, Ordering},
 };
 
 pub(crate) const DATA_FILE: &str = "mdbx.dat";
 /// Snapshots that may be open at once.
 const MAX_READERS: u64 = 2048;
-/// The first stores of a process reserve this much address space, which is what a lone node gets.
-const LARGE_MAP: u64 = 1 << 41;
-const LARGE_MAPS: usize = 4;
-/// The others reserve little enough for a thousand to fit in one process.
-const SMALL_MAP: u64 = 1 << 35;
-const SMALLEST_MAP: u64 = 1 << 26;
 const GROWTH_STEP: isize = 4 << 20;
 
-static OPENED: AtomicUsize = AtomicUsize::new(0);
+/// MDBX's error for a file on a network file system.
+#[cfg(target_os = "linux")]
+const REMOTE: Errno = Errno::REMOTEIO;
+#[cfg(not(target_os = "linux"))]
+const REMOTE: Errno = Errno::NOTBLK;
 
 /// Whether commits wait for the disk.
 #[doc(hidden)]
@@ -50,42 +50,56 @@ pub(crate) fn lock(dir: &Path) -> Result<Lock> {
     let lock = fs::create_dir_all(dir).and_then(|()| File::create(dir.join("LOCK"))).map_err(failed)?;
     lock.try_lock().map_err(|error| match error {
         TryLockError::WouldBlock => StorageError::InUse(dir.to_owned()),
-        TryLockError::Error(error) => failed(error),
+        TryLockError::Error(error) => {
+            failed(std::io::Error::other(format!("its file system cannot lock files ({error}); use a local disk")))
+        }
     })?;
     Ok(Lock(lock))
 }
 
+/// The caller must hold the directory's lock.
 pub(crate) fn map(dir: &Path, durability: Durability) -> Result<Environment> {
+    let failed = |cause| StorageError::Open { path: dir.to_owned(), cause };
+    let is = |error: &MdbxError, errno: Errno| *error == MdbxError::Other(errno.raw_os_error());
     let used = fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len());
-    let share = if OPENED.fetch_add(1, Ordering::Relaxed) < LARGE_MAPS { LARGE_MAP } else { SMALL_MAP };
-    let mut size = share.max((2 * used).next_power_of_two());
-    let sync_mode = if durability == Durability::Synced { SyncMode::Durable } else { SyncMode::UtterlyNoSync };
-    loop {
-        let mut builder = Environment::builder();
-        if durability == Durability::Temporary {
-            builder.write_map();
+    let mut least = 0;
+    for size in address_space::sizes(used) {
+        // Processes on two machines cannot share a map, so on a network file system MDBX serves only one.
+        let opened = open(dir, durability, size, false)
+            .or_else(|error| if is(&error, REMOTE) { open(dir, durability, size, true) } else { Err(error) });
+        match opened {
+            Ok(env) => return Ok(env),
+            Err(error) if error == MdbxError::TooLarge || is(&error, Errno::NOMEM) => least = size,
+            Err(error) if is(&error, REMOTE) || is(&error, Errno::NODEV) => {
+                return Err(failed("its file system cannot keep a file mapped in memory; use a local disk".into()));
+            }
+            Err(error) => return Err(failed(StorageError::from(error).to_string())),
         }
-        let opened = builder
-            .set_max_dbs(16)
-            .set_max_readers(MAX_READERS)
-            .set_dp_reserve_limit(64)
-            .set_flags(EnvironmentFlags { no_rdahead: true, mode: Mode::ReadWrite { sync_mode }, ..Default::default() })
-            .set_geometry(Geometry {
-                size: Some(0..usize::try_from(size).unwrap_or(1 << 30)),
-                growth_step: Some(GROWTH_STEP),
-                shrink_threshold: Some(0),
-                page_size: Some(PageSize::Set(4096)),
-            })
-            .open(dir);
-        let no_room = match &opened {
-            Err(MdbxError::TooLarge) => true,
-            Err(MdbxError::Other(code)) => std::io::Error::from_raw_os_error(*code).kind() == ErrorKind::OutOfMemory,
-            _ => false,
-        };
-        if !no_room || size <= SMALLEST_MAP {
-            let cause = |error| StorageError::from(error).to_string();
-            return opened.map_err(|error| StorageError::Open { path: dir.to_owned(), cause: cause(error) });
-        }
-        size /= 2;
     }
+    let why = match address_space::address_space_limit() {
+        Some(limit) => format!("`ulimit -v` allows the whole process {} MiB; raise it", limit >> 20),
+        None => "the system has no more".to_owned(),
+    };
+    Err(failed(format!("it needs {} MiB of address space, and {why}", least >> 20)))
+}
+
+fn open(dir: &Path, durability: Durability, size: u64, exclusive: bool) -> Result<Environment, MdbxError> {
+    let sync_mode = if durability == Durability::Synced { SyncMode::Durable } else { SyncMode::UtterlyNoSync };
+    let mode = Mode::ReadWrite { sync_mode };
+    let mut builder = Environment::builder();
+    if durability == Durability::Temporary {
+        builder.write_map();
+    }
+    builder
+        .set_max_dbs(16)
+        .set_max_readers(MAX_READERS)
+        .set_dp_reserve_limit(64)
+        .set_flags(EnvironmentFlags { no_rdahead: true, exclusive, mode, ..Default::default() })
+        .set_geometry(Geometry {
+            size: Some(0..usize::try_from(size).unwrap_or(1 << 30)),
+            growth_step: Some(GROWTH_STEP),
+            shrink_threshold: Some(0),
+            page_size: Some(PageSize::Set(4096)),
+        })
+        .open(dir)
 }

@@ -28,7 +28,9 @@ pub enum StorageError {
         supported: u64,
     },
     /// The file has outgrown the address space reserved when it was opened.
-    #[error("the database has filled its reserved address space; a restart reserves more")]
+    #[error(
+        "the database has filled its reserved address space; a restart reserves more, as far as `ulimit -v` allows"
+    )]
     MapFull,
     /// A record is missing or malformed.
     #[error("the database is damaged: bad {0}")]

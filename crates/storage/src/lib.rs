@@ -5,6 +5,7 @@
 //! may move the head. Readers take a [`Snapshot`], find a block's [`BlockSummary`] by its hash, and from there read
 //! its parts or, through a [`StateView`], its state.
 
+mod address_space;
 mod blocks;
 mod canonical;
 mod damage;
@@ -25,6 +26,8 @@ mod tx_index;
 mod witness;
 mod writer;
 
+#[doc(hidden)]
+pub use address_space::{address_space_limit, expect_nodes};
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
 #[doc(hidden)]

@@ -63,13 +63,26 @@ impl Snapshot {
     pub fn find_logs(
         &self,
         block: &BlockSummary,
+        may_hold: impl FnMut(&Bloom) -> bool,
+        wanted: impl FnMut(&Address, &[B256]) -> bool,
+    ) -> Result<Vec<FoundLog>> {
+        let mut found = Vec::new();
+        self.visit_logs(block, may_hold, wanted, |log| found.push(log))?;
+        Ok(found)
+    }
+
+    /// The same, one log at a time.
+    #[doc(hidden)]
+    pub fn visit_logs(
+        &self,
+        block: &BlockSummary,
         mut may_hold: impl FnMut(&Bloom) -> bool,
         mut wanted: impl FnMut(&Address, &[B256]) -> bool,
-    ) -> Result<Vec<FoundLog>> {
-        let (receipts, mut found) = (self.receipt_bytes(block)?, Vec::new());
+        mut found: impl FnMut(FoundLog),
+    ) -> Result<()> {
+        let receipts = self.receipt_bytes(block)?;
         let Some(index) = self.log_index(block)? else {
-            self.search(block, self.noting(|| receipts.whole())?, 0..usize::MAX, 0, &mut wanted, &mut found)?;
-            return Ok(found);
+            return self.search(block, self.noting(|| receipts.whole())?, 0..usize::MAX, 0, &mut wanted, &mut found);
         };
         let entries = index.as_chunks::<ENTRY_BYTES>().0;
         for (group, entry) in entries.iter().enumerate() {
@@ -80,7 +93,7 @@ impl Snapshot {
                 self.search(block, rest, transactions, first_log, &mut wanted, &mut found)?;
             }
         }
-        Ok(found)
+        Ok(())
     }
 
     /// Reads the receipts of `transactions` from the start of `receipts`. Their first log is the block's `index`th.
@@ -91,7 +104,7 @@ impl Snapshot {
         transactions: Range<usize>,
         mut index: usize,
         wanted: &mut impl FnMut(&Address, &[B256]) -> bool,
-        found: &mut Vec<FoundLog>,
+        found: &mut impl FnMut(FoundLog),
     ) -> Result<()> {
         let mut topics = Vec::new();
         for transaction_index in transactions {
@@ -117,7 +130,7 @@ impl Snapshot {
                     let data = Bytes::copy_from_slice(payload(&mut fields, false)?);
                     let log = Log::new_unchecked(address, topics.clone(), data);
                     let (_, transaction_hash) = self.hashes_at(block.serial, transaction_index)?;
-                    found.push(FoundLog { log, index, transaction_hash, transaction_index });
+                    found(FoundLog { log, index, transaction_hash, transaction_index });
                 }
                 index += 1;
             }

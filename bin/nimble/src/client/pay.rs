@@ -116,7 +116,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     if args.json {
         let mut report = json!(status);
         report["payment"] = json!(payment);
-        mention(report)?;
+        mention(crate::format::json(&report))?;
     }
     match status.status {
         Stage::Promised if args.commit => bail!("{hash} is promised but not yet committed"),

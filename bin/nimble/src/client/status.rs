@@ -2,7 +2,7 @@
 
 use super::{Client, Endpoint};
 use crate::{
-    format::{count, ether},
+    format::{self, count, ether},
     process::say,
 };
 use alloy_primitives::B256;
@@ -38,7 +38,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         }
     };
     if args.json {
-        return Ok(say(json)?);
+        return Ok(say(format::json(&json))?);
     }
     Ok(rows.into_iter().try_for_each(|(label, value)| say(format!("{label:<11} {value}")))?)
 }

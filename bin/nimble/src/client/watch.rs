@@ -1,7 +1,10 @@
 //! `nimble watch`. It reads the log by cursor, so a lost connection or a restarted node costs no event.
 
 use super::{Client, Endpoint};
-use crate::{format, process::say};
+use crate::{
+    format,
+    process::{complain, say},
+};
 use alloy_primitives::{Address, B256};
 use anyhow::Result;
 use jsonrpsee::core::ClientError;
@@ -57,14 +60,14 @@ pub(crate) async fn run(args: Args) -> Result<()> {
             Err(error @ ClientError::Call(_)) => return Err(client.explain(error)),
             Err(error) => {
                 if std::mem::take(&mut connected) {
-                    eprintln!("{}; still trying", client.explain(error));
+                    complain(format_args!("{}; still trying", client.explain(error)));
                 }
                 Vec::new()
             }
         };
         for event in &events {
             say(if args.json {
-                json!(event).to_string()
+                format::json(&json!(event))
             } else {
                 format!("{:>6} {}", event.cursor, format::event(event))
             })?;

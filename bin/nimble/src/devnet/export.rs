@@ -1,7 +1,11 @@
 //! `nimble devnet export`.
 
 use super::PlanArgs;
-use crate::{client::has_usual_payer, format::count, process::say};
+use crate::{
+    client::has_usual_payer,
+    format::count,
+    process::{say, say_lines},
+};
 use anyhow::{Result, anyhow};
 use nimble_devnet::{Engine, Export, ExportError, MNEMONIC};
 use nimble_rpc::Api;
@@ -63,14 +67,20 @@ pub(super) struct Args {
 
 pub(super) fn run(Command::Export(args): Command) -> Result<()> {
     let port = args.http_port;
-    let (engine, start) = match args.compose {
-        Some(_) => (Engine::Compose, "docker compose up --detach".to_owned()),
+    let (engine, start, watch) = match args.compose {
+        Some(_) => {
+            let watch = "docker compose --file compose.yaml --file monitoring.yaml up --detach";
+            (Engine::Compose, "docker compose up --detach".to_owned(), watch.to_owned())
+        }
         None => {
             let scope = args.namespace.as_ref().map(|name| format!(" --namespace {name}")).unwrap_or_default();
             let start = format!(
                 "kubectl apply -f secrets.yaml -f nimble.yaml\n  kubectl port-forward{scope} nimble-node0-0 {port} &"
             );
-            (Engine::Kubernetes { namespace: args.namespace, volume_gib: args.volume_size }, start)
+            let watch = format!(
+                "kubectl apply -f monitoring.yaml\n  kubectl port-forward{scope} deployment/nimble-monitoring 3000 9090 &"
+            );
+            (Engine::Kubernetes { namespace: args.namespace, volume_gib: args.volume_size }, start, watch)
         }
     };
     let dir = args.compose.or(args.kubernetes).unwrap_or_default();
@@ -100,5 +110,6 @@ pub(super) fn run(Command::Export(args): Command) -> Result<()> {
     let host = if args.http_addr.is_unspecified() { Ipv4Addr::LOCALHOST } else { args.http_addr };
     say(format!("\nBuild {} from NimbleChain's Dockerfile. Then, in that directory:", export.image))?;
     let payer = if has_usual_payer(&export.plan) { "" } else { " --key-file FILE" };
-    Ok(say(format!("  {start}\n  nimble pay --rpc http://{host}:{port}{payer}"))?)
+    say_lines(format!("  {start}\n  nimble pay --rpc http://{host}:{port}{payer}"))?;
+    Ok(say_lines(format!("\nFor Grafana at http://127.0.0.1:3000, and alerts at http://127.0.0.1:9090:\n  {watch}"))?)
 }

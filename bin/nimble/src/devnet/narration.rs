@@ -7,7 +7,7 @@ mod told;
 use crate::{
     client::has_usual_payer,
     format::{self, count},
-    process::say,
+    process::say_lines,
 };
 use alloy_primitives::{Address, hex};
 use nimble_api::{Event, EventFilter, EventKind};
@@ -34,7 +34,7 @@ const PAUSE: Duration = Duration::from_millis(50);
 /// Never returns.
 pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>) {
     let (lines, waiting) = sync_channel::<String>(MAX_WAITING_LINES);
-    std::thread::spawn(move || waiting.into_iter().try_for_each(say));
+    std::thread::spawn(move || waiting.into_iter().try_for_each(say_lines));
     let node = devnet.nodes()[0].handle();
     let (mut moves, mut cursors, started) = (node.chain().subscribe(), node.last_cursor(), Instant::now());
     let mut cursor = *cursors.borrow_and_update();
@@ -63,7 +63,7 @@ pub(super) async fn narrate(devnet: &Devnet, config: &DevnetConfig, dashboard: O
 }
 
 fn stamped(started: Instant, line: &str) -> String {
-    format!("{:>8.1} s  {line}", started.elapsed().as_secs_f64())
+    format!("{:>8.1} s  {}", started.elapsed().as_secs_f64(), format::printable(line))
 }
 
 fn banner(devnet: &Devnet, config: &DevnetConfig, dashboard: Option<SocketAddr>) -> String {

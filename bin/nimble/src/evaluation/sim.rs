@@ -1,7 +1,7 @@
 //! `nimble sim`.
 
 use super::{Common, bar};
-use crate::process::say;
+use crate::process::say_lines;
 use anyhow::{Result, bail};
 use nimble_sim::{
     PaymentSearch, Search,
@@ -53,7 +53,7 @@ fn check(common: &Common, runs: u64, whole_nodes: bool) -> Result<()> {
     let (model, whole) = (Search::default(), PaymentSearch::default());
     let summary = if runs == 1 {
         // A closed pipe is noticed at the summary.
-        let trace = |line: std::fmt::Arguments<'_>| drop(say(line));
+        let trace = |line: std::fmt::Arguments<'_>| drop(say_lines(line));
         if whole_nodes {
             whole.replay(common.seed, trace).map(|tally| tally.to_string())
         } else {
@@ -69,7 +69,7 @@ fn check(common: &Common, runs: u64, whole_nodes: bool) -> Result<()> {
     };
     match summary {
         Err(violation) if whole_nodes => bail!("{violation} --whole-nodes"),
-        summary => Ok(say(summary?)?),
+        summary => Ok(say_lines(summary?)?),
     }
 }
 

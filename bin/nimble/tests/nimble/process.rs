@@ -89,6 +89,14 @@ impl Running {
         kib.parse::<u64>().unwrap() / 1024
     }
 
+    /// From now on it can write only to the first page of a file. Its setup must ignore the signal XFSZ.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn forbid_writes(&self) {
+        use rustix::process::{Pid, Resource, Rlimit, prlimit};
+        let limit = Rlimit { current: Some(4096), maximum: Some(4096) };
+        prlimit(Some(Pid::from_child(&self.child)), Resource::Fsize, limit).unwrap();
+    }
+
     pub(crate) fn signal(&self, name: &str) {
         let kill = format!("kill -{name} {}", self.child.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());

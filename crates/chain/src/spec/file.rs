@@ -16,6 +16,8 @@ const DEFAULT_POOL_CAPACITY: u64 = 1 << 18;
 /// What Geth makes of a gas limit of zero.
 const DEFAULT_GAS_LIMIT: u64 = 4_712_388;
 const MAX_COMMIT_DEPTH: u64 = 10_000;
+/// As seconds this is in the year 5138, and as milliseconds in 1973.
+const LEAST_MILLISECONDS: u64 = 100_000_000_000;
 const HOUR_MS: u64 = 3_600_000;
 /// Beyond this the blob fee's exponential takes too long to work out.
 const MAX_GENESIS_BLOB_GAS: u64 = 1 << 28;
@@ -102,6 +104,14 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         let problem =
             "is ignored before London, but Geth hashes it into block 0; remove it to share a network with Geth";
         tracing::warn!("{}", top.error("baseFeePerGas", problem));
+    }
+    // Also for a stored one, since its node mines nothing that a peer would take.
+    if genesis.timestamp >= LEAST_MILLISECONDS {
+        let (time, seconds) = (genesis.timestamp, genesis.timestamp / 1000);
+        tracing::warn!(
+            "the genesis `timestamp`, {time}, seems to be in milliseconds. It is read as seconds, so every block \
+             would be dated far in the future; init a new data directory with {seconds}"
+        );
     }
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
     Ok(GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc })

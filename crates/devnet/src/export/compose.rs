@@ -5,6 +5,7 @@ use super::{
     files::{Access, key_file},
     literal,
     member::{DATA_DIR, GENESIS_PATH, INIT, Member, PROBE_SECONDS, Placement, START_SECONDS, STOP_SECONDS, USER},
+    monitoring::{self, MANIFEST},
 };
 use serde_json::{Value, json};
 use std::net::{Ipv4Addr, SocketAddrV4};
@@ -21,7 +22,37 @@ pub(super) fn manifests(export: &Export, members: &[Member]) -> Vec<Manifest> {
         file["services"][&name] = node(export, &placement, members, member);
         file["services"][format!("{name}-key")] = key_installer(export, &placement, &name);
     }
-    vec![Manifest { name: "compose.yaml", access: Access::Everyone, documents: vec![file] }]
+    vec![
+        Manifest { name: "compose.yaml", access: Access::Everyone, documents: vec![file] },
+        Manifest { name: MANIFEST, access: Access::Everyone, documents: vec![monitors(export, members)] },
+    ]
+}
+
+/// Prometheus and Grafana, as a file to give Compose beside the first.
+fn monitors(export: &Export, members: &[Member]) -> Value {
+    let mut file = json!({});
+    for monitor in monitoring::monitors(export, members, Member::name, Ipv4Addr::UNSPECIFIED, "prometheus") {
+        let mut configs = Vec::new();
+        for config in &monitor.files {
+            file["configs"][config.name] = json!({ "content": literal(&config.text) });
+            configs.push(json!({ "source": config.name, "target": config.path }));
+        }
+        file["volumes"][monitor.name] = json!({});
+        // Compose cannot put such a config into a read-only file system.
+        file["services"][monitor.name] = json!({
+            "image": monitor.image,
+            "command": monitor.arguments,
+            "environment": monitor.environment,
+            "configs": configs,
+            "volumes": [format!("{}:{}", monitor.name, monitor.data_dir)],
+            "ports": [{ "host_ip": Ipv4Addr::LOCALHOST, "published": monitor.port.to_string(), "target": monitor.port }],
+            "restart": "unless-stopped",
+            "user": monitor.user.to_string(),
+            "cap_drop": ["ALL"],
+            "security_opt": ["no-new-privileges:true"],
+        });
+    }
+    file
 }
 
 fn node(export: &Export, placement: &Placement, members: &[Member], member: &Member) -> Value {

@@ -6,12 +6,16 @@ use super::{
     Export, GENESIS_FILE, Manifest,
     files::Access,
     member::{DATA_DIR, GENESIS_PATH, INIT, Member, PROBE_SECONDS, Placement, START_SECONDS, STOP_SECONDS, USER},
+    monitoring::{self, MANIFEST, Monitor},
 };
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
+use std::net::Ipv4Addr;
 
 /// The name of the Service, of the ConfigMap and of the application.
 const APP: &str = "nimble";
 const APP_LABEL: &str = "app.kubernetes.io/name";
+/// The name of the Deployment that watches it, and of its ConfigMap. The Service must not select its pod.
+const MONITOR: &str = "nimble-monitoring";
 const KEY_DIR: &str = "/run/secrets/nimble";
 const KEY_NAME: &str = "nodekey";
 
@@ -26,6 +30,10 @@ pub(super) fn is_label(name: &str) -> bool {
 
 fn set_name(member: &Member) -> String {
     format!("{APP}-{}", member.name())
+}
+
+fn host(member: &Member) -> String {
+    format!("{}-0.{APP}", set_name(member))
 }
 
 pub(super) fn manifests(
@@ -57,10 +65,54 @@ pub(super) fn manifests(
         objects.push(object("apps/v1", "StatefulSet", &name, "spec", set(export, members, member, volume_gib)));
         secrets.push(object("v1", "Secret", &name, "stringData", json!({ KEY_NAME: member.key_hex() })));
     }
+    let monitors = monitoring::monitors(export, members, host, Ipv4Addr::LOCALHOST, "127.0.0.1");
+    let configs = monitors.iter().flat_map(|monitor| &monitor.files);
+    let configs: Map<_, _> = configs.map(|config| (config.name.to_owned(), json!(config.text))).collect();
+    let watching = vec![
+        object("v1", "ConfigMap", MONITOR, "data", configs.into()),
+        object("apps/v1", "Deployment", MONITOR, "spec", deployment(&monitors)),
+    ];
     vec![
         Manifest { name: "secrets.yaml", access: Access::Owner, documents: secrets },
         Manifest { name: "nimble.yaml", access: Access::Everyone, documents: objects },
+        Manifest { name: MANIFEST, access: Access::Everyone, documents: watching },
     ]
+}
+
+/// Prometheus and Grafana in one pod, on its loopback.
+fn deployment(monitors: &[Monitor]) -> Value {
+    let container = |monitor: &Monitor| {
+        let configs = monitor.files.iter();
+        let configs = configs.map(|it| json!({ "name": "configs", "mountPath": it.path, "subPath": it.name }));
+        let data = json!({ "name": monitor.name, "mountPath": monitor.data_dir });
+        let variables = monitor.environment.iter().map(|(name, value)| json!({ "name": name, "value": value }));
+        json!({
+            "name": monitor.name,
+            "image": monitor.image,
+            "args": monitor.arguments,
+            "env": variables.collect::<Vec<_>>(),
+            "volumeMounts": configs.chain([data]).collect::<Vec<_>>(),
+            "securityContext": {
+                "runAsUser": monitor.user,
+                "allowPrivilegeEscalation": false,
+                "capabilities": { "drop": ["ALL"] },
+            },
+        })
+    };
+    let data = monitors.iter().map(|monitor| json!({ "name": monitor.name, "emptyDir": {} }));
+    let volumes: Vec<_> = data.chain([json!({ "name": "configs", "configMap": { "name": MONITOR } })]).collect();
+    let labels = json!({ APP_LABEL: MONITOR });
+    let pod = json!({
+        "containers": monitors.iter().map(container).collect::<Vec<_>>(),
+        "volumes": volumes,
+        "securityContext": { "runAsNonRoot": true, "seccompProfile": { "type": "RuntimeDefault" } },
+        "automountServiceAccountToken": false,
+    });
+    json!({
+        "replicas": 1,
+        "selector": { "matchLabels": labels },
+        "template": { "metadata": { "labels": labels }, "spec": pod },
+    })
 }
 
 fn set(export: &Export, members: &[Member], member: &Member, volume_gib: u32) -> Value {
@@ -83,7 +135,6 @@ fn set(export: &Export, members: &[Member], member: &Member, volume_gib: u32) ->
 }
 
 fn pod(export: &Export, members: &[Member], member: &Member) -> Value {
-    let host = |member: &Member| format!("{}-0.{APP}", set_name(member));
     let placement = Placement { host, key_path: format!("{KEY_DIR}/{KEY_NAME}"), rpc: export.http };
     let container = |name: &str, arguments: Value, mount: Value| {
         json!({

@@ -52,6 +52,15 @@ fn a_second_export_is_refused_or_keeps_the_keys() {
 }
 
 #[test]
+fn metrics_keep_clear_of_the_other_ports() {
+    let mut export = export(Engine::Compose);
+    assert_eq!(export.metrics_port(), 6060);
+    export.http.set_port(6060);
+    export.p2p_port = 6061;
+    assert_eq!(export.metrics_port(), 6062);
+}
+
+#[test]
 fn a_refused_export_writes_nothing() {
     let dir = tempdir().unwrap();
     let refusal = |change: fn(&mut Export)| {

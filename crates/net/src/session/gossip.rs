@@ -122,7 +122,7 @@ fn interpret(host: &dyn Host, peer: &Peer, message: &Message, parallel: bool) ->
         nimble::PING => Some(Gossip::Ping(nimble::decode_heartbeat(&message.payload)?)),
         nimble::PONG => Some(Gossip::Pong(nimble::decode_heartbeat(&message.payload)?)),
         nimble::CONFLICT => {
-            let (first, second) = nimble::decode_conflict(&message.payload)?;
+            let Some((first, second)) = nimble::decode_conflict(&message.payload)? else { return Ok(None) };
             Some(Gossip::Conflict(recover(first)?, recover(second)?))
         }
         eth::NEW_POOLED_HASHES => {

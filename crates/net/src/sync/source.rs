@@ -67,7 +67,7 @@ impl Source {
     pub(super) async fn decode<T: Send + 'static>(
         &self,
         rlp: Bytes,
-        decode: fn(&[u8]) -> Result<T, Fault>,
+        decode: impl FnOnce(&[u8]) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
         if rlp.len() <= INLINE_BYTES { decode(&rlp) } else { self.net.blocking(move || decode(&rlp)).await }
     }
@@ -94,15 +94,17 @@ impl Source {
     /// Takes at least one header off the front and gives it its body. Import checks that the two match.
     pub(super) async fn blocks(&self, headers: &mut VecDeque<SealedHeader>) -> Result<Vec<Block>, Failure> {
         let batch = headers.iter().take(BATCH_BLOCKS);
-        let wanted: Vec<B256> = batch.filter(|header| empty_body(header).is_none()).map(SealedHeader::hash).collect();
+        let (wanted, owners): (Vec<B256>, Vec<Header>) = batch
+            .filter(|header| empty_body(header).is_none())
+            .map(|header| (header.hash(), header.clone_header()))
+            .unzip();
         let mut bodies = Vec::new();
         if !wanted.is_empty() {
             let response = self.peer.request(eth::GET_BODIES, &wanted);
-            bodies = self.decode(self.wait(response).await?, eth::decode_bodies).await?;
+            bodies =
+                self.decode(self.wait(response).await?, move |payload| eth::decode_bodies(payload, &owners)).await?;
             if bodies.is_empty() {
                 return Err(Failure::Unavailable);
-            } else if bodies.len() > wanted.len() {
-                return Err(Fault::Breach("bodies that were not asked for").into());
             }
         }
         let (mut bodies, mut blocks) = (bodies.into_iter(), Vec::new());

@@ -1,6 +1,6 @@
 //! Formats, with no sockets.
 
-use super::mock::{branch, genesis, hash, td, tx};
+use super::mock::{branch, genesis, hash, td, tx, tx_with_input};
 use crate::{
     NodeUrl, UrlError, fuzz,
     limits::MAX_GOSSIP_TRANSACTIONS,
@@ -80,6 +80,44 @@ fn sizes_are_checked_before_memory_is_spent() {
     let payload = alloy_rlp::encode(RawList(&vec![0xc0; MAX_GOSSIP_TRANSACTIONS + 1])).into();
     let crowd = eth::decode_transactions(&Message { code: eth::TRANSACTIONS, payload }, |_| false).unwrap_err();
     assert_eq!(crowd.to_string(), "16385 transactions where the limit is 16384");
+}
+
+#[test]
+fn what_no_valid_block_holds_is_refused_before_it_is_decoded() {
+    let mut header = branch(&genesis(), 1, 0).remove(0).header;
+    header.gas_limit = 30_000_000;
+    // None of these items would decode, so a refusal for their number shows that nothing tried to.
+    let (tiny, empty) = (hex!("c6 808080808080").repeat(10_000), [0xc0; 70_000]);
+    let cases: [([&[u8]; 3], _); 3] = [
+        ([&tiny, &[], &[]], "105000000 gas or more in transactions where the limit is 30000000"),
+        ([&[], &empty, &[]], "70000 ommers where the limit is 2"),
+        ([&[], &[], &empty], "70000 withdrawals where the limit is 0"),
+    ];
+    for (parts, text) in cases {
+        let [txs, ommers, withdrawals] = parts.map(RawList);
+        let block = eth::decode_block(&list(&[&header, &txs, &ommers, &withdrawals])).unwrap_err();
+        let response = list(&[&1u8, &RawList(&list(&[&txs, &ommers, &withdrawals]))]);
+        let bodies = eth::decode_bodies(&response, std::slice::from_ref(&header)).unwrap_err();
+        assert_eq!([block.to_string(), bodies.to_string()], [0; 2].map(|_| format!("invalid block: {text}")));
+    }
+
+    header.extra_data = vec![0; 33].into();
+    let headers = |header: &alloy_consensus::Header| eth::decode_headers(&list(&[&1u8, &vec![header.clone()]]));
+    assert_eq!(headers(&header).unwrap_err().to_string(), "33 bytes of extra data where the limit is 32");
+    header.number = 0;
+    assert!(headers(&header).is_ok(), "a genesis may have more");
+}
+
+#[test]
+fn a_transaction_too_long_for_the_pool_is_passed_over() {
+    use alloy_eips::Encodable2718;
+    let overhead = tx_with_input(1, vec![0; 100_000]).encode_2718_len() - 100_000;
+    let [longest, long] = [0, 1].map(|more| tx_with_input(1, vec![0; (128 << 10) - overhead + more]));
+    let (longest, long) = (longest.inner(), long.inner());
+    let message = Message { code: eth::TRANSACTIONS, payload: list(&[long, longest]).into() };
+    assert_eq!(eth::decode_transactions(&message, |_| false).unwrap(), std::slice::from_ref(longest));
+    let is_evidence = |second| nimble::decode_conflict(&nimble::encode_conflict(longest, second)).unwrap().is_some();
+    assert_eq!([is_evidence(longest), is_evidence(long)], [true, false]);
 }
 
 #[test]

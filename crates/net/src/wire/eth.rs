@@ -6,12 +6,13 @@ use crate::{
     fault::Fault,
     limits::{MAX_BODY_ITEMS, MAX_GOSSIP_TRANSACTIONS, MAX_HASHES, MAX_RESPONSE_ITEMS},
 };
-use alloy_consensus::{BlockBody, TxEnvelope};
+use alloy_consensus::{BlockBody, Header, TxEnvelope};
 use alloy_eip2124::ForkId;
 use alloy_eips::{BlockHashOrNumber, Encodable2718, Typed2718};
 use alloy_primitives::{B256, U256, keccak256};
 use alloy_rlp::{Encodable, RlpDecodable, RlpEncodable};
 use bytes::Bytes;
+use nimble_outline::{Excess, HARMLESS_BYTES, MAX_EXTRA_DATA, MAX_TRANSACTION_SIZE, Outline};
 use reth_primitives_traits::SealedHeader;
 use std::time::Instant;
 
@@ -102,7 +103,18 @@ pub(crate) fn open_response(payload: &[u8]) -> Result<(u64, Fields<'_>), Fault> 
 
 /// Each header is hashed from the bytes that it came in.
 pub(crate) fn decode_headers(payload: &[u8]) -> Result<Vec<SealedHeader>, Fault> {
-    open_response(payload)?.1.rest("headers", MAX_RESPONSE_ITEMS)
+    let headers: Vec<SealedHeader> = open_response(payload)?.1.rest("headers", MAX_RESPONSE_ITEMS)?;
+    // A download keeps the headers of many responses.
+    for header in headers.iter().filter(|header| header.number > 0) {
+        Fault::check_size("bytes of extra data", header.extra_data.len(), MAX_EXTRA_DATA)?;
+    }
+    Ok(headers)
+}
+
+fn check_outline(body: Outline, header: &Header) -> Result<(), Fault> {
+    let invalid =
+        |Excess { what, have, limit }| Fault::InvalidBlock(format!("{have} {what} where the limit is {limit}"));
+    body.check(header).map_err(invalid)
 }
 
 /// The transactions and ommers of a body.
@@ -110,11 +122,16 @@ fn body_items(mut body: Fields<'_>) -> Result<usize, Fault> {
     Ok(body.nested()?.count()? + body.nested()?.count()?)
 }
 
-pub(crate) fn decode_bodies(payload: &[u8]) -> Result<Vec<Body>, Fault> {
+/// The bodies of the first few of `headers`.
+pub(crate) fn decode_bodies(payload: &[u8], headers: &[Header]) -> Result<Vec<Body>, Fault> {
     let bodies = open_response(payload)?.1;
-    let (mut unread, mut items) = (bodies, 0);
+    let (mut unread, mut headers, mut items) = (bodies, headers.iter(), 0);
     while !unread.is_empty() {
-        items += body_items(unread.nested()?)?;
+        let (body, header) = (unread.raw()?, headers.next().ok_or(Fault::Breach("bodies that were not asked for"))?);
+        items += body_items(Fields::open(body)?)?;
+        if payload.len() > HARMLESS_BYTES {
+            check_outline(Outline::of_body(body)?, header)?;
+        }
     }
     Fault::check_size("transactions and ommers", items, MAX_BODY_ITEMS)?;
     let decoded: Vec<Body> = bodies.rest("bodies", MAX_RESPONSE_ITEMS)?;
@@ -129,9 +146,7 @@ pub(crate) fn open_transactions(message: &Message, skip: impl Fn(B256) -> bool) 
     Fault::check_size("transactions", items.count()?, MAX_GOSSIP_TRANSACTIONS)?;
     while !items.is_empty() {
         let mut rest = items;
-        let item = rest.raw()?;
-        // A typed transaction travels inside a string, which its hash leaves out.
-        if !skip(keccak256(alloy_rlp::Header::decode_bytes(&mut &*item, false).unwrap_or(item))) {
+        if !skip(keccak256(unwrapped(rest.raw()?))) {
             break;
         }
         items = rest;
@@ -140,7 +155,22 @@ pub(crate) fn open_transactions(message: &Message, skip: impl Fn(B256) -> bool) 
 }
 
 pub(crate) fn decode_transactions(message: &Message, skip: impl Fn(B256) -> bool) -> Result<Vec<TxEnvelope>, Fault> {
-    open_transactions(message, skip)?.take_all()
+    let (mut items, mut txs) = (open_transactions(message, skip)?, Vec::new());
+    while !items.is_empty() {
+        txs.extend(take_transaction(&mut items)?);
+    }
+    Ok(txs)
+}
+
+/// The next transaction, unless it is too long for the pool. That is no breach, as the peer's pool may differ.
+pub(super) fn take_transaction(items: &mut Fields<'_>) -> Result<Option<TxEnvelope>, Fault> {
+    let item = items.raw()?;
+    Ok((unwrapped(item).len() <= MAX_TRANSACTION_SIZE).then(|| alloy_rlp::decode_exact(item)).transpose()?)
+}
+
+/// A typed transaction travels inside a string, which its hash and its size leave out.
+fn unwrapped(item: &[u8]) -> &[u8] {
+    alloy_rlp::Header::decode_bytes(&mut &*item, false).unwrap_or(item)
 }
 
 /// One entry of a `NEW_POOLED_HASHES` message.
@@ -199,6 +229,10 @@ pub(crate) fn decode_block(rlp: &[u8]) -> Result<Block, Fault> {
     let mut fields = Fields::open(rlp)?;
     fields.raw()?;
     Fault::check_size("transactions and ommers", body_items(fields)?, MAX_BODY_ITEMS)?;
+    if rlp.len() > HARMLESS_BYTES {
+        let (header, body) = Outline::of_block(rlp)?;
+        check_outline(body, &header)?;
+    }
     let block: Block = alloy_rlp::decode_exact(rlp)?;
     check_canonical(block.length(), rlp.len())?;
     Ok(block)

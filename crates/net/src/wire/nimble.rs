@@ -1,6 +1,6 @@
 //! nimble/1. docs/network.md gives the format.
 
-use super::{Fields, RawList, list};
+use super::{Fields, RawList, eth::take_transaction, list};
 use crate::{fault::Fault, limits::MAX_HASHES};
 use alloy_consensus::TxEnvelope;
 use alloy_primitives::B256;
@@ -43,9 +43,10 @@ pub(crate) fn encode_conflict(first: &TxEnvelope, second: &TxEnvelope) -> Vec<u8
     list(&[first, second])
 }
 
-pub(crate) fn decode_conflict(payload: &[u8]) -> Result<(TxEnvelope, TxEnvelope), Fault> {
+/// Nothing, if either is too long for the pool.
+pub(crate) fn decode_conflict(payload: &[u8]) -> Result<Option<(TxEnvelope, TxEnvelope)>, Fault> {
     let mut fields = Fields::open(payload)?;
-    Ok((fields.take()?, fields.take()?))
+    Ok(take_transaction(&mut fields)?.zip(take_transaction(&mut fields)?))
 }
 
 pub(crate) fn encode_heartbeat(number: u64) -> Vec<u8> {

@@ -72,13 +72,8 @@ impl<'a> Fields<'a> {
     }
 
     /// All the fields left. They are counted first, so that too many cost no memory.
-    pub(crate) fn rest<T: Decodable>(self, what: &'static str, limit: usize) -> Result<Vec<T>, Fault> {
+    pub(crate) fn rest<T: Decodable>(mut self, what: &'static str, limit: usize) -> Result<Vec<T>, Fault> {
         Fault::check_size(what, self.count()?, limit)?;
-        self.take_all()
-    }
-
-    /// The same for fields that have been counted.
-    pub(crate) fn take_all<T: Decodable>(mut self) -> Result<Vec<T>, Fault> {
         std::iter::from_fn(|| (!self.is_empty()).then(|| self.take())).collect()
     }
 }

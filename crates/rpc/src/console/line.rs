@@ -1,6 +1,7 @@
 //! Text from a contract, as one line that can do nothing to a terminal.
 
 use alloy_primitives::hex;
+use nimble_chain::needs_escape;
 
 /// The bytes of one line once it is escaped, without the note that it was cut.
 pub(super) const MAX_BYTES: usize = 4_096;
@@ -42,21 +43,4 @@ impl Line {
     pub(crate) fn push_hex(&mut self, bytes: &[u8]) {
         self.push(hex::encode_prefixed(&bytes[..bytes.len().min(MAX_BYTES / 2)]));
     }
-}
-
-/// Control characters, which every ANSI sequence starts with, and those that break lines, reorder text or hide in it.
-fn needs_escape(character: char) -> bool {
-    character.is_control()
-        || matches!(
-            character,
-            '\u{ad}'
-                | '\u{61c}'
-                | '\u{180e}'
-                | '\u{200b}'..='\u{200f}'
-                | '\u{2028}'..='\u{202e}'
-                | '\u{2060}'..='\u{206f}'
-                | '\u{feff}'
-                | '\u{fff9}'..='\u{fffb}'
-                | '\u{e0000}'..='\u{e007f}'
-        )
 }

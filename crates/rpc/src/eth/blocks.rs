@@ -4,8 +4,10 @@ use crate::{
     context::Context,
     error::Result,
     json::Json,
+    logs,
     module::{Module, read_block},
     render,
+    room::Share,
 };
 use alloy_eips::{BlockId, BlockNumberOrTag, Encodable2718};
 use alloy_primitives::{B256, Bytes, U64};
@@ -72,8 +74,10 @@ async fn uncle<I: Id>(context: Arc<Context>, (id, index): (I, U64)) -> Result<Op
 }
 
 async fn receipts(context: Arc<Context>, (id,): (BlockId,)) -> Result<Option<Json>> {
-    read_block(context, id, |view| {
+    let share = Share::current();
+    read_block(context, id, move |view| {
         let receipts = view.receipts()?;
+        render::reserve_logs(&share, &receipts, logs::json_bytes)?;
         Ok(render::receipts(view.spec(), &*view.block()?, &receipts, 0..receipts.len()))
     })
     .await

@@ -7,8 +7,11 @@ use crate::{
     json::{Json, to_json},
     logs::LogFilter,
     module::Module,
+    room::Share,
 };
 use std::sync::Arc;
+
+pub(crate) const POLL: &str = "eth_getFilterChanges";
 
 pub(super) fn register(module: &mut Module) {
     module.asynchronous("eth_getLogs", |context, (filter,): (LogFilter,)| search(context, filter));
@@ -25,20 +28,21 @@ pub(super) fn register(module: &mut Module) {
             .install(Watch::Pending { feed: context.backend.subscribe_pending(), full: full.unwrap_or_default() })
     });
     module.quick("eth_uninstallFilter", |context, (id,): (String,)| Ok(context.filters.remove(&id)));
-    module.reading("eth_getFilterChanges", |context, (id,): (String,)| {
-        context.filters.get(&id)?.lock().changes(&context.chain)
+    module.asynchronous(POLL, |context, (id,): (String,)| async move {
+        let (watch, chain, share) = (context.filters.get(&id)?, context.chain.clone(), Share::current());
+        context.readers.run(move || watch.lock().changes(&chain, share)).await
     });
     module.asynchronous("eth_getFilterLogs", |context, (id,): (String,)| async move {
-        let (watch, chain) = (context.filters.get(&id)?, context.chain.clone());
+        let (watch, chain, share) = (context.filters.get(&id)?, context.chain.clone(), Share::current());
         let search = move || {
             let filter = watch.lock().log_filter()?;
-            to_json(&filter.search(&chain)?)
+            to_json(&filter.search(&chain, share)?)
         };
         context.executors.run(search).await
     });
 }
 
 async fn search(context: Arc<Context>, filter: LogFilter) -> Result<Json> {
-    let chain = context.chain.clone();
-    context.executors.run(move || to_json(&filter.search(&chain)?)).await
+    let (chain, share) = (context.chain.clone(), Share::current());
+    context.executors.run(move || to_json(&filter.search(&chain, share)?)).await
 }

@@ -12,7 +12,7 @@ use alloy_eips::{Decodable2718, eip2718::Eip2718Error};
 use alloy_primitives::{B256, Bytes, U64};
 use alloy_rpc_types_eth::TransactionReceipt;
 use jsonrpsee::types::Params;
-use nimble_chain::{Tx, recover_sender};
+use nimble_chain::{MAX_TRANSACTION_SIZE, Tx, TxError, recover_sender};
 use rayon::prelude::*;
 use std::sync::Arc;
 use tokio::sync::broadcast::error::RecvError;
@@ -48,6 +48,10 @@ pub(crate) fn decode(context: &Context, raw: &[u8]) -> Result<Tx> {
     match raw {
         [] | [0..0x80] => return Err(Error::failed("typed transaction too short")),
         [kind @ 0..0x80, ..] if *kind == 0 || TxType::try_from(*kind).is_err() => return Err(unsupported()),
+        // A blob transaction is long because of its blobs, and is refused for them.
+        [kind, ..] if raw.len() > MAX_TRANSACTION_SIZE && *kind != TxType::Eip4844 as u8 => {
+            return Err(Error::failed(TxError::Oversized { size: raw.len() }));
+        }
         _ => {}
     }
     let mut rest = raw;

@@ -4,11 +4,13 @@ use super::syncing::sync_progress;
 use crate::{
     context::Context,
     error::{Error, Result},
-    logs::{LogFilter, Tip, new_heads},
+    limits::{SLOW_SUBSCRIBER_TIMEOUT, SUBSCRIPTION_READ_BYTES},
+    logs::{Found, LogFilter, Tip, new_heads},
     module::Module,
     params::Args,
-    push::{push, while_open},
+    push::{ROOM_POLL, push, push_from, while_open},
     render,
+    room::Share,
 };
 use alloy_primitives::B256;
 use jsonrpsee::{PendingSubscriptionSink, SubscriptionSink, core::SubscriptionResult, types::Params};
@@ -16,7 +18,10 @@ use nimble_chain::{Chain, Tx};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use std::{sync::Arc, time::Duration};
-use tokio::sync::broadcast::{Receiver, error::RecvError};
+use tokio::{
+    sync::broadcast::{Receiver, error::RecvError},
+    time::Instant,
+};
 
 /// How often a `syncing` subscription looks for a change.
 const SYNC_POLL: Duration = Duration::from_secs(1);
@@ -75,13 +80,16 @@ async fn subscribe(
     while_open(&sink, async {
         match topic {
             Topic::Heads => {
-                let headers = |chain: &Arc<Chain>, cursor: &mut B256| {
+                let headers = |chain: &Arc<Chain>, cursor: &mut B256, _: Share| {
                     Ok(new_heads(chain, cursor)?.into_iter().map(render::header).collect())
                 };
                 follow_chain(&context, &sink, tip, start, headers).await
             }
             Topic::Logs(filter) => {
-                follow_chain(&context, &sink, tip, start, move |chain, cursor| filter.changes(chain, cursor)).await
+                let logs = move |chain: &Arc<Chain>, cursor: &mut B256, share| {
+                    filter.changes(chain, cursor, Found::unlimited(share), SUBSCRIPTION_READ_BYTES)
+                };
+                follow_chain(&context, &sink, tip, start, logs).await
             }
             Topic::Pending { feed, full } => follow_pool(&sink, feed, full).await,
             Topic::Syncing => follow_sync(&context, &sink).await,
@@ -96,9 +104,9 @@ async fn follow_chain<T: Serialize + Send + Sync + 'static>(
     sink: &SubscriptionSink,
     tip: Tip,
     mut cursor: B256,
-    changes: impl Fn(&Arc<Chain>, &mut B256) -> Result<Vec<T>> + Clone + Send + 'static,
+    changes: impl Fn(&Arc<Chain>, &mut B256, Share) -> Result<Vec<T>> + Clone + Send + 'static,
 ) -> SubscriptionResult {
-    let mut moves = context.chain.subscribe();
+    let (mut moves, mut refused) = (context.chain.subscribe(), None);
     loop {
         while tip.hash(&context.chain).is_none_or(|hash| hash == cursor) {
             // The feed only wakes us, so lagging behind it loses nothing.
@@ -107,11 +115,26 @@ async fn follow_chain<T: Serialize + Send + Sync + 'static>(
                 () = tokio::time::sleep(COMMIT_POLL), if tip == Tip::Committed => {}
             }
         }
-        let (chain, changes) = (context.chain.clone(), changes.clone());
+        let (chain, changes, share) = (context.chain.clone(), changes.clone(), context.room.another());
+        let read = {
+            let share = share.clone();
+            move || Ok((changes(&chain, &mut cursor, share)?, cursor))
+        };
         let items;
-        (items, cursor) = context.readers.run(move || Ok((changes(&chain, &mut cursor)?, cursor))).await?;
-        for item in &items {
-            push(sink, item).await?;
+        (items, cursor) = match context.readers.run(read).await {
+            // Others hold the room, and the logs stay in the chain meanwhile.
+            Err(Error::Limit { .. })
+                if refused.get_or_insert_with(Instant::now).elapsed() < SLOW_SUBSCRIBER_TIMEOUT =>
+            {
+                drop(share);
+                tokio::time::sleep(10 * ROOM_POLL).await;
+                continue;
+            }
+            read => read?,
+        };
+        refused = None;
+        for item in items {
+            push_from(sink, &item, &share).await?;
         }
     }
 }

@@ -4,8 +4,12 @@ use super::message::{Entry, with_own_id};
 use crate::{
     context::Context,
     error::Error,
-    eth::send::{self, SEND_RAW, SEND_RAW_SYNC},
+    eth::{
+        filters::POLL,
+        send::{self, SEND_RAW, SEND_RAW_SYNC},
+    },
     limits::MAX_RESPONSE_BYTES,
+    room::Share,
 };
 use futures::future::{join_all, maybe_done};
 use jsonrpsee::{
@@ -20,6 +24,9 @@ use tokio::task::coop::unconstrained;
 /// The methods that may wait for a later call of their batch.
 const WAITS: [&str; 5] =
     ["nimble_waitForPromise", "nimble_waitForCommit", "nimble_waitForPayment", "nimble_getPayments", SEND_RAW_SYNC];
+
+/// The methods whose answer may be large and cannot be asked for again.
+const UNREPEATABLE: [&str; 2] = [POLL, SEND_RAW_SYNC];
 
 /// Runs one call of a known method.
 pub(super) trait Invoke: Clone + Send + Sync + 'static {
@@ -58,16 +65,32 @@ impl<S: Invoke> Dispatch<S> {
                 if let Some(cheats) = &self.context.cheats {
                     cheats.catch_up().await;
                 }
-                return self.inner.invoke(request).await;
+                return self.invoke(request).await;
             }
         };
         MethodResponse::error(request.id, ErrorObjectOwned::from(refusal))
     }
 
+    /// Runs a call in a share of its own, and leaves its answer counted in that of its message.
+    async fn invoke(&self, request: Request<'_>) -> MethodResponse {
+        let (id, share) = (request.id.clone(), self.context.room.another());
+        let may_refuse = !UNREPEATABLE.contains(&request.method_name());
+        let response = share.scope(self.inner.invoke(request)).await;
+        let bytes = response.as_json().get().len();
+        if may_refuse
+            && !response.is_subscription()
+            && let Err(busy) = share.grow_to(bytes)
+        {
+            return MethodResponse::error(id, ErrorObjectOwned::from(busy));
+        }
+        Share::current().add(bytes);
+        response
+    }
+
     /// A call without an id is run and not answered. A subscription would be of no use without its answer.
     async fn run_unanswered(&self, notice: Request<'_>) {
         if !matches!(self.methods.method(&notice.method), Some(MethodCallback::Subscription(_))) {
-            self.run(notice).await;
+            self.context.room.another().scope(self.run(notice)).await;
         }
     }
 

@@ -101,7 +101,12 @@ async fn converse(socket: Socket<UnixStream>, methods: Methods, context: Arc<Con
 }
 
 async fn write(writer: &mut (impl AsyncWrite + Unpin), message: &str) -> io::Result<()> {
-    writer.write_all(&[message.as_bytes(), b"\n"].concat()).await
+    if message.len() <= SMALL_ANSWER_BYTES {
+        return writer.write_all(&[message.as_bytes(), b"\n"].concat()).await;
+    }
+    // A copy would stay for as long as the client takes.
+    writer.write_all(message.as_bytes()).await?;
+    writer.write_all(b"\n").await
 }
 
 /// Finds where each JSON object or array ends, looking at every byte once.

@@ -6,7 +6,7 @@ use super::{
     dispatch::{Dispatch, Invoke},
     message::{Message, with_own_id},
 };
-use crate::{context::Context, limits::*};
+use crate::{context::Context, limits::*, room::Share};
 use jsonrpsee::{
     ConnectionId, Methods,
     core::server::{BoundedSubscriptions, MethodCallback, MethodResponse, MethodSink, SubscriptionState},
@@ -33,6 +33,9 @@ pub(super) struct Session {
 pub(super) struct Outbox {
     queue: Queue,
     ended: oneshot::Receiver<()>,
+    unsent: Share,
+    /// The length of the message that is being written.
+    writing: usize,
 }
 
 impl Session {
@@ -40,15 +43,20 @@ impl Session {
         // Listeners share their methods, which tell connections apart by this.
         static OPENED: AtomicUsize = AtomicUsize::new(0);
         let ((sender, queue), (open, ended)) = (mpsc::channel(MAX_QUEUED_MESSAGES as usize), oneshot::channel());
+        let unsent = context.room.another();
         let inner = Connection {
             id: ConnectionId(OPENED.fetch_add(1, Ordering::Relaxed)),
             direct: Direct(methods.clone()),
             sink: MethodSink::new(sender),
             subscriptions: BoundedSubscriptions::new(MAX_SUBSCRIPTIONS),
             held: None,
+            unsent: unsent.clone(),
         };
         let service = Arc::new(Dispatch { inner, methods, can_push: true, context });
-        (Self { service, room: Arc::new(Semaphore::new(MAX_BYTES_IN_FLIGHT)), _open: open }, Outbox { queue, ended })
+        (
+            Self { service, room: Arc::new(Semaphore::new(MAX_BYTES_IN_FLIGHT)), _open: open },
+            Outbox { queue, ended, unsent, writing: 0 },
+        )
     }
 
     /// Starts on a message, once there is room for it.
@@ -80,11 +88,15 @@ impl Session {
 impl Outbox {
     /// The next message, or `None` once the session is over and all has been taken.
     pub(super) async fn next(&mut self) -> Option<String> {
-        tokio::select! {
+        // A message that was counted may have been given up before it was queued.
+        self.unsent.release(if self.queue.is_empty() { usize::MAX } else { self.writing });
+        let message = tokio::select! {
             biased;
-            message = self.queue.recv() => message.map(with_own_id),
-            _ = &mut self.ended => None,
-        }
+            message = self.queue.recv() => message?,
+            _ = &mut self.ended => return None,
+        };
+        self.writing = message.get().len();
+        Some(with_own_id(message))
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -93,19 +105,26 @@ impl Outbox {
 }
 
 async fn answer(service: &Dispatch<Connection>, message: &[u8]) {
-    let sink = &service.inner.sink;
+    let (Connection { sink, unsent, .. }, share) = (&service.inner, service.context.room.another());
+    let send = |answer: Box<RawValue>| {
+        unsent.add(answer.get().len());
+        share.release(usize::MAX);
+        sink.send(answer)
+    };
     match Message::parse(message) {
         Message::Single(entry) => {
             // A subscription has sent its own answer, ahead of its first notification.
-            if let Some(response) = service.run_entry(entry).await.filter(|response| !response.is_subscription()) {
-                let _ = sink.send(response.into_json()).await;
+            if let Some(response) =
+                share.scope(service.run_entry(entry)).await.filter(|response| !response.is_subscription())
+            {
+                let _ = send(response.into_json()).await;
             }
         }
         Message::Batch(entries) => {
             let (mut service, held) = (service.clone(), Arc::<Mutex<Vec<Queue>>>::default());
             service.inner.held = Some(held.clone());
-            if let Some(answers) = service.run_batch(entries).await {
-                let _ = sink.send(answers).await;
+            if let Some(answers) = share.scope(service.run_batch(entries)).await {
+                let _ = send(answers).await;
             }
             for queue in held.lock().drain(..) {
                 tokio::spawn(forward(queue, sink.clone()));
@@ -133,6 +152,8 @@ struct Connection {
     direct: Direct,
     sink: MethodSink,
     subscriptions: BoundedSubscriptions,
+    /// The answers and notifications that wait to be written.
+    unsent: Share,
     /// In a batch, the notifications that must wait for its answer, which has their subscriptions' ids.
     held: Option<Arc<Mutex<Vec<Queue>>>>,
 }
@@ -146,7 +167,8 @@ impl Invoke for Connection {
                 method(id, params, self.id, MAX_RESPONSE_BYTES as usize, extensions)
             }
             Some(MethodCallback::Subscription(method)) => {
-                let (params, id, extensions) = owned(request);
+                let (params, id, mut extensions) = owned(request);
+                extensions.insert(self.unsent.clone());
                 let Some(subscription_permit) = self.subscriptions.acquire() else {
                     return MethodResponse::error(id, reject_too_many_subscriptions(MAX_SUBSCRIPTIONS));
                 };

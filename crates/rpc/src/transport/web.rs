@@ -2,6 +2,7 @@
 
 use super::{
     Shared,
+    body::Answer,
     direct::Direct,
     dispatch::Dispatch,
     guards,
@@ -166,12 +167,13 @@ async fn respond_to_http(site: &HttpSite, request: Request<Incoming>) -> Result<
     if !matches!(body.trim_ascii_start().first(), Some(b'{' | b'[')) {
         return Ok(malformed());
     }
+    let share = site.direct.context.room.another();
     let answer = match Message::parse(&body) {
-        Message::Single(entry) => site.direct.run_entry(entry).await.map(MethodResponse::into_json),
-        Message::Batch(entries) => site.direct.run_batch(entries).await,
+        Message::Single(entry) => share.scope(site.direct.run_entry(entry)).await.map(MethodResponse::into_json),
+        Message::Batch(entries) => share.scope(site.direct.run_batch(entries)).await,
     };
     let response = http::Response::builder().header(header::CONTENT_TYPE, "application/json; charset=utf-8");
-    Ok(response.body(HttpBody::from(answer.map_or_else(|| "null".to_owned(), with_own_id)))?)
+    Ok(response.body(HttpBody::new(Answer::new(answer.map_or_else(|| "null".to_owned(), with_own_id), share)))?)
 }
 
 fn refuse(status: StatusCode, reason: &str) -> Result<HttpResponse, BoxError> {

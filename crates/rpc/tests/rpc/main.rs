@@ -6,6 +6,7 @@ mod compat;
 mod explorer;
 mod finality;
 mod ids;
+mod large_logs;
 mod mock;
 mod promises;
 mod sending;

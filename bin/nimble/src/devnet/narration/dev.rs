@@ -6,7 +6,7 @@
 use super::{blocks, stamped, told::Told};
 use crate::{
     format::{count, short},
-    process::say,
+    process::say_lines,
 };
 use alloy_consensus::Transaction;
 use alloy_primitives::Address;
@@ -168,7 +168,7 @@ impl Narrator {
     fn write(&mut self) {
         if let Some(lines) = self.unwritten.strip_suffix('\n') {
             // A closed terminal is no reason to stop a devnet.
-            let _ = say(lines);
+            let _ = say_lines(lines);
         }
         self.unwritten.clear();
     }
