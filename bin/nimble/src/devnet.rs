@@ -170,6 +170,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     config.mine = !args.no_mining;
     (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens, args.denied_tokens);
 
+    crate::address_space::check_room(config.plan.nodes)?;
     let devnet = Devnet::start(config.clone()).await?;
     // After the nodes, so that a free port is never one of theirs.
     let dashboard = match args.no_dashboard {

@@ -228,6 +228,7 @@ fn read_entry(input: &mut dyn BufRead, rlp: &mut Vec<u8>) -> io::Result<bool> {
     if length > MAX_ENTRY_BYTES {
         return Err(io::Error::other(format!("it claims {length} bytes, and the limit is {MAX_ENTRY_BYTES}")));
     }
+    rlp.try_reserve_exact(length as usize)?;
     if (input.take(length).read_to_end(rlp)? as u64) < length {
         return Err(ErrorKind::UnexpectedEof.into());
     }

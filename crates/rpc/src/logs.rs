@@ -203,27 +203,4 @@ fn check_time(started: Instant) -> Result<()> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use nimble_chain::ChainSpec;
-
-    #[test]
-    fn a_poll_that_is_out_of_time_passes_one_block_and_the_next_catches_up() {
-        let dir = tempfile::tempdir().unwrap();
-        let genesis = r#"{"gasLimit": "0x1c9c380", "difficulty": "0x1", "alloc": {},
-            "config": {"chainId": 7, "poisson": {"blockTimeMs": 1000}}}"#;
-        Chain::init(dir.path(), &ChainSpec::from_json(genesis).unwrap()).unwrap();
-        let chain = Chain::open(dir.path(), Default::default()).unwrap();
-        let mut cursor = chain.head().hash;
-        for _ in 0..3 {
-            let built = chain.build(chain.head().hash, Default::default(), []).unwrap();
-            let stored = chain.insert_built(&built, Default::default(), Default::default()).unwrap();
-            chain.set_head(stored.block.hash).unwrap();
-        }
-        let (filter, found) = (LogFilter::default(), || Found::new(Share::default()));
-        filter.changes_from(&chain, &mut cursor, found(), 1, Instant::now() - 2 * LOG_SEARCH_TIMEOUT).unwrap();
-        assert_eq!(Some(cursor), chain.canonical_hash(1));
-        filter.changes(&chain, &mut cursor, found(), 1).unwrap();
-        assert_eq!(cursor, chain.head().hash);
-    }
-}
+mod tests;

@@ -60,6 +60,30 @@ mod tests {
     use jsonrpsee::RpcModule;
 
     #[tokio::test(start_paused = true)]
+    async fn large_notifications_wait_while_their_connection_has_too_many_bytes() {
+        let (mut module, unsent) = (RpcModule::new(()), Share::default());
+        unsent.add(MAX_QUEUED_BYTES);
+        let share = unsent.clone();
+        let feed = move |_, pending: jsonrpsee::PendingSubscriptionSink, _, _| {
+            share.scope(async move {
+                let sink = pending.accept().await?;
+                for length in [SMALL_ANSWER_BYTES, 1, SMALL_ANSWER_BYTES] {
+                    push(&sink, &"x".repeat(length)).await?;
+                }
+                SubscriptionResult::Ok(())
+            })
+        };
+        module.register_subscription("subscribe", "item", "unsubscribe", feed).unwrap();
+        let request = r#"{"jsonrpc":"2.0","id":1,"method":"subscribe"}"#;
+        let (_, mut messages) = module.raw_json_request(request, 8).await.unwrap();
+
+        assert!(messages.recv().await.unwrap().get().contains(r#""result":"xxx"#));
+        assert!(messages.recv().await.unwrap().get().contains(r#""result":"x""#));
+        assert!(messages.recv().await.unwrap().get().contains("too slow"));
+        assert_eq!(unsent.bytes(), MAX_QUEUED_BYTES + SMALL_ANSWER_BYTES + r#""""x""#.len());
+    }
+
+    #[tokio::test(start_paused = true)]
     async fn a_slow_subscriber_is_dropped_and_told_why() {
         let mut module = RpcModule::new(());
         let flood = |_, pending: jsonrpsee::PendingSubscriptionSink, _, _| async move {

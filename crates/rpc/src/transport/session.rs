@@ -187,3 +187,21 @@ impl Invoke for Connection {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use futures::FutureExt;
+
+    #[tokio::test]
+    async fn a_message_counts_until_it_is_written() {
+        let ((sender, queue), (_open, ended), unsent) = (mpsc::channel(2), oneshot::channel(), Share::default());
+        let mut outbox = Outbox { queue, ended, unsent: unsent.clone(), writing: 0 };
+        for text in ["1000", "20"] {
+            unsent.add(text.len());
+            sender.try_send(RawValue::from_string(text.into()).unwrap()).unwrap();
+        }
+        let held = [0; 3].map(|_| (outbox.next().now_or_never().flatten(), unsent.bytes()));
+        assert_eq!(held, [(Some("1000".into()), 6), (Some("20".into()), 2), (None, 0)]);
+    }
+}

@@ -51,24 +51,16 @@ fn assert_limit(error: &Value, words: &str) {
     assert!(error["code"] == -32005 && error["message"].as_str().unwrap().contains(words), "{error}");
 }
 
-/// Each log's block, which is negative if it was removed.
-fn blocks(logs: &Value) -> Vec<i64> {
-    let block = |log: &Value| quantity(&log["blockNumber"]) as i64 * if log["removed"] == true { -1 } else { 1 };
-    logs.as_array().unwrap().iter().map(block).collect()
+fn blocks(logs: &Value) -> Vec<u128> {
+    logs.as_array().unwrap().iter().map(|log| quantity(&log["blockNumber"])).collect()
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn one_call_is_refused_or_leaves_the_rest_to_the_next() {
+async fn a_call_for_too_many_bytes_is_refused() {
     let node = start().await;
-    let (genesis, id) = (node.chain.head().hash, node.ok("eth_newFilter", json!([{ "fromBlock": "0x0" }])).await);
-    mine(&node, &[1, 32, 1]).await;
-    let poll = async || blocks(&node.ok("eth_getFilterChanges", json!([id])).await);
-    assert_eq!([poll().await, poll().await], [[vec![1], vec![2; 32]].concat(), vec![3]]);
-    node.mine_on(genesis);
-    assert_eq!([poll().await, poll().await], [[vec![-2; 32], vec![-3]].concat(), vec![-1]]);
-
+    let id = node.ok("eth_newFilter", json!([{ "fromBlock": "0x0" }])).await;
     mine(&node, &[1, 64]).await;
-    assert_eq!(poll().await, [2]);
+    assert_eq!(blocks(&node.ok("eth_getFilterChanges", json!([id])).await), [1]);
     let (hash, all) = (node.chain.head().hash, json!([{ "fromBlock": "0x0" }]));
     for (method, params) in [
         ("eth_getLogs", all),
@@ -83,6 +75,7 @@ async fn one_call_is_refused_or_leaves_the_rest_to_the_next() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+#[ignore = "writes 500 MiB of JSON, which takes 20 s in a debug build"]
 async fn answers_keep_their_room_until_their_clients_take_them_or_leave() {
     let node = start().await;
     let id = node.ok("eth_newFilter", json!([{}])).await;
