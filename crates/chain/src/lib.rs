@@ -23,12 +23,14 @@ mod execute;
 mod insert;
 mod overlay;
 mod read;
+mod rebuild;
 mod simulation;
 mod spec;
 mod state;
 mod text;
 mod transaction;
 mod validate;
+mod verify;
 
 pub use archive::ImportProgress;
 pub use build::{BuildParams, BuiltBlock};
@@ -48,12 +50,14 @@ pub use nimble_storage::{address_space_limit, expect_nodes};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
-pub use text::read_text;
+pub use text::{decode_text, read_text};
 #[doc(hidden)]
 pub use text::{needs_escape, printable};
 #[doc(hidden)]
 pub use transaction::USUAL_TIP;
 pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};
+#[doc(hidden)]
+pub use verify::Progress;
 
 /// A block as it travels.
 pub type Block = alloy_consensus::Block<alloy_consensus::TxEnvelope>;

@@ -6,6 +6,7 @@
 //! its parts or, through a [`StateView`], its state.
 
 mod address_space;
+mod audit;
 mod blocks;
 mod canonical;
 mod damage;
@@ -16,6 +17,7 @@ mod journal;
 mod logs;
 mod meta;
 mod migrate;
+mod pages;
 mod record;
 mod snapshot;
 mod state;
@@ -36,6 +38,8 @@ pub use env::Durability;
 pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
+#[doc(hidden)]
+pub use pages::check_pages;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;

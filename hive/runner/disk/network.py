@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from eth_account import Account
@@ -29,7 +30,8 @@ def user(index: int) -> LocalAccount:
     return wallet
 
 
-def init(home: Home) -> None:
+def init(home: Home) -> Path:
+    """Gives the genesis file."""
     forks = {name: value for name, value in GENESIS["config"].items() if name != "ethash"}
     promises = {"maxDelayMs": 100, "commitDepth": COMMIT_DEPTH, "ageingThreshold": 4}
     genesis = {
@@ -42,13 +44,16 @@ def init(home: Home) -> None:
     file = home.folder / "genesis.json"
     file.write_text(json.dumps(genesis))
     expect("the status of init", home.run("init", file), 0)
+    return file
 
 
 @cache
 def sign(sender: int, nonce: int, to: str | None, value: int = 0, data: str = "0x") -> Transaction:
     fields: dict[str, Any] = {"chainId": CHAIN_ID, "nonce": nonce, "to": to, "value": value, "data": data}
     gas = 21_000 if data == "0x" else 200_000 if to else 2_000_000
-    signed = user(sender).sign_transaction(fields | {"gas": gas, "maxFeePerGas": 9 * GWEI, "maxPriorityFeePerGas": GWEI})
+    signed = user(sender).sign_transaction(
+        fields | {"gas": gas, "maxFeePerGas": 9 * GWEI, "maxPriorityFeePerGas": GWEI}
+    )
     return Transaction(signed.hash.to_0x_hex(), signed.raw_transaction.to_0x_hex())
 
 

@@ -1,6 +1,6 @@
 //! `nimble watch`. It reads the log by cursor, so a lost connection or a restarted node costs no event.
 
-use super::{Client, Endpoint};
+use super::{Client, Endpoint, events::lines};
 use crate::{
     format,
     process::{complain, say},
@@ -65,12 +65,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
                 Vec::new()
             }
         };
-        for event in &events {
-            say(if args.json {
-                format::json(&json!(event))
-            } else {
-                format!("{:>6} {}", event.cursor, format::event(event))
-            })?;
+        if args.json {
+            events.iter().try_for_each(|event| say(format::json(&json!(event))))?;
+        } else {
+            for (event, line) in events.iter().zip(lines(Some(&client), &events).await) {
+                say(format!("{:>6} {line}", event.cursor))?;
+            }
         }
         if events.is_empty() {
             tokio::time::sleep(POLL).await;

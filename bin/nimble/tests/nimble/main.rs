@@ -1,5 +1,7 @@
 //! The product as users run it: real nodes, sockets and processes. Tests wait for conditions and assert no speed.
 
+mod accounts;
+mod activation;
 mod attacks;
 mod cheating_peer;
 mod cheats;
@@ -7,12 +9,14 @@ mod commands;
 mod console;
 mod contracts;
 mod crashes;
+mod damage;
 mod datadirs;
 mod deadlines;
 mod delivery;
 mod estimates;
 mod fees;
 mod floods;
+mod from_geth;
 mod front_door;
 mod harness;
 mod joiners;

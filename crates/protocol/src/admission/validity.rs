@@ -1,6 +1,6 @@
 //! What blocks can hold, now and after every fork to come.
 
-use super::fees::fee_can_return;
+use super::{capacity::MOST_BYTES, fees::fee_can_return};
 use crate::{
     Transaction, Validity,
     fork_choice::CurrentTerms,
@@ -45,13 +45,22 @@ fn outlook_with(view: &View, tx: &Transaction, validity: Validity) -> Outlook {
 
 /// Why a transaction's clock may not run, whatever else is in the pool.
 pub(super) fn bar(view: &View, tx: &Transaction, validity: Validity) -> Option<Reason> {
-    if validity != Validity::Lasting {
+    // With no age there is no bias, so until then this node follows the same chain as those without the section.
+    if let Some(number) = view.chain.awaited_block() {
+        Some(Reason::Activation(number))
+    } else if validity != Validity::Lasting {
         Some(Reason::Fork)
     } else if asks_too_much_gas(view, tx) {
         Some(Reason::Gas(view.params.max_promise_gas()))
     } else {
         (!fee_can_return(view, tx.fee_cap)).then_some(Reason::LeastCap(view.chain.terms().committed.least_cap))
     }
+}
+
+/// Whether only a block from before the activation can hold it. Then it threatens no promise, and peers do not take it as
+/// evidence. Were it a rival here, it would freeze or keep out a holder that they go on to promise.
+pub(super) fn is_oversized(view: &View, tx: &Transaction) -> bool {
+    tx.size as u64 > MOST_BYTES && view.params.promises()
 }
 
 #[rule(PromiseGas)]
