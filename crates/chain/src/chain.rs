@@ -5,7 +5,9 @@ use alloy_consensus::{BlockBody, ReceiptEnvelope};
 use alloy_eips::eip4895::Withdrawals;
 use alloy_primitives::B256;
 use nimble_seal::ethash::Ethash;
-use nimble_storage::{AccountUpdate, Damage, Durability, ExecutedBlock, Root, Store, StoredAccount, Unsaved, Writer};
+use nimble_storage::{
+    AccountUpdate, Damage, Durability, ExecutedBlock, Root, Snapshot, Store, StoredAccount, Unsaved, Writer,
+};
 use parking_lot::{Mutex, RwLock};
 use reth_primitives_traits::{Account, Block as _};
 use std::{
