@@ -1,6 +1,7 @@
 //! The `nimble` command: argument parsing and output.
 
 mod account;
+mod address_space;
 mod archive;
 #[cfg(target_os = "linux")]
 mod bus_error;
@@ -79,12 +80,12 @@ fn parse() -> (Command, Vec<OsString>) {
     let program = typed.next().unwrap_or_default();
     let line = geth::translate(&Cli::command(), typed.collect());
     if !line.refusals.is_empty() {
-        line.refusals.iter().for_each(|refusal| eprintln!("error: {refusal}"));
+        line.refusals.iter().for_each(|refusal| process::complain(format_args!("error: {refusal}")));
         std::process::exit(2);
     }
     let parsed = Cli::try_parse_from([&program].into_iter().chain(&line.args));
     let command = parsed.unwrap_or_else(|error| format::hide_key(error).exit()).command;
-    line.notices.iter().for_each(|notice| eprintln!("warning: {notice}"));
+    line.notices.iter().for_each(|notice| process::complain(format_args!("warning: {notice}")));
     (command, line.args)
 }
 
@@ -115,12 +116,13 @@ fn run() -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
+    address_space::economize();
     match run() {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever was reading the output has seen enough.
         Err(error) if process::is_broken_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            process::complain(format_args!("error: {}", address_space::explain(error.to_string())));
             ExitCode::FAILURE
         }
     }

@@ -42,7 +42,7 @@ pub(crate) fn verify(args: VerifyArgs) -> Result<()> {
     let dir = args.datadir.path()?;
     let findings = Vec::from_iter([check_chain(&dir)?, check_journal(&dir)?].into_iter().flatten());
     if let Some((last, others)) = findings.split_last() {
-        others.iter().for_each(|finding| eprintln!("error: {finding}"));
+        others.iter().for_each(|finding| crate::process::complain(format_args!("error: {finding}")));
         bail!("{last}");
     }
     Ok(say(format!("{} is whole", dir.display()))?)
