@@ -140,6 +140,9 @@ pub(crate) struct Args {
     /// Tokens whose transfers are never promised
     #[arg(long = "nimble.tokens.deny", value_name = "ADDRESSES", value_delimiter = ',')]
     denied_tokens: Vec<Address>,
+    /// Keep the state of only this many of the newest blocks; 0 keeps every state
+    #[arg(long = "history.state", value_name = "BLOCKS", default_value_t = 0)]
+    state_history: u64,
     /// Start with every miner stopped, for devnet_mine or miner_start
     #[arg(long)]
     no_mining: bool,
@@ -167,6 +170,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     config.vhosts = args.vhosts;
     let link_delay = args.link_delay.or(args.plan.preset.map(|Preset::Paper| PAPER_LINK_DELAY_MS));
     config.link_delay = Duration::from_millis(link_delay.unwrap_or(0).into());
+    config.state_history = args.state_history;
     config.mine = !args.no_mining;
     (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens, args.denied_tokens);
 

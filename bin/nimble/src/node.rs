@@ -66,6 +66,7 @@ fn configure(args: Args) -> Result<NodeConfig> {
     config.chain.fake_pow = args.fakepow;
     config.chain.ethash_dir = Some(args.dagdir.unwrap_or_else(|| datadir.join("ethash")));
     config.network_id = args.networkid;
+    config.state_history = args.state_history;
     (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens.0, args.denied_tokens.0);
 
     let net = &mut config.net;

@@ -59,7 +59,15 @@ impl Sender {
     }
 
     pub(crate) fn sign_capped(&self, kind: Kind, nonce: u64, fee_cap: u128) -> Tx {
-        let (payee, amount) = (self.payee(nonce), U256::from(AMOUNT));
+        self.sign_to(kind, self.payee(nonce), nonce, fee_cap)
+    }
+
+    pub(crate) fn pay(&self, payee: Address, nonce: u64) -> Tx {
+        self.sign_to(Kind::Payment, payee, nonce, FEE_CAP)
+    }
+
+    fn sign_to(&self, kind: Kind, payee: Address, nonce: u64, fee_cap: u128) -> Tx {
+        let amount = U256::from(AMOUNT);
         let (to, value, input, gas_limit) = match kind {
             Kind::Payment => (payee, amount, Bytes::new(), 21_000),
             Kind::Token => {

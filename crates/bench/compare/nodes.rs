@@ -163,7 +163,7 @@ pub(crate) struct Node {
     pub(crate) rpc: Connection,
     /// From starting the process to its first answer.
     pub(crate) startup: Duration,
-    _dir: TempDir,
+    dir: TempDir,
 }
 
 impl Node {
@@ -176,7 +176,12 @@ impl Node {
             Ok(rpc.call::<U64>("eth_blockNumber", json!([])).await.is_ok())
         })
         .await?;
-        Ok(Self { process, port, startup: started.elapsed(), rpc: Connection::open(port).await?, _dir: dir })
+        Ok(Self { process, port, startup: started.elapsed(), rpc: Connection::open(port).await?, dir })
+    }
+
+    /// The length of NimbleChain's file of blocks and state.
+    pub(crate) fn chain_bytes(&self) -> Result<f64> {
+        Ok(fs::metadata(self.dir.path().join("data/chain/mdbx.dat"))?.len() as f64)
     }
 
     pub(crate) async fn is_healthy(&mut self) -> Result<bool> {

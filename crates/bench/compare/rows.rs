@@ -2,6 +2,7 @@
 
 mod automine;
 mod burst;
+mod growth;
 mod idle;
 mod import;
 mod overload;
@@ -39,6 +40,8 @@ pub(crate) enum Row {
     Pool,
     /// Ten times the chain
     Length,
+    /// Disk for empty blocks and steady payments, with and without --history.state
+    Growth,
     /// Promise latency at a remote node of a default devnet
     Latency,
     /// The same for token payments that spend each other, with no block mined
@@ -70,6 +73,7 @@ pub(crate) async fn run(args: &Args) -> Result<()> {
             Row::Accounts => scale::accounts(args).await,
             Row::Pool => scale::pool(args).await,
             Row::Length => scale::length(args).await,
+            Row::Growth => growth::measure(args).await,
             Row::Latency => promises::latency(args).await,
             Row::TokenLatency => tokens::latency(args).await,
             Row::Soak => soak::on_processes(args).await,

@@ -33,12 +33,19 @@ impl<'a> Branch<'a> {
         Self { snapshot, staged, top: number - staged.blocks.len() as u64, walked: vec![stored] }
     }
 
+    /// The highest stored block.
+    pub(crate) fn stored_tip(&self) -> B256 {
+        self.walked[0]
+    }
+
     fn staged_at(&self, number: u64) -> Option<&'a ExecutedBlock> {
         self.staged.blocks.get(usize::try_from(number.checked_sub(self.top + 1)?).ok()?)
     }
 
     fn summary(&self, hash: B256) -> Result<BlockSummary, StorageError> {
-        self.snapshot.summary(hash)?.ok_or(StorageError::Damaged("block reference"))
+        // A reader may outlast the side branch that it is on.
+        let lost = || self.snapshot.check_state(self.stored_tip()).err();
+        self.snapshot.summary(hash)?.ok_or_else(|| lost().unwrap_or(StorageError::Damaged("block reference")))
     }
 
     /// The hash of the branch's block at a height.

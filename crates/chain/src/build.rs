@@ -160,6 +160,7 @@ impl Chain {
         if let Some(known) = self.known(block.hash)? {
             return Ok(known);
         }
+        self.store.snapshot()?.check_branch(built.state.tip.0)?;
         let receipts = built.receipts.clone();
         self.save(&[ExecutedBlock { block: block.clone(), receipts, state: built.state.root }], &built.state.unsaved)?;
         Ok(Inserted { block, changes: built.changes.clone(), known: false })

@@ -26,6 +26,11 @@ impl<V: Clone> Cache<V> {
         self.entries.lock().map.get(hash).map(|(value, _)| value.clone())
     }
 
+    pub(crate) fn remove(&self, hash: &B256) {
+        let mut entries = self.entries.lock();
+        entries.bytes -= entries.map.remove(hash).map_or(0, |(_, bytes)| bytes);
+    }
+
     pub(crate) fn insert(&self, hash: B256, value: V, bytes: usize) {
         // Declared first, so that large values are freed after the lock is released.
         let mut evicted = Vec::new();

@@ -13,7 +13,7 @@ use std::{
     path::{Path, PathBuf},
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicBool, AtomicU64, Ordering},
     },
     time::{SystemTime, UNIX_EPOCH},
 };
@@ -63,12 +63,15 @@ pub struct Chain {
     /// Only with cheats.
     pub(crate) next_block: Option<Mutex<NextBlock>>,
     pub(crate) staged: Mutex<StagedEdits>,
+    /// The database's floor, once that is durable.
+    pub(crate) floor: AtomicU64,
+    pub(crate) prunes: AtomicBool,
     spec: ChainSpec,
     ethash: Arc<Ethash>,
     head: RwLock<Arc<StoredBlock>>,
     committed: AtomicU64,
     /// Keeps the database's head, the one above and the events in one order.
-    moving_head: Mutex<()>,
+    pub(crate) moving_head: Mutex<()>,
     events: broadcast::Sender<ChainEvent>,
 }
 
@@ -115,8 +118,11 @@ impl Chain {
         }
         let store = Arc::new(Store::open_with(&dir.join(DATABASE), durability)?);
         let (spec, head) = load(&store.snapshot()?)?.ok_or_else(empty)?;
+        let floor = AtomicU64::new(store.snapshot()?.floor()?);
         Ok(Arc::new(Self {
             store,
+            floor,
+            prunes: AtomicBool::new(false),
             fake_pow: options.fake_pow,
             inserting: Mutex::new(()),
             blocks: Cache::new(MAX_CACHED_BLOCKS, MAX_CACHED_BYTES),
@@ -169,7 +175,7 @@ impl Chain {
         self.events.subscribe()
     }
 
-    /// Makes any stored block the head, durably.
+    /// Makes any stored block the head, durably, unless its branch leaves the local chain below the pruned states.
     pub fn set_head(&self, hash: B256) -> Result<(), ChainError> {
         self.move_head(hash, None)
     }
@@ -182,6 +188,7 @@ impl Chain {
             return Ok(());
         }
         let block = self.load_block(hash)?.ok_or(ChainError::UnknownBlock(hash))?;
+        self.store.snapshot()?.check_branch(hash)?;
         let reorg = self.store.write(|writer| writer.set_head(hash))?;
         if self.spec.has_cheats() {
             let staged = staged.map_or_else(|| self.staged_after(&reorg, hash), Ok)?;

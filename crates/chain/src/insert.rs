@@ -150,7 +150,11 @@ impl Batch<'_> {
         }
         let inserted = match self.chain.known(hash)? {
             Some(known) => known,
-            None => self.execute(*block.ok_or(StorageError::Damaged("block reference"))?)?,
+            None => {
+                // It was stored when it was prepared, and may have been pruned since.
+                let lost = || self.chain.check_state(hash).err().unwrap_or(StorageError::Damaged("block reference"));
+                self.execute(*block.ok_or_else(lost)?)?
+            }
         };
         self.inserted.push(inserted);
         Ok(())
@@ -169,6 +173,9 @@ impl Batch<'_> {
         };
         chain.check_date(header)?;
         chain.check_header(header, &parent, parent_total)?;
+        if self.staged.blocks.is_empty() {
+            snapshot.check_branch(header.parent_hash)?;
+        }
         let mut branch = Branch::new(&snapshot, &self.staged, header.parent_hash, parent.number);
         if !block.ommers.is_empty() && !spec.has_cheats() {
             let mut family = Family::of(&mut branch, header.number)?;

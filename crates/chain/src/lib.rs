@@ -9,7 +9,8 @@
 //!   that once it is sealed, without executing it again.
 //!
 //! Neither moves the head. Fork choice is the caller's, who tells [`Chain::set_head`]. Every stored block, on any
-//! branch, keeps its [`State`]. `cheats` has what only a genesis for contract tests allows.
+//! branch, keeps its [`State`] until `history` gives that up. `cheats` has what only a genesis for contract tests
+//! allows.
 
 mod archive;
 mod branch;
@@ -20,6 +21,7 @@ mod cheats;
 mod error;
 mod evm;
 mod execute;
+mod history;
 mod insert;
 mod overlay;
 mod read;

@@ -45,7 +45,8 @@ pub(crate) struct Overlay<'a> {
 
 impl<'a> Overlay<'a> {
     pub(crate) fn new(store: &'a Store, branch: Branch<'a>, root: Root) -> Self {
-        Self { store, branch, root, unsaved: Unsaved::default(), accounts: AddressMap::default() }
+        let unsaved = Unsaved::over(branch.stored_tip());
+        Self { store, branch, root, unsaved, accounts: AddressMap::default() }
     }
 
     fn entry(&mut self, address: Address) -> Result<&mut Entry, StorageError> {

@@ -8,7 +8,7 @@ use crate::{
 };
 use alloy_consensus::{Header, ReceiptEnvelope};
 use alloy_primitives::{Address, B256, Bloom, U256};
-use nimble_storage::{BlockSummary, FoundLog, Snapshot};
+use nimble_storage::{BlockSummary, FoundLog, Snapshot, Unsaved};
 use std::{ops::RangeInclusive, sync::Arc};
 
 /// Where a transaction is in the local chain.
@@ -111,19 +111,20 @@ impl Chain {
         reported(self.with_block(block_hash, holds)).unwrap_or(false)
     }
 
-    /// The state after a block on any branch.
+    /// The state after a block on any branch, unless it has been pruned.
     pub fn state(&self, block_hash: B256) -> Option<State> {
         reported(self.with_block(block_hash, |_, block| {
-            let tip = (block_hash, block.number);
-            Ok(State { store: self.store.clone(), root: block.state, unsaved: Arc::default(), tip })
-        }))
+            let (tip, unsaved) = ((block_hash, block.number), Arc::new(Unsaved::over(block_hash)));
+            Ok(self.keeps(block).then(|| State { store: self.store.clone(), root: block.state, unsaved, tip }))
+        }))?
     }
 
-    /// An account after a block on any branch. `None` means that the block is unknown, not the account.
+    /// An account after a block on any branch. `None` means that the block is unknown or pruned, not the account.
     pub fn account_summary(&self, block_hash: B256, address: Address) -> Option<AccountSummary> {
         reported(self.with_block(block_hash, |snapshot, block| {
-            Ok(snapshot.state(&[]).account(block.state, address)?.unwrap_or_default().into())
-        }))
+            let read = || Ok(snapshot.state(&[]).account(block.state, address)?.unwrap_or_default().into());
+            self.keeps(block).then(read).transpose()
+        }))?
     }
 
     /// The addresses of a genesis in which some contract has storage.
@@ -185,6 +186,9 @@ impl Chain {
     ) -> Result<T, ChainError> {
         let (snapshot, staged, hash) = (self.store.snapshot()?, Staged::default(), block.header.parent_hash);
         let parent = snapshot.summary(hash)?.ok_or(ChainError::UnknownBlock(hash))?;
+        if !self.keeps(&parent) {
+            snapshot.check_state(hash)?;
+        }
         let state = Overlay::new(&self.store, Branch::new(&snapshot, &staged, hash, parent.number), parent.state);
         let mut executor = Executor::start(self.spec(), &block.header, &block.ommers, state)?;
         // A pending block may hold more than its gas limit.

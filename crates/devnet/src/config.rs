@@ -36,6 +36,8 @@ pub struct DevnetConfig {
     pub allowed_tokens: Vec<Address>,
     /// The tokens whose transfers they never promise.
     pub denied_tokens: Vec<Address>,
+    /// How many of the newest blocks keep their state. With zero, all do.
+    pub state_history: u64,
 }
 
 impl DevnetConfig {
@@ -53,6 +55,7 @@ impl DevnetConfig {
             interval_mining: false,
             allowed_tokens: Vec::new(),
             denied_tokens: Vec::new(),
+            state_history: 0,
         }
     }
 }

@@ -104,6 +104,7 @@ impl Devnet {
         node.net.static_peers = started.map(|peer| peer.handle().network().local_url()).collect();
         node.min_peers = plan.min_peers();
         (node.allowed_tokens, node.denied_tokens) = (config.allowed_tokens.clone(), config.denied_tokens.clone());
+        node.state_history = config.state_history;
         node.miner.etherbase = Some(address_of(&key));
         node.miner.share = 1.0 / plan.nodes as f64;
         let (addr, api) = (address(config.http.ip(), config.http.port())?, Namespace::ALL.to_vec());

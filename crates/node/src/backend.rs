@@ -68,6 +68,7 @@ impl Handle {
 
     /// Brings the gauges of the installed `metrics` recorder up to date.
     pub async fn sample_metrics(&self) -> Result<(), String> {
+        crate::telemetry::storage(&self.chain);
         self.ask(Request::Gauges).await.map(telemetry::publish)
     }
 

@@ -80,6 +80,8 @@ pub struct NodeConfig {
     pub allowed_tokens: Vec<Address>,
     /// The tokens whose transfers it never promises.
     pub denied_tokens: Vec<Address>,
+    /// How many of the newest blocks keep their state. With zero, all do.
+    pub state_history: u64,
     /// The devnet that it is part of.
     pub devnet: Option<Arc<dyn DevnetControl>>,
     /// What that devnet's cheats took back.
@@ -116,6 +118,7 @@ impl NodeConfig {
             more_apis: MoreApis::default(),
             allowed_tokens: Vec::new(),
             denied_tokens: Vec::new(),
+            state_history: 0,
             devnet: None,
             undone: None,
             temporary: false,
@@ -145,6 +148,9 @@ pub enum NodeError {
     /// It was told to mine, and cannot.
     #[error("cannot mine: {0}")]
     Miner(String),
+    /// It was told to prune a chain with cheats.
+    #[error("--history.state cannot be used on a chain with cheats, whose snapshots may go back to any block")]
+    PruningWithCheats,
     /// The system has no thread to spare.
     #[error("cannot start a thread: {0}")]
     Thread(#[from] std::io::Error),

@@ -6,6 +6,7 @@ mod imports;
 mod messages;
 mod skew;
 mod store;
+mod stranded;
 mod turn;
 
 pub(crate) use imports::Imports;

@@ -10,6 +10,7 @@
 //! - The `journal` makes records and events durable in groups. Only then does anyone hear of a promise.
 //!
 //! The last two have a lower `priority`. Readers use the chain's and the journal's snapshots, and block none of them.
+//! A node that keeps only recent states has a fourth thread, the `pruner`.
 
 mod backend;
 mod cheats;
@@ -22,6 +23,7 @@ mod journal;
 mod miner;
 mod node;
 mod priority;
+mod pruner;
 mod telemetry;
 
 pub use backend::Handle;

@@ -8,6 +8,7 @@ use crate::{
     importer::{self, Importer, Imports, Task},
     journal::{Log, Recorder, Waiters, write_batches},
     miner::{Miner, Mining},
+    pruner::Pruner,
 };
 use crossbeam_channel::unbounded;
 use nimble_chain::Chain;
@@ -28,7 +29,7 @@ pub struct Node {
     handle: Arc<Handle>,
     server: Option<RpcServer>,
     importer: JoinHandle<()>,
-    others: [JoinHandle<()>; 2],
+    others: Vec<JoinHandle<()>>,
     ended: watch::Receiver<bool>,
     #[cfg(test)]
     host: Arc<NodeHost>,
@@ -68,6 +69,7 @@ impl Node {
         }
         let ledger =
             ChainLedger { chain: chain.clone(), log: log.clone(), mirror: mirror.clone(), mailbox: mailbox.clone() };
+        let (pruner, collector) = Pruner::new(&chain, &log, config.state_history)?.unzip();
         let protocol = recover(&ledger, clock, config.min_peers)?;
         let host = Arc::new(NodeHost {
             chain: chain.clone(),
@@ -93,8 +95,9 @@ impl Node {
         let miner =
             Miner::new(chain.clone(), mining.clone(), mailbox.clone(), mirror.clone(), to_importer.clone(), fake_pow);
         let (end, ended) = watch::channel(false);
-        let others = [spawn("engine", &end, move || seat.run(engine, inbox))?, spawn("journal", &end, writer)?];
-        let importer = spawn("importer", &end, move || importer::run(importer, miner, tasks))?;
+        let mut others = vec![spawn("engine", &end, move || seat.run(engine, inbox))?, spawn("journal", &end, writer)?];
+        others.extend(collector.map(|collect| spawn("pruner", &end, collect)).transpose()?);
+        let importer = spawn("importer", &end, move || importer::run(importer, miner, pruner, tasks))?;
 
         let handle = Arc::new(Handle {
             chain: chain.clone(),

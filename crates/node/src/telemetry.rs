@@ -4,6 +4,7 @@ use crate::journal::Recorded;
 use alloy_primitives::map::HashMap;
 use metrics::{counter, gauge, histogram};
 use nimble_api::EventKind;
+use nimble_chain::Chain;
 use nimble_protocol::{Health, Protocol, Record, Time, Usage};
 use std::time::{Duration, Instant};
 
@@ -56,6 +57,11 @@ pub(crate) fn refused_block() {
 
 pub(crate) fn reorg(depth: u64) {
     histogram!("nimble_reorg_depth").record(depth as f64);
+}
+
+pub(crate) fn storage(chain: &Chain) {
+    gauge!("nimble_first_state_block").set(chain.floor() as f64);
+    chain.state_bytes().into_iter().for_each(|bytes| gauge!("nimble_state_bytes").set(bytes as f64));
 }
 
 /// What the gauges show.

@@ -92,7 +92,10 @@ fn spenders(view: &View<'_>, token: Address, origin: Origin, owner: Address) -> 
     }
     // Some tokens let anyone log an approval of nothing. One that is raised later is logged again.
     let through = unfinished.unwrap_or((committed.header.number, committed.hash));
-    let (mut then, mut allowed) = (At::new(view.chain, through.1)?.token(view.chain, token), BTreeSet::new());
+    // If that state is pruned, the first that is kept does as well: no reorg can undo it.
+    let floor = view.chain.floor();
+    let read_at = if through.0 < floor { committed.ancestor(floor)? } else { through.1 };
+    let (mut then, mut allowed) = (At::new(view.chain, read_at)?.token(view.chain, token), BTreeSet::new());
     for spender in spenders {
         allowed.extend((!then.allowance(owner, spender)?.is_zero()).then_some(spender));
     }

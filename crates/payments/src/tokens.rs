@@ -86,14 +86,36 @@ pub(crate) fn recognize(view: &View<'_>, token: Address) -> Result<Origin, Doubt
     {
         return origin;
     }
-    let first = first_with_code(view, key)?;
-    let (number, hash) = (first.header.number, first.hash);
     let trusted = view.payments.tokens.policy.allowed.contains(&token);
+    let Some(first) = first_with_code(view, key)? else {
+        let (number, hash) = pruned_origin(view, key, trusted)?;
+        origins.lock().insert(key, ((number, hash), Ok(Origin { number })));
+        return Ok(Origin { number });
+    };
+    let (number, hash) = (first.header.number, first.hash);
     let origin = if trusted { Ok(()) } else { first_slots::check(view, &first, token) }.map(|()| Origin { number });
+    if origin.is_ok() && !trusted && number > 0 {
+        view.chain.note_token(key, hash)?;
+    }
     if !matches!(origin, Err(Doubt::Unreadable(_))) {
         origins.lock().insert(key, ((number, hash), origin.clone()));
     }
     origin
+}
+
+/// The first block of a token that can no longer be checked there.
+fn pruned_origin(view: &View<'_>, key: (Address, B256), trusted: bool) -> Result<(u64, B256), Doubt> {
+    if let Some(hash) = view.chain.noted_token(key)?
+        && let Some(header) = view.chain.header(hash)
+        && view.committed.ancestor(header.number)? == hash
+    {
+        return Ok((header.number, hash));
+    }
+    if !trusted {
+        return Err(Doubt::Token("this node pruned its first state before it was asked about it".to_owned()));
+    }
+    // Too early a start only makes the search for approvals longer.
+    Ok((0, view.committed.ancestor(0)?))
 }
 
 #[rule(KnownToken, without = Ok(code_of(&view.committed.state, token)?.0))]
@@ -112,14 +134,20 @@ fn check_unedited(view: &View<'_>, token: Address) -> Result<(), Doubt> {
     if edits.any(|edit| edit.address == token) || chain.staged().concern(token) { Err(Doubt::Edited) } else { Ok(()) }
 }
 
-/// Recognized code cannot destroy itself, so every later block has it too.
-fn first_with_code(view: &View<'_>, (token, code_hash): (Address, B256)) -> Result<At, Doubt> {
+/// Recognized code cannot destroy itself, so every later block has it too. `None` if pruning hides the first.
+fn first_with_code(view: &View<'_>, (token, code_hash): (Address, B256)) -> Result<Option<At>, Doubt> {
     let at = |number| At::new(view.chain, view.committed.ancestor(number)?);
-    let (mut low, mut high) = (0, view.committed.header.number);
+    let has_it = |number| -> Result<bool, Doubt> {
+        Ok(at(number)?.state.account(token)?.is_some_and(|account| account.code_hash == code_hash))
+    };
+    let (mut low, mut high) = (view.chain.floor(), view.committed.header.number);
+    if low > 0 && has_it(low)? {
+        // The genesis keeps its state.
+        return has_it(0)?.then(|| at(0)).transpose();
+    }
     while low < high {
         let middle = low.midpoint(high);
-        let has_it = at(middle)?.state.account(token)?.is_some_and(|account| account.code_hash == code_hash);
-        (low, high) = if has_it { (low, middle) } else { (middle + 1, high) };
+        (low, high) = if has_it(middle)? { (low, middle) } else { (middle + 1, high) };
     }
-    at(low)
+    at(low).map(Some)
 }

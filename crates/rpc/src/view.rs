@@ -109,8 +109,13 @@ impl View {
             Source::Stored(hash) => hash,
             Source::Pending(built) => return Ok(built.state()),
         };
-        self.chain.edited_state(*hash).ok_or_else(|| unreadable("state", hash))
+        self.chain.edited_state(*hash).ok_or_else(|| no_state(&self.chain, *hash))
     }
+}
+
+/// Why the chain gave no state for a stored block.
+pub(crate) fn no_state(chain: &Chain, hash: B256) -> Error {
+    chain.check_state(hash).map_or_else(Error::from, |()| unreadable("state", &hash))
 }
 
 fn unreadable(part: &str, hash: &B256) -> Error {

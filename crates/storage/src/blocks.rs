@@ -181,6 +181,19 @@ impl Writer {
         index.map_or(Ok(()), |index| self.put(self.tables.parts, &part_key(serial, Part::LogIndex), &index))
     }
 
+    /// Deletes a side block, and returns its size. An empty part stays, so that its serial is never used again, and the
+    /// entries of its transactions in the index are not taken for damage.
+    pub(crate) fn delete_block(&self, hash: B256) -> Result<usize> {
+        let summary = BlockSummary::decode(self.get(self.tables.blocks, &hash[..])?.as_deref().unwrap_or_default())?;
+        self.delete(self.tables.blocks, &hash[..])?;
+        self.delete(self.tables.heights, [summary.number, summary.serial].map(u64::to_be_bytes).as_flattened())?;
+        for part in [Part::Header, Part::Extras, Part::Transactions, Part::Senders, Part::Receipts, Part::LogIndex] {
+            self.delete(self.tables.parts, &part_key(summary.serial, part))?;
+        }
+        self.put(self.tables.parts, &part_key(summary.serial, Part::Senders), &[])?;
+        Ok(summary.size as usize)
+    }
+
     pub(crate) fn header(&self, summary: &BlockSummary) -> Result<Header> {
         let record = self.get(self.tables.parts, &part_key(summary.serial, Part::Header))?;
         header::decode(record.as_deref().unwrap_or_default())
@@ -268,6 +281,12 @@ impl Snapshot {
             Ok(ControlFlow::Continue(()))
         })?;
         Ok(hashes)
+    }
+
+    /// Whether the block with this serial was a side block that has been pruned.
+    pub(crate) fn is_deleted(&self, serial: u64) -> Result<bool> {
+        let senders = self.unread_part(serial, Part::Senders)?;
+        Ok(senders.unchecked().is_empty() && self.part_of(&senders, 0..0).map(|_| true)?)
     }
 
     /// The hashes of a block and of one of its transactions.

@@ -33,8 +33,8 @@ pub enum StorageError {
     /// A record is missing or malformed.
     #[error("the database is damaged: bad {0}")]
     Damaged(&'static str),
-    /// MDBX or the system refused, as on a full disk.
-    #[error("database failure: {0}")]
+    /// MDBX or the system refused, as on a full disk, or the state that was needed has been pruned.
+    #[error("{}{}", if .0.starts_with(crate::prune::PRUNED) { "" } else { "database failure: " }, .0)]
     Backend(String),
 }
 

@@ -15,6 +15,7 @@ mod journal;
 mod logs;
 mod meta;
 mod migrate;
+mod prune;
 mod record;
 mod snapshot;
 mod state;
@@ -33,6 +34,8 @@ pub use env::Durability;
 pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
+#[doc(hidden)]
+pub use prune::Collector;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;

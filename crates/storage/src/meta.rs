@@ -1,13 +1,23 @@
-//! What the database knows of its genesis.
+//! What the database knows of its genesis, and of tokens whose first state is pruned.
 
-use crate::{Snapshot, Writer, error::Result};
-use alloy_primitives::Address;
+use crate::{Snapshot, Writer, error::Result, store::hash};
+use alloy_primitives::{Address, B256};
 
 const SPEC_KEY: &[u8] = b"genesis";
 const ADDRESSES_KEY: &[u8] = b"addresses";
 const EIP1283_KEY: &[u8] = b"eip1283";
 
+fn token_key((address, code_hash): (Address, B256)) -> Vec<u8> {
+    [b"token", &address[..], &code_hash[..]].concat()
+}
+
 impl Snapshot {
+    /// What [`Writer::put_token`] recorded.
+    #[doc(hidden)]
+    pub fn token(&self, token: (Address, B256)) -> Result<Option<B256>> {
+        self.get(self.tables.meta, &token_key(token))?.map(hash).transpose()
+    }
+
     /// The genesis file that the database was made from.
     pub fn spec(&self) -> Result<Option<String>> {
         Ok(self.get(self.tables.meta, SPEC_KEY)?.map(|text| String::from_utf8_lossy(text).into_owned()))
@@ -34,6 +44,12 @@ impl Snapshot {
 }
 
 impl Writer {
+    /// Records the first block of the token with this address and code hash.
+    #[doc(hidden)]
+    pub fn put_token(&self, token: (Address, B256), first: B256) -> Result<()> {
+        self.put(self.tables.meta, &token_key(token), &first[..])
+    }
+
     /// Records the genesis file.
     pub fn put_spec(&self, text: &str) -> Result<()> {
         self.put(self.tables.meta, SPEC_KEY, text.as_bytes())

@@ -47,9 +47,17 @@ pub struct AccountUpdate {
 pub struct Unsaved {
     pub(crate) packs: BTreeMap<u64, Vec<u8>>,
     code: B256Map<Bytes>,
+    /// The stored block whose state they lie over.
+    base: Option<B256>,
 }
 
 impl Unsaved {
+    /// An empty layer over a stored block's state. If that is pruned meanwhile, reads through the layer say so.
+    #[doc(hidden)]
+    pub fn over(block: B256) -> Self {
+        Self { base: Some(block), ..Self::default() }
+    }
+
     /// Adds code under its hash.
     pub fn add_code(&mut self, hash: B256, code: Bytes) {
         self.code.insert(hash, code);
@@ -119,7 +127,13 @@ impl<'a> StateView<'a> {
             return Ok(Record::trusted(pack));
         }
         let pack = self.snapshot.record(self.snapshot.tables.packs, &number.to_be_bytes())?;
-        pack.ok_or_else(|| self.snapshot.damaged("trie pack"))
+        pack.ok_or_else(|| self.missing())
+    }
+
+    /// The error for a node that is not there, which is damage unless its state has been pruned.
+    pub(crate) fn missing(&self) -> StorageError {
+        let pruned = self.layers.iter().find_map(|layer| self.snapshot.check_state(layer.base?).err());
+        pruned.unwrap_or_else(|| self.snapshot.damaged("trie pack"))
     }
 }
 

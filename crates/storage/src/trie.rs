@@ -1,13 +1,15 @@
 //! A persistent Merkle-Patricia trie over 32-byte keys.
 //!
 //! Nodes are never changed. An update appends new ones to packs, and they point at old ones by position, so every
-//! root that was ever stored stays readable.
+//! root that was ever stored stays readable until it is pruned.
 
 mod node;
+pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
 mod update;
 
+pub(crate) use sparse::Span;
 pub(crate) use update::{Change, PARALLEL_CHANGES, Updater};
 
 use crate::{
@@ -20,6 +22,10 @@ use node::{Body, Digest, Node, branch_rlp, extension_rlp, leaf_rlp, nibble, shar
 
 /// A node's position is its pack's number, followed by this many bits of offset.
 const OFFSET_BITS: u32 = 20;
+
+fn offset(at: u64) -> usize {
+    (at & ((1 << OFFSET_BITS) - 1)) as usize
+}
 
 /// A key and its value.
 type Leaf<'a> = (B256, &'a [u8]);
@@ -37,21 +43,39 @@ impl Root {
     /// The trie with no keys.
     pub const EMPTY: Self = Self { hash: EMPTY_ROOT_HASH, at: 0 };
 
-    fn position(&self) -> Option<u64> {
+    pub(crate) fn position(&self) -> Option<u64> {
         (self.at != 0).then_some(self.at)
+    }
+
+    /// The number of the pack with the top node.
+    pub(crate) fn pack(&self) -> u64 {
+        self.at >> OFFSET_BITS
     }
 }
 
 impl<'a> StateView<'a> {
     /// Reads a node, which must be at depth `from` or below. That rules out a cycle in a damaged file.
     fn node(&self, at: u64, from: usize) -> Result<Node<'a>> {
-        let offset = (at & ((1 << OFFSET_BITS) - 1)) as usize;
         let pack = self.pack(at >> OFFSET_BITS)?;
         self.snapshot.noting(|| {
-            let node = Node::decode(pack.unchecked().get(offset..).unwrap_or_default())?;
+            let rest = sparse::locate(&pack, offset(at))?.ok_or_else(|| self.missing())?;
+            let offset = rest.start;
+            let node = Node::decode(pack.unchecked().get(rest).unwrap_or_default())?;
             pack.check(offset..offset + node.stored_bytes())?;
             if node.depth < from { Err(StorageError::Damaged("trie link")) } else { Ok(node) }
         })
+    }
+
+    /// One step of a walk through a state and its accounts' storage: adds a node's children to those that wait.
+    pub(crate) fn visit(&self, at: u64, from: usize, waiting: &mut Vec<(u64, usize)>) -> Result<Span> {
+        let node = self.node(at, from)?;
+        match node.body {
+            Body::Leaf { below, .. } => waiting.extend((below != 0).then_some((below, 0))),
+            Body::Branch { .. } => {
+                waiting.extend((0..16).filter_map(|nibble| Some((node.child(nibble)?, node.depth + 1))))
+            }
+        }
+        Ok(Span::new(at, node.stored_bytes()))
     }
 
     /// A key's value, and the position of the trie below it.

@@ -63,6 +63,9 @@ impl Snapshot {
             run.check(first.saturating_sub(1) * ENTRY_BYTES..entries.len().min(end + 1) * ENTRY_BYTES)?;
             for entry in &entries[first..end] {
                 let place = u128::from_be_bytes(*entry) as u64;
+                if self.is_deleted(place >> INDEX_BITS)? {
+                    continue;
+                }
                 let index = (place & ((1 << INDEX_BITS) - 1)) as usize;
                 let (block, transaction) = self.hashes_at(place >> INDEX_BITS, index)?;
                 if transaction == hash {

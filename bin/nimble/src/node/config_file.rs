@@ -7,8 +7,9 @@ use std::ffi::OsString;
 use toml::{Table, Value};
 
 /// Geth's names, in lower case, and the flags that they stand for.
-const GETH_NAMES: [(&str, &str); 27] = [
+const GETH_NAMES: [(&str, &str); 28] = [
     ("eth.networkid", "networkid"),
+    ("eth.statehistory", "history.state"),
     ("eth.ethash.datasetdir", "ethash.dagdir"),
     ("eth.miner.etherbase", "miner.etherbase"),
     ("eth.miner.gasceil", "miner.gaslimit"),
@@ -136,6 +137,12 @@ mod tests {
     fn flag_names_are_settings_too() {
         let args = merge("mine = true\nminer.share = 0.25\n[ws]\nenabled = true\nport = 9\n", []).unwrap();
         assert_eq!((args.mine, args.share, args.ws, args.ws_port), (true, 0.25, true, 9));
+    }
+
+    #[test]
+    fn the_states_to_keep_are_set_by_either_name_and_not_by_gcmode() {
+        let kept = |text| merge(text, []).unwrap().state_history;
+        assert_eq!(["[Eth]\nStateHistory = 90", "history.state = 70", "gcmode = 'full'"].map(kept), [90, 70, 0]);
     }
 
     #[test]

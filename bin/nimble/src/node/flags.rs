@@ -75,6 +75,9 @@ pub(crate) struct Args {
     /// Do not verify Ethash seals, and mine a block a second without work
     #[arg(long)]
     pub(super) fakepow: bool,
+    /// Keep the state of only this many of the newest blocks; 0 keeps every state
+    #[arg(long = "history.state", default_value_t = 0, value_name = "BLOCKS")]
+    pub(super) state_history: u64,
     /// How many nimble/1 peers must answer heartbeats for this node to promise [default: half of the static peers,
     /// rounded up, and at least 1]
     #[arg(long = "nimble.minpeers", value_name = "COUNT")]

@@ -50,7 +50,8 @@ async fn s12_kill_9_under_load_loses_nothing_that_was_announced() {
     init(dir.path(), &plan);
     let flags = format!("--nimble.minpeers 0 --mine --miner.etherbase {}", address("miner"));
     let (mut heard, mut verified): (Vec<Event>, usize) = (Vec::new(), 0);
-    for _ in 0..rounds {
+    for round in 0..rounds {
+        let flags = format!("{flags} --history.state {}", if round % 4 == 0 { 0 } else { 18 });
         let (process, node) = Running::node(dir.path(), "", &flags).await;
         verify(&node, verified as u64, &heard[verified..]).await;
         verified = heard.len();

@@ -20,6 +20,7 @@ mod member;
 mod payments;
 mod peers;
 mod process;
+mod pruning;
 mod test_token;
 mod traffic;
 mod validity;

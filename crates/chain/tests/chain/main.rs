@@ -9,4 +9,5 @@ mod files;
 mod fixtures;
 mod harness;
 mod invalid;
+mod pruning;
 mod transactions;

@@ -43,6 +43,7 @@ pub(crate) enum Component {
     Chain,
     State,
     Journal,
+    History,
     Clock,
     GasLimit,
 }

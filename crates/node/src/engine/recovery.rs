@@ -33,6 +33,8 @@ pub(crate) fn recover(ledger: &ChainLedger, clock: Clock, min_peers: usize) -> R
         committed = lowering.map_or(Ok(committed), local)?;
     }
 
+    chain.check_state(committed.hash)?;
+
     let params = Params { min_peers, ..Params::new(chain.spec().nimble()) };
     // Ages are written at least once in D, so the node may have run that much longer than it recorded.
     let unrecorded = params.nimble.map_or(Duration::ZERO, |section| section.max_delay());

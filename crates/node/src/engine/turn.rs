@@ -213,6 +213,7 @@ impl Engine {
     pub(super) fn set_fault(&mut self, component: Component, fault: Option<String>) {
         let kind = match component {
             Component::Clock => "clock",
+            Component::History => "history",
             Component::GasLimit => "cheat",
             Component::Chain | Component::State | Component::Journal => "storage",
         };

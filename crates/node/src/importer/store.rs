@@ -1,6 +1,6 @@
 //! Storing blocks, and moving the head where the engine says.
 
-use super::{BlockError, Imports, cheats::frees_a_nonce, skew::Skew};
+use super::{BlockError, Imports, cheats::frees_a_nonce, skew::Skew, stranded::Stranded};
 use crate::{
     Undone,
     engine::{Command, Component, Mailbox, PoolCheat, Unavailable},
@@ -35,6 +35,7 @@ pub(crate) struct Importer {
     faulty: bool,
     met_unsealed: bool,
     skew: Skew,
+    stranded: Stranded,
 }
 
 impl Importer {
@@ -56,15 +57,17 @@ impl Importer {
             faulty: false,
             met_unsealed: false,
             skew: Skew::default(),
+            stranded: Stranded::default(),
         }
     }
 
-    pub(super) fn next_clock_check(&self) -> Option<Instant> {
-        self.skew.next_check()
+    pub(super) fn next_peer_check(&self) -> Option<Instant> {
+        self.skew.next_check().into_iter().chain(self.stranded.next_check()).min()
     }
 
-    pub(super) fn check_clock(&mut self) {
+    pub(super) fn check_peers(&mut self) {
         self.skew.check(&self.network, &self.mailbox);
+        self.stranded.check(&self.chain, &self.network, &self.mailbox);
     }
 
     /// Imports blocks, and tells the engine how far behind they show the node to be.
@@ -126,6 +129,10 @@ impl Importer {
             Some(InsertError::UnknownParent(_)) => Err(ImportFailure::UnknownParent),
             Some(InsertError::Invalid(error)) => Err(ImportFailure::Invalid(error.to_string())),
             Some(error @ InsertError::Future { .. }) => Err(ImportFailure::Declined(error.to_string())),
+            Some(InsertError::Storage(error)) if error.is_pruned() => {
+                self.stranded.note(from, &error);
+                Err(ImportFailure::Declined(error.to_string()))
+            }
             Some(error @ InsertError::Storage(_)) => {
                 Err(ImportFailure::Declined(self.fail(BlockError::Insert(error)).to_string()))
             }

@@ -1,19 +1,20 @@
 //! The importer's loop.
 
 use super::{BlockError, Importer, Task};
-use crate::miner::Miner;
+use crate::{miner::Miner, pruner::Pruner};
 use alloy_primitives::{B64, B256};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use nimble_chain::BuiltBlock;
 
 /// Runs until it is told to stop. Callers that have given up need no reply.
-pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task>) {
+pub(crate) fn run(mut importer: Importer, mut miner: Miner, mut pruner: Option<Pruner>, tasks: Receiver<Task>) {
     // With cheats, a client waits for each block.
     if !importer.chain.spec().has_cheats() {
         crate::give_way();
     }
     loop {
-        let deadline = importer.next_clock_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
+        pruner.iter_mut().for_each(Pruner::follow_head);
+        let deadline = importer.next_peer_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
         match tasks.recv_deadline(deadline) {
             Ok(Task::Import { from, blocks, received, since, reply }) => {
                 _ = reply.send(importer.import_timed(from, blocks, received, since));
@@ -30,7 +31,7 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task
             Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {}
         }
-        importer.check_clock();
+        importer.check_peers();
         let found = miner.take_turn().transpose();
         if let Some(Err(error)) = found.map(|block| store_unsealed(&mut importer, &block?)) {
             tracing::warn!("cannot mine: {error}");

@@ -67,6 +67,11 @@ fn turning_point(
         return Ok(None);
     }
     let (mut low, mut high, mut hash) = (0, head.header.number, head.hash);
+    if let Some(first_kept) = chain.canonical_hash(chain.floor()).filter(|_| chain.floor() > 0)
+        && !holds(account(chain, first_kept, address)?)
+    {
+        low = chain.floor();
+    }
     while low < high {
         let middle = low + (high - low) / 2;
         let there = chain.canonical_hash(middle).ok_or_else(|| Error::failed("header not found"))?;
@@ -80,7 +85,5 @@ fn turning_point(
 }
 
 fn account(chain: &Chain, block: B256, address: Address) -> Result<AccountSummary> {
-    chain
-        .account_summary(block, address)
-        .ok_or_else(|| Error::failed(format_args!("cannot read the state of block {block}")))
+    chain.account_summary(block, address).ok_or_else(|| crate::view::no_state(chain, block))
 }
