@@ -9,8 +9,10 @@ use revm::DatabaseRef;
 #[test]
 fn readers_builders_and_branches_that_outlast_their_state_are_told_so() {
     let node = Node::new(&osaka());
-    let local = Vec::from_iter((0..9).map(|nonce| node.extend(&[store(1, nonce, 1, nonce as u8 + 1)]).hash));
+    let extend = |nonce| node.extend(&[store(1, nonce, 1, nonce as u8 + 1)]).hash;
+    let mut local = Vec::from_iter((0..4).map(extend));
     let side = (0..6).fold(local[0], |parent, nonce| node.mine(parent, 2, &[pay(2, nonce, 1)]).hash);
+    local.extend((4..9).map(extend));
     let (old, dead) = (node.state(local[1]).unwrap(), node.state(side).unwrap());
     let (built, sent) = (node.draft(local[3], 3, &[]), [local[3], side].map(|parent| node.unsealed(parent, &[])));
 

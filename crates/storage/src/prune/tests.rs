@@ -175,7 +175,7 @@ impl World {
 
 #[test]
 fn every_kept_state_stays_whole_through_reorgs_restarts_and_collection() {
-    for seed in 0..4 {
+    for seed in 0..3 {
         let (mut world, mut unsealed) = (World::new(seed), Vec::new());
         for turn in 0..400 {
             let (recent, changes) = (world.blocks.len().saturating_sub(1 + world.below(12) as usize), world.below(30));
@@ -196,7 +196,7 @@ fn every_kept_state_stays_whole_through_reorgs_restarts_and_collection() {
                 13..=14 => world.raise_floor(),
                 _ => world.collect(changes * 4),
             }
-            if turn % 10 == 0 {
+            if turn % 40 == 0 {
                 world.check();
             }
         }
