@@ -23,6 +23,7 @@ from runner.suites import (
     geth_peer,
     hardhat,
     mining,
+    moving,
     power_loss,
     random_chains,
     rpc_compat,
@@ -56,6 +57,7 @@ DEFAULT: dict[str, Callable[[Session], None]] = {
     "explorer": explorer.run,
     "tokens": tokens.run,
     "tutorial": tutorial.run,
+    "moving": moving.run,
 }
 OPT_IN: dict[str, Callable[[Session], None]] = {"mining": mining.run}
 SUITES = DEFAULT | OPT_IN
@@ -100,6 +102,8 @@ def main() -> int:
     args = parse_arguments()
     # Unwinding is what stops the nodes.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A background job starts with SIGINT ignored, and its servers would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     report = Report()
     work = Path(tempfile.mkdtemp(prefix="nimble-hive-"))
     for suite in args.suites:

@@ -5,6 +5,7 @@
 //! may move the head. Readers take a [`Snapshot`], find a block's [`BlockSummary`] by its hash, and from there read
 //! its parts or, through a [`StateView`], its state.
 
+mod audit;
 mod blocks;
 mod canonical;
 mod damage;
@@ -15,6 +16,7 @@ mod journal;
 mod logs;
 mod meta;
 mod migrate;
+mod pages;
 mod prune;
 mod record;
 mod snapshot;
@@ -34,6 +36,8 @@ pub use env::Durability;
 pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
+#[doc(hidden)]
+pub use pages::check_pages;
 #[doc(hidden)]
 pub use prune::Collector;
 pub use snapshot::Snapshot;

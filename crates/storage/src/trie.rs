@@ -3,12 +3,14 @@
 //! Nodes are never changed. An update appends new ones to packs, and they point at old ones by position, so every
 //! root that was ever stored stays readable until it is pruned.
 
+mod audit;
 mod node;
 pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
 mod update;
 
+pub(crate) use audit::Reached;
 pub(crate) use sparse::Span;
 pub(crate) use update::{Change, PARALLEL_CHANGES, Updater};
 

@@ -39,7 +39,9 @@ class Client:
             self._read_events(node)
             node.call("miner_start", 1)
             for payment in early + self._send(node):
-                expect("its end", node.call("nimble_waitForCommit", payment.hash, COMMIT_WAIT_MS)["status"], "committed")
+                expect(
+                    "its end", node.call("nimble_waitForCommit", payment.hash, COMMIT_WAIT_MS)["status"], "committed"
+                )
                 self._read_events(node)
             node.call("miner_stop")
 

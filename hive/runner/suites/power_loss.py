@@ -107,7 +107,9 @@ def check_cursors(node: Node, heard: list[dict[str, Any]]) -> None:
     # A conflict is the quickest way to a new event.
     holder, rival = (network.sign(SPARE_USER, 0, network.payee(0), value) for value in (1, 2))
     node.ask([("eth_sendRawTransaction", it.raw) for it in (holder, rival)])
-    node.until("a new event", lambda: node.call("nimble_getEvents", {"from": network.user(SPARE_USER).address})["events"])
+    node.until(
+        "a new event", lambda: node.call("nimble_getEvents", {"from": network.user(SPARE_USER).address})["events"]
+    )
     events = node.call("nimble_getEvents")["events"]
     kept = {event["cursor"]: event for event in events}
     for event in heard:

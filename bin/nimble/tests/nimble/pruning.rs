@@ -89,6 +89,7 @@ async fn an_archive_can_be_pruned_and_then_always_says_what_is_gone() {
     nodes[0].promise(waiting).await;
     devnet.shutdown().await;
 
+    nimble_chain::Chain::verify(&std::fs::read_dir(&dir).unwrap().next().unwrap().unwrap().path(), drop).unwrap();
     let (devnet, nodes) = start(0).await;
     check_reads(&nodes[0], paid).await;
     assert_eq!(nodes[0].status(waiting).await.status, Stage::Promised);

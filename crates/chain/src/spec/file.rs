@@ -43,6 +43,7 @@ pub(super) struct GenesisFile {
     pub(super) gas_used: u64,
     pub(super) seal: Seal,
     pub(super) nimble: Option<NimbleSection>,
+    pub(super) activation_block: u64,
     pub(super) cheats: bool,
     /// The file less its allocation, which the database holds as state.
     pub(super) without_alloc: String,
@@ -64,10 +65,21 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
     };
     let mut config = config(&mut section)?;
     let seal = seal(&mut section, &mut config)?;
-    let nimble = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?;
+    let (nimble, activation) = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?.unzip();
     let cheats = section.optional("nimbleCheats")?.unwrap_or_default();
     if cheats && seal == Seal::Ethash {
         return Err(section.error("nimbleCheats", "needs the `poisson` seal"));
+    }
+    let activation_block = activation.unwrap_or(0);
+    if cheats && activation_block > 0 {
+        return Err(section.error("nimbleCheats", "cannot be combined with an `activationBlock`"));
+    }
+    // Ignored, it would have the section hold from the genesis.
+    if nimble.is_some()
+        && !stored
+        && let Some(field) = section.take("activationBlock")
+    {
+        return Err(field.error("belongs inside `nimble`"));
     }
     for field in section.into_fields() {
         check_unknown(&field, stored)?;
@@ -104,7 +116,7 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         tracing::warn!("{}", top.error("baseFeePerGas", problem));
     }
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
-    Ok(GenesisFile { genesis, gas_used, seal, nimble, cheats, without_alloc })
+    Ok(GenesisFile { genesis, gas_used, seal, nimble, activation_block, cheats, without_alloc })
 }
 
 fn within(object: &Object<'_>, name: &str, value: u64, range: RangeInclusive<u64>) -> Result<u64, SpecError> {
@@ -176,8 +188,16 @@ fn seal(section: &mut Object<'_>, config: &mut ChainConfig) -> Result<Seal, Spec
     Ok(Seal::Poisson { block_time_ms: bounded(&mut poisson, "blockTimeMs", None, 1..=24 * HOUR_MS)? })
 }
 
-fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<NimbleSection, SpecError> {
-    section.only(&["maxDelayMs", "commitDepth", "ageingThreshold", "poolCapacity", "maxPromiseGas"])?;
+/// The section, and the block from which it holds.
+fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, u64), SpecError> {
+    section.only(&[
+        "maxDelayMs",
+        "commitDepth",
+        "ageingThreshold",
+        "poolCapacity",
+        "maxPromiseGas",
+        "activationBlock",
+    ])?;
     let max_delay_ms = bounded(&mut section, "maxDelayMs", None, 1..=HOUR_MS)?;
     let commit_depth = bounded(&mut section, "commitDepth", Some(DEFAULT_COMMIT_DEPTH), 1..=MAX_COMMIT_DEPTH)?;
     let most = 2 * (commit_depth + 1);
@@ -188,11 +208,17 @@ fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<NimbleSection, Spec
     }
     let pool_capacity = bounded(&mut section, "poolCapacity", Some(DEFAULT_POOL_CAPACITY), 1..=u32::MAX.into())?;
     let max_promise_gas = section.optional("maxPromiseGas")?.unwrap_or(gas_limit.min(MAX_TX_GAS_LIMIT_OSAKA));
-    if !(21_000..=gas_limit).contains(&max_promise_gas) {
-        let problem = format!("must be at least 21000 and at most gasLimit = {gas_limit}, not {max_promise_gas}");
+    let activation_block = section.optional("activationBlock")?.unwrap_or_default();
+    // A running chain may have far outgrown the gas limit of its genesis.
+    let outgrown = activation_block > 0 && gas_limit < MAX_TX_GAS_LIMIT_OSAKA;
+    let (bound, most_gas) = if outgrown { ("2^24", MAX_TX_GAS_LIMIT_OSAKA) } else { ("gasLimit", gas_limit) };
+    if !(21_000..=most_gas).contains(&max_promise_gas) {
+        let problem = format!("must be at least 21000 and at most {bound} = {most_gas}, not {max_promise_gas}");
         return Err(section.error("maxPromiseGas", problem));
     }
-    Ok(NimbleSection { max_delay_ms, commit_depth, ageing_threshold: threshold as u32, pool_capacity, max_promise_gas })
+    let ageing_threshold = threshold as u32;
+    let rules = NimbleSection { max_delay_ms, commit_depth, ageing_threshold, pool_capacity, max_promise_gas };
+    Ok((rules, activation_block))
 }
 
 /// Geth ignores what it does not know. We do too, unless that would quietly run a different network.

@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 use alloy_primitives::{B64, B256, U256};
-use nimble_chain::{ChainError, InsertError};
+use nimble_chain::{Chain, ChainError, InsertError};
 use nimble_storage::Collector;
 use revm::DatabaseRef;
 
@@ -38,7 +38,11 @@ fn readers_builders_and_branches_that_outlast_their_state_are_told_so() {
     assert!(!node.includes(local[8], *pay(2, 0, 1).tx_hash()));
 
     drop((old, dead, built));
-    let node = Node::open(node.stop());
+    let (dir, repaired) = (node.stop(), tempfile::tempdir().unwrap());
+    assert_eq!(Chain::verify(dir.path(), drop).unwrap(), 10);
+    assert_eq!(Chain::rebuild(dir.path(), repaired.path(), None, drop).unwrap(), Some(9));
+    assert_eq!(Node::open(repaired).slot(local[1], STORE, 1), U256::from(2));
+    let node = Node::open(dir);
     assert!(node.state(local[3]).is_none() && node.check_state(local[3]).unwrap_err().is_pruned());
     assert_eq!((node.slot(local[4], STORE, 1), node.slot(node.genesis(), MORTAL, 1)), (U256::from(5), U256::from(7)));
     node.set_head(node.mine(local[4], 2, &[pay(2, 0, 1)]).hash).unwrap();

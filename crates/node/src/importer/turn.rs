@@ -13,9 +13,10 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, mut pruner: Option<P
         crate::give_way();
     }
     loop {
-        pruner.iter_mut().for_each(Pruner::follow_head);
         let deadline = importer.next_peer_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
-        match tasks.recv_deadline(deadline) {
+        let is_damaged = importer.chain.damage().found().is_some();
+        pruner.iter_mut().filter(|_| !is_damaged).for_each(Pruner::follow_head);
+        match if is_damaged { tasks.recv().map_err(Into::into) } else { tasks.recv_deadline(deadline) } {
             Ok(Task::Import { from, blocks, received, since, reply }) => {
                 _ = reply.send(importer.import_timed(from, blocks, received, since));
             }
@@ -30,6 +31,9 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, mut pruner: Option<P
             Ok(Task::Cheat(cheat)) => importer.cheat(&miner, cheat),
             Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {}
+        }
+        if is_damaged {
+            continue;
         }
         importer.check_peers();
         let found = miner.take_turn().transpose();
