@@ -18,6 +18,7 @@ mod logs;
 mod meta;
 mod migrate;
 mod pages;
+mod prune;
 mod record;
 mod snapshot;
 mod state;
@@ -40,6 +41,8 @@ pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
 #[doc(hidden)]
 pub use pages::check_pages;
+#[doc(hidden)]
+pub use prune::Collector;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;

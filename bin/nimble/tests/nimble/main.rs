@@ -26,6 +26,7 @@ mod monitoring;
 mod payments;
 mod peers;
 mod process;
+mod pruning;
 mod test_token;
 mod traffic;
 mod validity;

@@ -44,6 +44,7 @@ pub(crate) enum Component {
     Chain,
     State,
     Journal,
+    History,
     Clock,
     GasLimit,
 }
