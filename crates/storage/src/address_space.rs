@@ -1,11 +1,15 @@
 //! How much address space each database reserves.
 
+use parking_lot::Mutex;
 use rustix::process::{Resource, getrlimit};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::{
+    path::{Path, PathBuf},
+    sync::atomic::{AtomicU64, Ordering},
+};
 
 /// The first databases of a process reserve this much, which is what a lone node gets.
 const LARGE_MAP: u64 = 1 << 41;
-const LARGE_MAPS: u64 = 4;
+const LARGE_MAPS: usize = 4;
 /// The others reserve little enough for a thousand to fit in one process.
 const SMALL_MAP: u64 = 1 << 35;
 /// The least that a database can grow by before a restart.
@@ -13,7 +17,8 @@ const LEAST_ROOM: u64 = 16 << 20;
 /// The chain and the journal.
 const DATABASES_PER_NODE: u64 = 2;
 
-static OPENED: AtomicU64 = AtomicU64::new(0);
+/// By directory, since a repair opens one several times.
+static LARGE: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 static NODES: AtomicU64 = AtomicU64::new(1);
 
 /// Says how many nodes this process is about to run, so that under `ulimit -v` the first leave room for the last.
@@ -27,8 +32,12 @@ pub fn address_space_limit() -> Option<u64> {
 }
 
 /// The reservations to try for a file of `used` bytes, largest first.
-pub(crate) fn sizes(used: u64) -> impl Iterator<Item = u64> {
-    let usual = if OPENED.fetch_add(1, Ordering::Relaxed) < LARGE_MAPS { LARGE_MAP } else { SMALL_MAP };
+pub(crate) fn sizes(dir: &Path, used: u64) -> impl Iterator<Item = u64> + use<> {
+    let mut large = LARGE.lock();
+    if large.len() < LARGE_MAPS && large.iter().all(|known| known != dir) {
+        large.push(dir.to_owned());
+    }
+    let usual = if large.iter().any(|known| known == dir) { LARGE_MAP } else { SMALL_MAP };
     sizes_within(used, usual, address_space_limit(), NODES.load(Ordering::Relaxed))
 }
 

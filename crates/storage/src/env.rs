@@ -63,7 +63,7 @@ pub(crate) fn map(dir: &Path, durability: Durability) -> Result<Environment> {
     let is = |error: &MdbxError, errno: Errno| *error == MdbxError::Other(errno.raw_os_error());
     let used = fs::metadata(dir.join(DATA_FILE)).map_or(0, |file| file.len());
     let mut least = 0;
-    for size in address_space::sizes(used) {
+    for size in address_space::sizes(dir, used) {
         // Processes on two machines cannot share a map, so on a network file system MDBX serves only one.
         let opened = open(dir, durability, size, false)
             .or_else(|error| if is(&error, REMOTE) { open(dir, durability, size, true) } else { Err(error) });

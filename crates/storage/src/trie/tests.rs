@@ -96,7 +96,7 @@ fn a_link_to_a_node_no_deeper_than_its_parent_is_damage() {
     let mut damaged = Unsaved::default();
     damaged.packs.extend(packs);
 
-    let (layers, damage) = ([&damaged], StorageError::Damaged("trie link"));
+    let (layers, damage) = ([&damaged], store.damage().note(StorageError::Damaged("trie link")));
     assert_eq!(store.snapshot().unwrap().state(&layers).lookup(root, &kept).unwrap_err(), damage);
     let collapse = Updater::run(&store, &layers, |updater| updater.update(root, vec![change(removed, Vec::new())]));
     assert_eq!(collapse.unwrap_err(), damage);
