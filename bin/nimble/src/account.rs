@@ -109,14 +109,17 @@ fn save(dir: &Path, key: &SecretKey, password: Option<Password>, lock: &Lock) ->
         bail!("the encrypted key does not read back, so it was not saved");
     }
     let file = store::add(dir, address, &text)?;
-    password.doubts().for_each(|doubt| eprintln!("warning: {doubt}"));
+    password.doubts().for_each(|doubt| crate::process::complain(format_args!("warning: {doubt}")));
     Ok(mention(format!("{address}  {}", file.display()))?)
 }
 
 fn list(dir: &Path) -> Result<()> {
     let files = store::files(dir)?;
     if files.is_empty() {
-        eprintln!("{} has no keystore files: `nimble account new` makes one", dir.display());
+        crate::process::complain(format_args!(
+            "{} has no keystore files: `nimble account new` makes one",
+            dir.display()
+        ));
     }
     for file in files {
         match Keystore::read(&file) {
@@ -125,7 +128,9 @@ fn list(dir: &Path) -> Result<()> {
                     keystore.address.map_or_else(|| "(the file names no address)".into(), |it| it.to_string());
                 say(format!("{address:<42}  {}", file.display()))?;
             }
-            Err(cause) => eprintln!("warning: {}", secret_file::blame("keystore", &file, cause)),
+            Err(cause) => {
+                crate::process::complain(format_args!("warning: {}", secret_file::blame("keystore", &file, cause)))
+            }
         }
     }
     Ok(())

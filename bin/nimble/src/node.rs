@@ -66,6 +66,7 @@ fn configure(args: Args) -> Result<NodeConfig> {
     config.chain.fake_pow = args.fakepow;
     config.chain.ethash_dir = Some(args.dagdir.unwrap_or_else(|| datadir.join("ethash")));
     config.network_id = args.networkid;
+    config.state_history = args.state_history;
     (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens.0, args.denied_tokens.0);
 
     let net = &mut config.net;
@@ -138,6 +139,10 @@ fn introduce(node: &Node, config: &NodeConfig) {
                 "promises are on{}",
                 if first > 0 { format!(" once block {first} has committed") } else { String::new() }
             );
+            if minpeers > config.net.max_peers {
+                let maxpeers = config.net.max_peers;
+                warn!("--nimble.minpeers {minpeers} is above --maxpeers {maxpeers}, so this node can never promise");
+            }
             min_peers::weakness(minpeers, &config.net)
                 .iter()
                 .for_each(|why| warn!("--nimble.minpeers {minpeers} is weak: {why}"));

@@ -59,7 +59,15 @@ impl Sender {
     }
 
     pub(crate) fn sign_capped(&self, kind: Kind, nonce: u64, fee_cap: u128) -> Tx {
-        let (payee, amount) = (self.payee(nonce), U256::from(AMOUNT));
+        self.sign_to(kind, self.payee(nonce), nonce, fee_cap)
+    }
+
+    pub(crate) fn pay(&self, payee: Address, nonce: u64) -> Tx {
+        self.sign_to(Kind::Payment, payee, nonce, FEE_CAP)
+    }
+
+    fn sign_to(&self, kind: Kind, payee: Address, nonce: u64, fee_cap: u128) -> Tx {
+        let amount = U256::from(AMOUNT);
         let (to, value, input, gas_limit) = match kind {
             Kind::Payment => (payee, amount, Bytes::new(), 21_000),
             Kind::Token => {
@@ -100,6 +108,8 @@ pub(crate) fn batch(transactions: &[Tx]) -> bytes::Bytes {
 pub(crate) struct Load {
     pub(crate) kind: Kind,
     pub(crate) each: u64,
+    /// Whether the accounts take turns on one connection. Otherwise each has its own.
+    pub(crate) one_connection: bool,
     pub(crate) streams: Vec<(Sender, Vec<bytes::Bytes>)>,
 }
 
@@ -115,7 +125,7 @@ impl Load {
             let signed: Vec<_> = (0..each).map(|nonce| sender.sign(kind, nonce)).collect();
             (sender, signed.chunks(200).map(batch).collect())
         };
-        Self { kind, each, streams: senders.into_par_iter().map(stream).collect() }
+        Self { kind, each, one_connection: false, streams: senders.into_par_iter().map(stream).collect() }
     }
 
     pub(crate) fn count(&self) -> f64 {

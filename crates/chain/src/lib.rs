@@ -9,7 +9,8 @@
 //!   that once it is sealed, without executing it again.
 //!
 //! Neither moves the head. Fork choice is the caller's, who tells [`Chain::set_head`]. Every stored block, on any
-//! branch, keeps its [`State`]. `cheats` has what only a genesis for contract tests allows.
+//! branch, keeps its [`State`] until `history` gives that up. `cheats` has what only a genesis for contract tests
+//! allows.
 
 mod archive;
 mod branch;
@@ -20,6 +21,7 @@ mod cheats;
 mod error;
 mod evm;
 mod execute;
+mod history;
 mod insert;
 mod overlay;
 mod read;
@@ -45,10 +47,14 @@ pub use evm::{CodeByFork, Evm, EvmContext, has_eip1283};
 pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};
+#[doc(hidden)]
+pub use nimble_storage::{address_space_limit, expect_nodes};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};
 pub use text::{decode_text, read_text};
+#[doc(hidden)]
+pub use text::{needs_escape, printable};
 #[doc(hidden)]
 pub use transaction::USUAL_TIP;
 pub use transaction::{MAX_TRANSACTION_SIZE, TxError, declared_dependencies, recover_sender};

@@ -5,14 +5,16 @@ use crate::{
     branch::{Ancestor, Branch},
     execute::Outcome,
 };
-use alloy_consensus::{BlockBody, EMPTY_ROOT_HASH, Header, Transaction, TxEnvelope, proofs::ordered_trie_root_with_encoder};
+use alloy_consensus::{
+    BlockBody, EMPTY_ROOT_HASH, Header, Transaction, TxEnvelope, proofs::ordered_trie_root_with_encoder,
+};
 use alloy_eips::Encodable2718;
 use alloy_primitives::{B256, U256};
 use reth_primitives_traits::constants::{GAS_LIMIT_BOUND_DIVISOR, MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT};
 use revm::primitives::hardfork::SpecId;
 
-pub(crate) const MAX_EXTRA_DATA: usize = 32;
-pub(crate) const MAX_OMMERS: usize = 2;
+pub(crate) use nimble_outline::{MAX_EXTRA_DATA, MAX_OMMERS};
+
 /// An ommer's parent is at most this many generations above the block that includes it.
 pub(crate) const OMMER_GENERATIONS: u64 = 7;
 /// EIP-7934's limit on a block's RLP.
@@ -152,7 +154,12 @@ fn check_fork_fields(spec: &ChainSpec, header: &Header, parent: &Header) -> Resu
 }
 
 /// Checks a body against its own header.
-pub(crate) fn check_body(spec: &ChainSpec, header: &Header, body: &BlockBody<&TxEnvelope>, size: usize) -> Result<(), BlockError> {
+pub(crate) fn check_body(
+    spec: &ChainSpec,
+    header: &Header,
+    body: &BlockBody<&TxEnvelope>,
+    size: usize,
+) -> Result<(), BlockError> {
     if spec.spec_id(header) >= SpecId::OSAKA {
         at_most("bytes", size as u64, MAX_BLOCK_SIZE as u64)?;
     }
@@ -165,7 +172,7 @@ pub(crate) fn check_body(spec: &ChainSpec, header: &Header, body: &BlockBody<&Tx
     }
     let mut blob_transactions = body.transactions.iter().filter_map(|tx| tx.as_eip4844());
     require(blob_transactions.all(|tx| tx.tx().sidecar().is_none()), BlockError::Unexpected("blob sidecar"))?;
-    let blob_gas = body.transactions.iter().filter_map(|tx| tx.blob_gas_used()).sum();
+    let blob_gas = body.transactions.iter().filter_map(|&tx| tx.blob_gas_used()).sum();
     same_quantity("blobGasUsed", header.blob_gas_used.unwrap_or_default(), blob_gas)?;
     let root = ordered_trie_root_with_encoder(&body.transactions, |tx, out| tx.encode_2718(out));
     same_root("transactionsRoot", header.transactions_root, root)

@@ -8,12 +8,20 @@ use crate::{
         frame::{Decoder, Direction, Encoder, MAX_FRAME_BYTES},
         handshake::Handshake,
     },
-    wire::{Message, eth, nimble, p2p},
+    short_id,
+    wire::{
+        Message,
+        compact::{self, Compact},
+        eth::{self, Contents},
+        nimble, p2p,
+    },
 };
-use alloy_primitives::{B256, keccak256};
+use alloy_consensus::{Header, SignableTransaction, TxEip1559, TxEnvelope, transaction::Recovered};
+use alloy_primitives::{Address, B256, Signature, U256, keccak256};
 use bytes::{Bytes, BytesMut};
 use nimble_api::NimbleSection;
 use secp256k1::{SECP256K1, SecretKey};
+use std::sync::Arc;
 
 /// The section that a fuzzed nimble/1 status is compared with.
 pub(crate) const SECTION: NimbleSection = NimbleSection {
@@ -67,7 +75,9 @@ pub fn eth(data: &[u8]) -> bool {
         eth::TRANSACTIONS | eth::POOLED => eth::decode_transactions(&message, |hash| hash[0] % 2 == 0).map(drop),
         eth::NEW_POOLED_HASHES => eth::decode_pooled_hashes(payload).map(drop),
         eth::HEADERS => eth::decode_headers(payload).map(drop),
-        eth::BODIES => eth::decode_bodies(payload).map(drop),
+        eth::BODIES => {
+            eth::decode_bodies(payload, &vec![Header { gas_limit: 1 << 25, ..Header::default() }; 4]).map(drop)
+        }
         eth::RECEIPTS => eth::open_response(payload).map(drop),
         eth::NEW_BLOCK | eth::NEW_BLOCK_HASHES => announcements(&message),
         _ => eth::Request::decode(&message).map(drop),
@@ -77,21 +87,48 @@ pub fn eth(data: &[u8]) -> bool {
 
 fn announcements(message: &Message) -> Result<(), Fault> {
     for announcement in eth::Announcement::decode(message)? {
-        if let Some(rlp) = announcement.block {
-            // Sync knows a block by the hash of the bytes received, and the node by that of its own encoding.
-            assert_eq!(keccak256(alloy_rlp::encode(eth::decode_block(&rlp)?.header)), announcement.hash);
-        }
+        let header = match announcement.block {
+            Some(Contents::Whole(rlp)) => eth::decode_block(&rlp)?.header,
+            Some(Contents::Compact(payload)) => fill(Compact::decode(&payload)?)?,
+            None => continue,
+        };
+        // Sync knows a block by the hash of the bytes received, and the node by that of its own encoding.
+        assert_eq!(keccak256(alloy_rlp::encode(header)), announcement.hash);
     }
     Ok(())
 }
 
-/// Reads `data` as a message code and an uncompressed nimble/1 payload.
+/// The transaction that short ids are taken to mean, and that was asked for.
+pub(crate) fn transaction() -> TxEnvelope {
+    TxEip1559::default().into_signed(Signature::new(U256::ONE, U256::ONE, false)).into()
+}
+
+/// Guesses every other transaction and has the rest fetched. Returns the block's header.
+fn fill(block: Compact) -> Result<Header, Fault> {
+    let (tx, count) = (transaction(), block.ids.len() + block.rest.body.transactions.len());
+    let pooled = Arc::new(Recovered::new_unchecked(tx.clone(), Address::ZERO));
+    let guesses: Vec<_> = (0..block.ids.len()).map(|index| (index % 2 == 0).then(|| pooled.clone())).collect();
+    let (places, _) = block.missing(&guesses);
+    assert!(places.iter().all(|place| *place < count));
+    let _ = block.names(&block.rest.body.transactions);
+    let filled = block.fill(guesses, vec![tx; places.len()])?;
+    assert!(filled.as_ref().left().is_none_or(|block| block.body.transactions.len() == count));
+    Ok(filled.either(|block| block.header, |announced| announced.rest.header))
+}
+
+/// Reads `data` as a message code and an uncompressed nimble/2 payload.
 pub fn nimble(data: &[u8]) -> bool {
     message(data).is_some_and(|Message { code, payload }| match code {
         nimble::STATUS => nimble::check_status(&SECTION, 0, &payload).is_ok(),
         nimble::CONFLICT => nimble::decode_conflict(&payload).is_ok(),
         nimble::PING => nimble::decode_heartbeat(&payload).is_ok(),
         nimble::PONG => nimble::decode_ages(&payload).is_ok(),
+        compact::BLOCK => announcements(&Message { code, payload }).is_ok(),
+        compact::GET_TRANSACTIONS => compact::Query::decode(&payload).is_ok(),
+        compact::TRANSACTIONS => {
+            let header = Header { gas_limit: 1 << 25, ..Header::default() };
+            compact::decode_transactions(&payload, &header, &[short_id(transaction().tx_hash())]).is_ok()
+        }
         _ => false,
     })
 }

@@ -1,8 +1,10 @@
 //! What the network needs from the node that runs it.
 
+use crate::ShortId;
 use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, TxEnvelope, transaction::Recovered};
 use alloy_eip2124::{ForkFilter, Head};
 use alloy_primitives::{Address, B256, B512, U256};
+use either::Either;
 use futures::future::BoxFuture;
 use std::{
     sync::Arc,
@@ -14,6 +16,22 @@ pub type Block = alloy_consensus::Block<TxEnvelope>;
 
 /// A transaction with its sender.
 pub type Tx = Arc<Recovered<TxEnvelope>>;
+
+/// A block in which each transaction is either the pool's own copy or as it travels.
+#[doc(hidden)]
+pub type PooledBlock = alloy_consensus::Block<Either<Tx, TxEnvelope>>;
+
+/// How the short ids of one block compared with the pool.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Matched {
+    /// The ids for which the pool had a transaction.
+    pub hits: usize,
+    /// The others, which were fetched.
+    pub misses: usize,
+    /// Whether some transaction proved to be another, so that the whole block was fetched.
+    pub fell_back: bool,
+}
 
 /// A node's public key.
 pub type NodeId = B512;
@@ -100,6 +118,20 @@ pub trait Host: Send + Sync + 'static {
     fn receipts(&self, hash: B256) -> Option<Vec<ReceiptEnvelope>>;
     /// A transaction in the pool.
     fn pooled_transaction(&self, hash: B256) -> Option<Tx>;
+    /// For each short id, a transaction in the pool that has it.
+    #[doc(hidden)]
+    fn guess_transactions(&self, ids: &[ShortId]) -> Vec<Option<Tx>> {
+        vec![None; ids.len()]
+    }
+    /// The transactions of any stored block at these places, as far as it has them.
+    #[doc(hidden)]
+    fn block_transactions(&self, hash: B256, places: &[usize]) -> Option<Vec<TxEnvelope>> {
+        let body = self.body(hash)?;
+        Some(places.iter().map_while(|place| body.transactions.get(*place).cloned()).collect())
+    }
+    /// Hears how a block's short ids compared with the pool.
+    #[doc(hidden)]
+    fn note_match(&self, _matched: Matched) {}
     /// Whether a peer's copy of this transaction would change nothing after all that has been delivered, and so can
     /// be dropped unread.
     fn is_redundant(&self, _transaction: B256) -> bool {
@@ -134,5 +166,16 @@ pub trait Host: Send + Sync + 'static {
         _received: Instant,
     ) -> BoxFuture<'_, Result<(), ImportFailure>> {
         self.import(from, blocks)
+    }
+    /// The same for blocks with transactions from [`guess_transactions`](Self::guess_transactions).
+    #[doc(hidden)]
+    fn import_pooled(
+        &self,
+        from: SessionId,
+        blocks: Vec<PooledBlock>,
+        received: Instant,
+    ) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        let plain = |block: PooledBlock| block.map_transactions(|tx| tx.right_or_else(|pooled| pooled.inner().clone()));
+        self.import_received(from, blocks.into_iter().map(plain).collect(), received)
     }
 }

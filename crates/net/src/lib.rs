@@ -6,7 +6,8 @@
 //!
 //! - [`Gossip`] has its senders recovered and goes, in order, to [`Host::deliver`].
 //! - Requests are answered from the [`Host`]'s snapshots.
-//! - Block announcements go to `sync`, which fetches what is missing and calls [`Host::import`].
+//! - Block announcements go to `sync`, which fetches what is missing and calls [`Host::import`]. A block that came
+//!   as short ids is first filled from the pool.
 //!
 //! What the node sends is encoded once and shared by the peers' outboxes, where gossip overtakes blocks.
 
@@ -34,7 +35,11 @@ mod wire;
 
 pub use config::{Link, NetConfig, NetError};
 pub use host::{Block, Gossip, Host, ImportFailure, NetEvent, NodeId, SessionId, Tx};
+#[doc(hidden)]
+pub use host::{Matched, PooledBlock};
 pub use limits::MAX_MESSAGE_BYTES;
 pub use network::Network;
 pub use peer::PeerInfo;
 pub use url::{NodeUrl, UrlError, node_id};
+#[doc(hidden)]
+pub use wire::compact::{ShortId, short_id};

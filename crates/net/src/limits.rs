@@ -18,6 +18,8 @@ pub(crate) const MAX_HASHES: usize = 65_536;
 
 /// Where we split outgoing transactions, so that the receiver starts work early.
 pub(crate) const GOSSIP_SPLIT_BYTES: usize = 256 * KIB;
+/// What short ids must save, or a block goes whole.
+pub(crate) const COMPACT_SAVING_BYTES: usize = KIB;
 /// Hashes in one announcement that we send.
 pub(crate) const ANNOUNCED_HASHES: usize = 4096;
 /// Transactions that we ask for at once.

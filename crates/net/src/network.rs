@@ -7,7 +7,9 @@ use crate::{
     limits::MAX_WANTED,
     session::gossip,
     shared::Shared,
+    wire::eth,
 };
+use alloy_consensus::TxEnvelope;
 use alloy_primitives::{B256, U256};
 use std::{
     fmt, io,
@@ -71,7 +73,19 @@ impl Network {
 
     /// Sends a block, on any branch, to every peer not known to have it.
     pub fn announce_block(&self, block: &Block, td: U256, except: Option<SessionId>) {
-        self.net.announce(block, td, |session| Some(session) != except);
+        self.announce_shared(&eth::view(block), td, &[], except);
+    }
+
+    /// The same, but peers with nimble/2 get short ids for the transactions that are marked as `shared`.
+    #[doc(hidden)]
+    pub fn announce_shared(
+        &self,
+        block: &alloy_consensus::Block<&TxEnvelope>,
+        td: U256,
+        shared: &[bool],
+        except: Option<SessionId>,
+    ) {
+        self.net.announce(block, td, shared, |session| Some(session) != except);
     }
 
     /// Adds a static peer, or changes its address.

@@ -6,7 +6,7 @@ use crate::{
     limits::KNOWN_BLOCKS,
     outbox::{Lane, Outbox},
     sync::Inbox,
-    wire::{self, Message, eth},
+    wire::{self, Message, compact, eth, nimble},
 };
 use alloy_primitives::{B256, U256};
 use alloy_rlp::Encodable;
@@ -65,6 +65,8 @@ struct Pending {
 pub(crate) struct Peer {
     /// As it was at the handshake.
     pub(crate) info: PeerInfo,
+    /// Whether the connection speaks nimble/2.
+    pub(crate) takes_short_ids: bool,
     pub(crate) since: Instant,
     pub(crate) outbox: Outbox,
     pub(crate) announcements: Inbox,
@@ -82,6 +84,7 @@ pub(crate) struct Peer {
 impl Peer {
     pub(crate) fn new(info: PeerInfo, closed: CancellationToken) -> Self {
         let peer = Self {
+            takes_short_ids: info.nimble && info.caps.contains(&format!("{}/{}", nimble::NAME, compact::VERSION)),
             since: Instant::now(),
             outbox: Outbox::new(Duration::ZERO),
             announcements: Inbox::default(),
@@ -145,7 +148,7 @@ impl Peer {
     /// Sends a request. The receiver gets the response's payload, until the next call.
     pub(crate) fn request(&self, code: u8, query: &dyn Encodable) -> oneshot::Receiver<Bytes> {
         let (id, (reply, response)) = (self.request_id(), oneshot::channel());
-        // In eth/68 a response's code follows its request's.
+        // A response's code follows its request's.
         *self.pending.lock() = Some(Pending { id, code: code + 1, reply });
         self.send(Lane::Bulk, wire::pack(code, &wire::list(&[&id, query])));
         response

@@ -9,12 +9,17 @@ use crate::{
     peer::Peer,
     sync::{Claimant, Progress},
     table::Table,
-    wire::{self, eth},
+    wire::{
+        self, compact,
+        eth::{self, BlockView},
+    },
 };
 use alloy_primitives::{B256, U256};
+use alloy_rlp::Encodable;
 use parking_lot::Mutex;
 use schnellru::{ByLength, LruMap};
 use std::{
+    cell::LazyCell,
     net::SocketAddr,
     sync::{
         Arc,
@@ -97,21 +102,31 @@ impl Shared {
         self.host.total_difficulty(hash).is_some()
     }
 
-    /// Sends a block to the chosen peers that are not known to have it.
-    pub(crate) fn announce(&self, block: &Block, td: U256, chosen: impl Fn(SessionId) -> bool) {
+    /// Sends a block to the chosen peers that are not known to have it. Each form is encoded once, if at all.
+    pub(crate) fn announce(
+        &self,
+        block: &BlockView<'_>,
+        td: U256,
+        shared: &[bool],
+        chosen: impl Fn(SessionId) -> bool,
+    ) {
         let hash = block.header.hash_slow();
         let peers = self.peers_where(|peer| chosen(peer.info.session) && !peer.knows_block(hash));
         if peers.is_empty() {
             return;
         }
-        let payload = wire::list(&[block, &td]);
-        if payload.len() > MAX_MESSAGE_BYTES {
-            return tracing::error!(%hash, bytes = payload.len(), "block is too large to send to peers");
+        let bytes =
+            alloy_rlp::Header { list: true, payload_length: block.length() + td.length() }.length_with_payload();
+        if bytes > MAX_MESSAGE_BYTES {
+            return tracing::error!(%hash, bytes, "block is too large to send to peers");
         }
-        let frame = wire::pack(eth::NEW_BLOCK, &payload);
+        let whole = LazyCell::new(|| wire::pack(eth::NEW_BLOCK, &wire::list(&[block, &td])));
+        let short =
+            LazyCell::new(|| Some(wire::pack(compact::BLOCK, &compact::encode_block(block, td, shared, bytes)?)));
         for peer in peers {
+            let frame = peer.takes_short_ids.then(|| (*short).clone()).flatten().unwrap_or_else(|| (*whole).clone());
             peer.learn_block(hash);
-            peer.send(Lane::Bulk, frame.clone());
+            peer.send(Lane::Bulk, frame);
         }
     }
 
@@ -122,7 +137,7 @@ impl Shared {
             let head = net.host.head();
             if let (Some(header), Some(body)) = (net.host.header(head.hash), net.host.body(head.hash)) {
                 let chosen = |session| only.is_none_or(|only| only == session);
-                net.announce(&Block::new(header, body), head.total_difficulty, chosen);
+                net.announce(&eth::view(&Block::new(header, body)), head.total_difficulty, &[], chosen);
             }
             Ok(())
         })

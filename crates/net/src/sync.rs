@@ -3,6 +3,7 @@
 //! Each peer has a [`Follower`] that works through its announcements, so a slow peer delays only its own. A block
 //! whose parent is missing starts a `download`, which goes by hash and so treats every branch alike.
 
+mod compact;
 mod download;
 mod failure;
 mod inbox;
@@ -19,15 +20,22 @@ use crate::{
     peer::Peer,
     shared::Shared,
     snap,
-    wire::eth::{self, Announcement},
+    wire::{
+        compact::Compact,
+        eth::{self, Announcement, Contents},
+    },
 };
 use alloy_primitives::{B256, U256};
 use download::Download;
+use either::Either;
 use failure::Failure;
 use reth_primitives_traits::SealedHeader;
 use source::Source;
 use std::{sync::Arc, time::Duration};
-use tokio::time::{Instant, sleep_until};
+use tokio::{
+    sync::MutexGuard,
+    time::{Instant, sleep_until},
+};
 use tracing::debug;
 
 /// A declined block. It is fetched again when due, so that waiting costs no memory.
@@ -139,19 +147,23 @@ impl Follower {
         if self.net.has_block(hash) {
             return Ok(());
         }
-        let (header, body) = match block {
-            Some(rlp) => {
+        let (header, announced) = match block {
+            Some(contents) => {
                 // Every peer sends the same block. One imports it while the others wait and then find it stored.
-                let _turn = self.net.progress.new_block.lock().await;
+                let turn = self.net.progress.new_block.lock().await;
                 if self.net.has_block(hash) {
                     return Ok(());
                 }
-                let block = self.source.decode(rlp, eth::decode_block).await?;
-                if self.net.has_block(block.header.parent_hash) {
-                    self.import(vec![block], received).await?;
+                let block = match contents {
+                    Contents::Whole(rlp) => Either::Left(self.source.decode(rlp, eth::decode_block).await?),
+                    Contents::Compact(payload) => Either::Right(self.source.decode(payload, Compact::decode).await?),
+                };
+                let header = &block.as_ref().left_or_else(|compact| &compact.rest).header;
+                if self.net.has_block(header.parent_hash) {
+                    self.import_announced(hash, block, received, Some(turn)).await?;
                     return self.check_claim(hash, td);
                 }
-                (SealedHeader::new(block.header, hash), Some(block.body))
+                (SealedHeader::new(header.clone(), hash), Some(block))
             }
             None => (self.source.header(hash).await?, None),
         };
@@ -164,13 +176,13 @@ impl Follower {
         if self.claiming || (heavier && !self.net.has_block(header.parent_hash)) {
             self.claim(header.number).await;
         }
-        let outcome = match body {
+        let outcome = match announced {
             // The announcer may relay a block before it can serve it, so use the body that came with it.
-            Some(body) => {
+            Some(block) => {
                 let parent = header.parent_hash;
                 async {
                     self.download(parent, header.number.checked_sub(1).ok_or(download::NO_ANCESTOR)?).await?;
-                    self.import(vec![Block::new(header.unseal(), body)], received).await
+                    self.import_announced(hash, block, received, None).await
                 }
                 .await
             }
@@ -190,6 +202,19 @@ impl Follower {
     async fn download(&self, tip: B256, height: u64) -> Result<(), Failure> {
         let Self { net, peer, source, claiming, .. } = self;
         Download { net, peer, source, claiming: *claiming }.run(tip, height).await
+    }
+
+    async fn import_announced(
+        &self,
+        hash: B256,
+        block: Either<Block, Compact>,
+        received: Option<std::time::Instant>,
+        turn: Option<MutexGuard<'_, ()>>,
+    ) -> Result<(), Failure> {
+        match block {
+            Either::Left(whole) => self.import(vec![whole], received).await,
+            Either::Right(compact) => self.import_compact(hash, compact, received, turn).await,
+        }
     }
 
     async fn import(&self, blocks: Vec<Block>, received: Option<std::time::Instant>) -> Result<(), Failure> {

@@ -1,6 +1,7 @@
 //! Real networks on loopback, each on a mock host. They live inside the crate so that a raw peer can misbehave.
 
 mod codec;
+mod compact;
 mod gossip;
 mod mock;
 mod peers;

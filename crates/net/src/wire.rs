@@ -2,6 +2,7 @@
 //!
 //! Capabilities take their codes in alphabetical order and we share at most eth and nimble, so the codes are fixed.
 
+pub(crate) mod compact;
 pub(crate) mod eth;
 pub(crate) mod nimble;
 pub(crate) mod p2p;

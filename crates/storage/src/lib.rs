@@ -5,6 +5,7 @@
 //! may move the head. Readers take a [`Snapshot`], find a block's [`BlockSummary`] by its hash, and from there read
 //! its parts or, through a [`StateView`], its state.
 
+mod address_space;
 mod audit;
 mod blocks;
 mod canonical;
@@ -17,6 +18,7 @@ mod logs;
 mod meta;
 mod migrate;
 mod pages;
+mod prune;
 mod record;
 mod snapshot;
 mod state;
@@ -27,6 +29,8 @@ mod tx_index;
 mod witness;
 mod writer;
 
+#[doc(hidden)]
+pub use address_space::{address_space_limit, expect_nodes};
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
 #[doc(hidden)]
@@ -37,6 +41,8 @@ pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
 #[doc(hidden)]
 pub use pages::check_pages;
+#[doc(hidden)]
+pub use prune::Collector;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;

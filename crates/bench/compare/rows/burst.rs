@@ -32,8 +32,17 @@ pub(super) fn balance_of(owner: Address) -> Value {
     json!([{ "to": TOKEN, "data": calldata("balanceOf(address)", &[owner.into_word()]) }, "latest"])
 }
 
-/// Sends each account's requests in order, on a connection of its own.
+/// Sends each account's requests in order. A connection has one under way at a time.
 pub(super) async fn send(port: u16, load: &Load) -> Result<()> {
+    if load.one_connection {
+        let mut connection = Connection::open(port).await?;
+        let turn = |turn: usize| load.streams.iter().filter_map(move |(_, batches)| batches.get(turn));
+        let turns = load.streams.iter().map(|(_, batches)| batches.len()).max().unwrap_or(0);
+        for batch in (0..turns).flat_map(turn) {
+            connection.send(batch.clone()).await?;
+        }
+        return Ok(());
+    }
     let streams = load.streams.iter().map(async |(_, batches)| {
         let mut connection = Connection::open(port).await?;
         for batch in batches {
@@ -88,7 +97,17 @@ async fn with_peak_heap<T>(process: &Process, work: impl Future<Output = Result<
 }
 
 pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
-    let (load, genesis) = (Load::new(kind, TRANSACTIONS), genesis(args, kind)?);
+    compare_on(args, Load::new(kind, TRANSACTIONS)).await
+}
+
+pub(super) async fn on_one_connection(args: &Args) -> Result<()> {
+    compare_on(args, Load { one_connection: true, ..Load::new(Kind::Payment, TRANSACTIONS) }).await
+}
+
+async fn compare_on(args: &Args, load: Load) -> Result<()> {
+    let (kind, genesis) = (load.kind, genesis(args, load.kind)?);
+    // The row on which memory is judged.
+    let is_transfers = kind == Kind::Payment && !load.one_connection;
     let [mut rate, mut cpu, mut heap, mut resident]: [Comparison; 4] = Default::default();
     for _ in 0..args.runs {
         for &client in args.clients() {
@@ -99,7 +118,7 @@ pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
                 let seconds = mine(*port, rpc, &load).await?;
                 cpu.add(client, (process.cpu()? - before) * 1e6 / load.count());
                 // Promises and commits come later, and their memory counts too.
-                if client == Client::Nimble && kind == Kind::Payment {
+                if client == Client::Nimble && is_transfers {
                     reach(rpc, &load, "finalized").await?;
                 }
                 Ok(seconds)
@@ -120,7 +139,7 @@ pub(super) async fn compare(args: &Args, kind: Kind) -> Result<()> {
     let over_anvil = Target::AtLeast(if kind == Kind::Payment { 3.0 } else { 2.0 });
     rate.print("mined", "a second", &[(Client::Anvil, over_anvil), (Client::Geth, Target::AtLeast(2.0))]);
     cpu.print("CPU", "µs a transaction", &[]);
-    if kind == Kind::Payment {
+    if is_transfers {
         judge("mined a second", rate.ours(), Target::AtLeast(20_000.0));
         heap.print("peak heap", "MB", &[(Client::Anvil, Target::AtMost(0.5))]);
         resident.print("peak resident", "MB", &[]);

@@ -14,6 +14,7 @@ use crate::{
 use alloy_primitives::{Address, B256, U64, U256, utils::Unit};
 use anyhow::Result;
 use bytes::Bytes;
+use futures::future::try_join_all;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::time::{Duration, Instant};
@@ -111,6 +112,16 @@ pub(super) async fn on_processes(args: &Args) -> Result<()> {
     let ((), wait, import) = tokio::try_join!(payments.run(&ports, &nodes), wait, import)?;
     show("longest wait of a message at any node, ms", wait * 1e3);
     show("longest import at any node, ms", import * 1e3);
+
+    for (what, name) in [
+        ("blocks received as short ids", "blocks"),
+        ("of those, with a round trip", "fetches"),
+        ("of those, fetched whole", "fallbacks"),
+    ] {
+        let name = format!("nimble_compact_{name}_total");
+        let counts = try_join_all(ports.iter().map(|port| rpc::metric(port + 1, &name))).await?;
+        show(what, counts.into_iter().sum());
+    }
 
     // The other nodes may be a window behind.
     sleep(payments.window).await;

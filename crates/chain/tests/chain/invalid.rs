@@ -204,3 +204,21 @@ fn with_promises_a_block_holds_no_transaction_that_is_too_large_to_relay() {
     let huge = sign(1, alloy_consensus::TxEip1559 { input, gas_limit: 2_000_000, ..call(0, PAYEE) });
     refuses(&node, lax.mine(node.genesis(), 1, &[huge]).to_block(), "bytes of one transaction");
 }
+
+#[test]
+fn a_transaction_from_the_pool_is_shared_unless_its_signature_is_outlawed() {
+    let (node, good) = (Node::new(&london()), pay(1, 0, 1));
+    let block = node.unsealed(node.genesis(), std::slice::from_ref(&good));
+    let from_pool = |tx: &Tx| {
+        let block = with_transactions(block.clone(), vec![tx.inner().clone()]);
+        node.insert_pooled(vec![block.map_transactions(|_| either::Either::Left(tx.clone()))])
+    };
+    // The same payment with a high s, as a block from before Homestead can have brought it to the pool.
+    let order = alloy_consensus::crypto::SECP256K1N_HALF * U256::from(2) + U256::ONE;
+    let high = Signature::new(good.signature().r(), order - good.signature().s(), !good.signature().v());
+    let twin = alloy_consensus::Signed::new_unhashed(good.as_eip1559().unwrap().tx().clone(), high);
+    let (_, error) =
+        from_pool(&Tx::new(alloy_consensus::transaction::Recovered::new_unchecked(twin.into(), account(1))));
+    assert!(matches!(error, Some(InsertError::Invalid(nimble_chain::BlockError::Signature { .. }))), "{error:?}");
+    assert!(Tx::ptr_eq(&from_pool(&good).0[0].block.transactions[0], &good));
+}

@@ -7,7 +7,7 @@ use crate::{
     rlpx::{Connection, Reader},
     shared::Shared,
     wire::{
-        self, Message,
+        self, Message, compact,
         eth::{self, Status},
         nimble,
         p2p::{self, Capability, Hello},
@@ -17,6 +17,9 @@ use alloy_primitives::B256;
 use alloy_rlp::Decodable;
 use bytes::Bytes;
 use std::time::Duration;
+
+/// Each version has all that the one before has.
+const NIMBLE_VERSIONS: [u64; 2] = [nimble::VERSION, compact::VERSION];
 
 /// What the two sides told each other.
 pub(super) struct Greeting {
@@ -43,7 +46,9 @@ async fn exchange_hellos(
     compressed: &mut bool,
 ) -> Result<Hello, Fault> {
     let mut capabilities = vec![Capability { name: eth::NAME.into(), version: eth::VERSION }];
-    capabilities.extend(net.config.nimble.map(|_| Capability { name: nimble::NAME.into(), version: nimble::VERSION }));
+    if net.config.nimble.is_some() {
+        capabilities.extend(NIMBLE_VERSIONS.map(|version| Capability { name: nimble::NAME.into(), version }));
+    }
     let ours = Hello { version: p2p::VERSION, name: net.config.client_name.clone(), capabilities, id: net.id };
     hold(delay).await;
     link.writer.write(&[wire::pack_plain(p2p::HELLO, &ours.encode())]).await?;
@@ -74,7 +79,8 @@ async fn exchange_statuses(
     delay: Duration,
     hello: Hello,
 ) -> Result<Greeting, Fault> {
-    let section = net.config.nimble.filter(|_| hello.offers(nimble::NAME, nimble::VERSION));
+    let section =
+        net.config.nimble.filter(|_| NIMBLE_VERSIONS.iter().any(|version| hello.offers(nimble::NAME, *version)));
     // A peer that has just been served a new block expects it as our head, as it would be Geth's.
     let _ = tokio::time::timeout(IMPORT_WAIT, net.host.settled()).await;
     let (head, forks) = (net.host.head(), net.host.fork_filter());

@@ -9,7 +9,7 @@ use crate::{
     peer::Peer,
     rlpx::{Connection, Reader, Writer, frame::MAX_FRAME_BYTES},
     shared::Shared,
-    wire::{self, Message, eth, nimble, p2p},
+    wire::{self, Message, compact, eth, nimble, p2p},
 };
 use alloy_rlp::EMPTY_LIST_CODE;
 use std::{
@@ -90,6 +90,9 @@ async fn read(
             p2p::PING => peer.send(Lane::Gossip, wire::pack(p2p::PONG, &[EMPTY_LIST_CODE])),
             p2p::PONG..=p2p::LAST => {}
             code @ nimble::CONFLICT..=nimble::PONG if !peer.info.nimble => return Err(Fault::Unexpected(code.into())),
+            code @ compact::BLOCK..=compact::TRANSACTIONS if !peer.takes_short_ids => {
+                return Err(Fault::Unexpected(code.into()));
+            }
             // Only with the queue empty, since an earlier message could make a copy matter.
             _ if gossip_room.available_permits() == INCOMING_GOSSIP_BYTES && is_redundant(host, &message) => {}
             eth::TRANSACTIONS | eth::POOLED | eth::NEW_POOLED_HASHES | nimble::CONFLICT..=nimble::PONG => {
@@ -98,14 +101,14 @@ async fn read(
                     let _ = gossip.send(Queued { message, received, _room });
                 }
             }
-            eth::GET_HEADERS | eth::GET_BODIES | eth::GET_RECEIPTS | eth::GET_POOLED => {
+            eth::GET_HEADERS | eth::GET_BODIES | eth::GET_RECEIPTS | eth::GET_POOLED | compact::GET_TRANSACTIONS => {
                 // Waiting for room here would hold up the gossip behind it.
                 let _room =
                     request_room.clone().try_acquire_many_owned(cost).map_err(|_| Fault::Overflow("request"))?;
                 let _ = requests.send(Queued { message, received, _room });
             }
-            eth::HEADERS | eth::BODIES | eth::RECEIPTS => peer.responded(message)?,
-            eth::NEW_BLOCK | eth::NEW_BLOCK_HASHES => {
+            eth::HEADERS | eth::BODIES | eth::RECEIPTS | compact::TRANSACTIONS => peer.responded(message)?,
+            eth::NEW_BLOCK | eth::NEW_BLOCK_HASHES | compact::BLOCK => {
                 eth::Announcement::decode(&message)?.into_iter().for_each(|block| peer.announced(block));
             }
             code => return Err(Fault::Unexpected(code.into())),

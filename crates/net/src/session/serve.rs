@@ -10,7 +10,7 @@ use crate::{
     shared::Shared,
     snap,
     wire::{
-        self, Message, RawList,
+        self, Message, RawList, compact,
         eth::{self, HeaderQuery, Request},
     },
 };
@@ -40,6 +40,9 @@ pub(super) async fn serve(net: &Shared, peer: &Peer, mut queue: mpsc::UnboundedR
 }
 
 fn answer(host: &dyn Host, message: &Message) -> Result<Bytes, Fault> {
+    if message.code == compact::GET_TRANSACTIONS {
+        return block_transactions(host, &message.payload);
+    }
     let (id, request) = Request::decode(message)?;
     let some = |hashes: Vec<B256>| hashes.into_iter().take(MAX_LOOKUPS);
     let (code, items) = match request {
@@ -52,6 +55,17 @@ fn answer(host: &dyn Host, message: &Message) -> Result<Bytes, Fault> {
         }
     };
     Ok(wire::pack(code, &wire::list(&[&id, &RawList(&items)])))
+}
+
+/// All that were asked for, or none. They fit if the block was ever announced.
+fn block_transactions(host: &dyn Host, payload: &[u8]) -> Result<Bytes, Fault> {
+    let (id, compact::Query { block, places }) = compact::Query::decode(payload)?;
+    let found = host.block_transactions(block, &places);
+    if found.as_ref().is_some_and(|found| found.len() < places.len()) {
+        return Err(Fault::Breach("it asked for a place that the block does not have"));
+    }
+    let found = found.filter(|found| found.length() <= MAX_MESSAGE_BYTES - ENVELOPE_BYTES).unwrap_or_default();
+    Ok(wire::pack(compact::TRANSACTIONS, &wire::list(&[&id, &found])))
 }
 
 /// Encodes items until the response is full.

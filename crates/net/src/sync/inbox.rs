@@ -2,7 +2,7 @@
 
 use crate::{
     limits::{QUEUED_ANNOUNCEMENT_BYTES, QUEUED_ANNOUNCEMENTS},
-    wire::eth::Announcement,
+    wire::eth::{Announcement, Contents},
 };
 use parking_lot::Mutex;
 use std::collections::VecDeque;
@@ -25,7 +25,7 @@ impl Inbox {
         // Past the byte limit older blocks are remembered by hash alone, and fetched if still needed.
         let mut bytes = 0;
         for queued in queue.iter_mut().rev() {
-            bytes += queued.block.as_ref().map_or(0, |block| block.len());
+            bytes += queued.block.as_ref().map_or(0, Contents::bytes);
             if bytes > QUEUED_ANNOUNCEMENT_BYTES {
                 queued.block = None;
             }

@@ -2,14 +2,17 @@
 
 use super::failure::Failure;
 use crate::{
-    Block,
+    Block, ShortId,
     fault::Fault,
     limits::{SYNC_BYTES_PER_SECOND, SYNC_PATIENCE},
     peer::Peer,
     shared::Shared,
-    wire::eth::{self, Body, HeaderQuery},
+    wire::{
+        compact,
+        eth::{self, Body, HeaderQuery},
+    },
 };
-use alloy_consensus::{EMPTY_OMMER_ROOT_HASH, EMPTY_ROOT_HASH, Header};
+use alloy_consensus::{EMPTY_OMMER_ROOT_HASH, EMPTY_ROOT_HASH, Header, TxEnvelope};
 use alloy_primitives::B256;
 use bytes::Bytes;
 use parking_lot::Mutex;
@@ -67,9 +70,32 @@ impl Source {
     pub(super) async fn decode<T: Send + 'static>(
         &self,
         rlp: Bytes,
-        decode: fn(&[u8]) -> Result<T, Fault>,
+        decode: impl FnOnce(&[u8]) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
-        if rlp.len() <= INLINE_BYTES { decode(&rlp) } else { self.net.blocking(move || decode(&rlp)).await }
+        self.work(rlp.len(), move || decode(&rlp)).await
+    }
+
+    /// Does what a message of this many bytes asks for.
+    pub(super) async fn work<T: Send + 'static>(
+        &self,
+        bytes: usize,
+        work: impl FnOnce() -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Fault> {
+        if bytes <= INLINE_BYTES { work() } else { self.net.blocking(work).await }
+    }
+
+    /// The transactions at these places of a block, which must have these ids.
+    pub(super) async fn transactions(
+        &self,
+        block: B256,
+        header: Header,
+        places: Vec<usize>,
+        ids: Vec<ShortId>,
+    ) -> Result<Vec<TxEnvelope>, Failure> {
+        let response = self.peer.request(compact::GET_TRANSACTIONS, &compact::Query { block, places });
+        let decode = move |payload: &[u8]| compact::decode_transactions(payload, &header, &ids);
+        let transactions = self.decode(self.wait(response).await?, decode).await?;
+        if transactions.is_empty() { Err(Failure::Unavailable) } else { Ok(transactions) }
     }
 
     pub(super) async fn header(&self, hash: B256) -> Result<SealedHeader, Failure> {
@@ -94,15 +120,17 @@ impl Source {
     /// Takes at least one header off the front and gives it its body. Import checks that the two match.
     pub(super) async fn blocks(&self, headers: &mut VecDeque<SealedHeader>) -> Result<Vec<Block>, Failure> {
         let batch = headers.iter().take(BATCH_BLOCKS);
-        let wanted: Vec<B256> = batch.filter(|header| empty_body(header).is_none()).map(SealedHeader::hash).collect();
+        let (wanted, owners): (Vec<B256>, Vec<Header>) = batch
+            .filter(|header| empty_body(header).is_none())
+            .map(|header| (header.hash(), header.clone_header()))
+            .unzip();
         let mut bodies = Vec::new();
         if !wanted.is_empty() {
             let response = self.peer.request(eth::GET_BODIES, &wanted);
-            bodies = self.decode(self.wait(response).await?, eth::decode_bodies).await?;
+            bodies =
+                self.decode(self.wait(response).await?, move |payload| eth::decode_bodies(payload, &owners)).await?;
             if bodies.is_empty() {
                 return Err(Failure::Unavailable);
-            } else if bodies.len() > wanted.len() {
-                return Err(Fault::Breach("bodies that were not asked for").into());
             }
         }
         let (mut bodies, mut blocks) = (bodies.into_iter(), Vec::new());

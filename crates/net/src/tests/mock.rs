@@ -2,8 +2,8 @@
 
 use super::until;
 use crate::{
-    Block, Gossip, Host, ImportFailure, NetConfig, NetEvent, Network, NodeId, SessionId, Tx, fuzz::SECTION,
-    rlpx::ecies::random_key,
+    Block, Gossip, Host, ImportFailure, Matched, NetConfig, NetEvent, Network, NodeId, PooledBlock, SessionId, ShortId,
+    Tx, fuzz::SECTION, rlpx::ecies::random_key, short_id,
 };
 use alloy_consensus::{
     BlockBody, Header, ReceiptEnvelope, SignableTransaction, Transaction, TxEip1559, TxEnvelope, proofs,
@@ -11,6 +11,7 @@ use alloy_consensus::{
 };
 use alloy_eip2124::{ForkFilter, ForkFilterKey, Head};
 use alloy_primitives::{Address, B256, Signature, U256};
+use either::Either;
 use futures::future::BoxFuture;
 use parking_lot::Mutex;
 use std::{
@@ -73,6 +74,9 @@ pub(super) struct State {
     blocks: HashMap<B256, Block>,
     canonical: Vec<B256>,
     pub(super) pool: HashMap<B256, Tx>,
+    pub(super) matches: Vec<Matched>,
+    /// The pool's copies that came back in blocks.
+    pub(super) reused: Vec<Tx>,
     pub(super) redundant: Vec<B256>,
     pub(super) events: Vec<NetEvent>,
     /// Each report of ages, after how many events it came.
@@ -163,6 +167,30 @@ impl Host for Mock {
 
     fn pooled_transaction(&self, hash: B256) -> Option<Tx> {
         self.state.lock().pool.get(&hash).cloned()
+    }
+
+    /// Goes by the pool's keys, so that a test can make a collision.
+    fn guess_transactions(&self, ids: &[ShortId]) -> Vec<Option<Tx>> {
+        let state = self.state.lock();
+        let pool: HashMap<ShortId, &Tx> = state.pool.iter().map(|(hash, tx)| (short_id(hash), tx)).collect();
+        ids.iter().map(|id| pool.get(id).copied().cloned()).collect()
+    }
+
+    fn note_match(&self, matched: Matched) {
+        self.state.lock().matches.push(matched);
+    }
+
+    fn import_pooled(
+        &self,
+        from: SessionId,
+        blocks: Vec<PooledBlock>,
+        received: Instant,
+    ) -> BoxFuture<'_, Result<(), ImportFailure>> {
+        let plain = |tx: Either<Tx, TxEnvelope>| {
+            self.state.lock().reused.extend(tx.as_ref().left().cloned());
+            tx.right_or_else(|pooled| pooled.inner().clone())
+        };
+        self.import_received(from, blocks.into_iter().map(|block| block.map_transactions(plain)).collect(), received)
     }
 
     fn is_redundant(&self, transaction: B256) -> bool {

@@ -101,7 +101,7 @@ async fn a_static_peer_is_redialled_until_removed_and_may_have_a_dns_name() {
     b.net.add_peer(format!("enode://{:x}@localhost:{}", a.id(), a.net.local_addr().port()).parse().unwrap());
     until("the named peer", || a.session_with(&b).is_some()).await;
     let peer = &a.net.peers()[0];
-    assert_eq!((peer.inbound, peer.is_static, peer.caps.join(" ").as_str()), (true, false, "eth/68 nimble/1"));
+    assert_eq!((peer.inbound, peer.is_static, peer.caps.join(" ").as_str()), (true, false, "eth/68 nimble/1 nimble/2"));
 }
 
 #[tokio::test]

@@ -45,6 +45,7 @@ pub(crate) enum Component {
     Chain,
     State,
     Journal,
+    History,
     Clock,
     GasLimit,
 }
