@@ -6,6 +6,7 @@ mod narration;
 use crate::{
     format::{parse_amount, parse_seconds},
     process,
+    recovery::Recovery,
 };
 use alloy_primitives::{Address, U256};
 use anyhow::{Result, anyhow, bail};
@@ -140,6 +141,8 @@ pub(crate) struct Args {
     /// Tokens whose transfers are never promised
     #[arg(long = "nimble.tokens.deny", value_name = "ADDRESSES", value_delimiter = ',')]
     denied_tokens: Vec<Address>,
+    #[command(flatten)]
+    recovery: Recovery,
     /// Start with every miner stopped, for devnet_mine or miner_start
     #[arg(long)]
     no_mining: bool,
@@ -168,6 +171,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let link_delay = args.link_delay.or(args.plan.preset.map(|Preset::Paper| PAPER_LINK_DELAY_MS));
     config.link_delay = Duration::from_millis(link_delay.unwrap_or(0).into());
     config.mine = !args.no_mining;
+    (config.recover, config.forget) = (args.recovery.recover, args.recovery.forget);
     (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens, args.denied_tokens);
 
     let devnet = Devnet::start(config.clone()).await?;

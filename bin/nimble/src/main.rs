@@ -1,6 +1,7 @@
 //! The `nimble` command: argument parsing and output.
 
 mod archive;
+mod backup;
 mod client;
 mod completions;
 mod datadir;
@@ -11,6 +12,7 @@ mod format;
 mod node;
 mod process;
 mod progress;
+mod recovery;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
@@ -48,6 +50,8 @@ enum Command {
     Import(archive::ImportArgs),
     /// Export the chain as RLP, gzipped if the name ends in .gz
     Export(archive::ExportArgs),
+    /// Copy a data directory, even while its node runs
+    Backup(backup::Args),
     /// Send a payment and wait for its promise
     Pay(client::pay::Args),
     /// Show where a transaction stands
@@ -75,6 +79,7 @@ fn run() -> anyhow::Result<()> {
         Command::Node(args) => process::block_on(node::run(args.with_config_file()?)),
         Command::Import(args) => archive::import(args),
         Command::Export(args) => archive::export(args),
+        Command::Backup(args) => backup::run(args),
         Command::Pay(args) => process::block_on(client::pay::run(args)),
         Command::Status(args) => process::block_on(client::status::run(args)),
         Command::Watch(args) => process::block_on(client::watch::run(args)),

@@ -54,9 +54,11 @@ pub(crate) async fn run(args: Args) -> Result<()> {
 
 fn configure(args: Args) -> Result<NodeConfig> {
     let datadir = args.datadir.path()?;
-    if !Chain::is_initialized(&datadir) {
+    // With a journal, the node says that its chain has gone.
+    if !Chain::is_initialized(&datadir) && !datadir.join("journal").exists() {
         bail!(ChainError::NotInitialized(datadir));
     }
+    let has_key = datadir.join("nodekey").exists();
     let key = match args.nodekeyhex {
         Some(key) => key,
         None => nodekey::load(args.nodekey.as_deref(), &datadir)?,
@@ -76,6 +78,8 @@ fn configure(args: Args) -> Result<NodeConfig> {
     net.discovery = !args.nodiscover;
     net.netrestrict = args.netrestrict.0;
     config.min_peers = args.min_peers.unwrap_or_else(|| min_peers::default(net));
+    config.recovery_peers = min_peers::for_recovery(config.min_peers, net);
+    (config.recover, config.forget, config.has_key) = (args.recovery.recover, args.recovery.forget, has_key);
 
     let miner = &mut config.miner;
     miner.enabled = args.mine;

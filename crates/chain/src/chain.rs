@@ -132,6 +132,12 @@ impl Chain {
         }))
     }
 
+    /// Its database.
+    #[doc(hidden)]
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
     /// The network's rules.
     pub fn spec(&self) -> &ChainSpec {
         &self.spec

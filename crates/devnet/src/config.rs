@@ -36,6 +36,12 @@ pub struct DevnetConfig {
     pub allowed_tokens: Vec<Address>,
     /// The tokens whose transfers they never promise.
     pub denied_tokens: Vec<Address>,
+    /// Whether a node that has lost its journal goes on, and learns from the others what it may have promised.
+    #[doc(hidden)]
+    pub recover: bool,
+    /// Whether it goes on without learning.
+    #[doc(hidden)]
+    pub forget: bool,
 }
 
 impl DevnetConfig {
@@ -53,6 +59,8 @@ impl DevnetConfig {
             interval_mining: false,
             allowed_tokens: Vec::new(),
             denied_tokens: Vec::new(),
+            recover: false,
+            forget: false,
         }
     }
 }

@@ -103,6 +103,7 @@ impl Devnet {
         let started = plan.peers(index).into_iter().filter_map(|peer| self.nodes.get(peer));
         node.net.static_peers = started.map(|peer| peer.handle().network().local_url()).collect();
         node.min_peers = plan.min_peers();
+        (node.recover, node.forget) = (config.recover, config.forget);
         (node.allowed_tokens, node.denied_tokens) = (config.allowed_tokens.clone(), config.denied_tokens.clone());
         node.miner.etherbase = Some(address_of(&key));
         node.miner.share = 1.0 / plan.nodes as f64;

@@ -94,6 +94,12 @@ impl Network {
         }
     }
 
+    /// Closes every connection. Those that are wanted are dialled again.
+    #[doc(hidden)]
+    pub fn reconnect(&self) {
+        self.net.table.lock().open_peers().for_each(|peer| peer.close(Fault::Local(Reason::REQUESTED)));
+    }
+
     /// Cuts, restores or delays the link to a node.
     pub fn set_link(&self, id: NodeId, link: Link) {
         self.net.table.lock().set_link(id, link);

@@ -14,7 +14,7 @@ use alloy_primitives::{Address, B64, B256, keccak256};
 use crossbeam_channel::Sender;
 use futures::{TryFutureExt, future::BoxFuture};
 use nimble_api::{Balances, EventFilter, EventPage, Health, Stage, Status};
-use nimble_chain::{BuiltBlock, Chain, Tx, TxError};
+use nimble_chain::{BuiltBlock, Chain, Tx};
 use nimble_ledger::{describe, signed};
 use nimble_net::{Network, NodeUrl};
 use nimble_payments::{Order, TokenPolicy};
@@ -75,12 +75,21 @@ impl Handle {
         Box::pin(self.mailbox.ask(request).map_err(text))
     }
 
+    /// Asks something that only the journal's pool can answer.
+    fn ask_pool<'a, T: Send + 'a>(&'a self, request: impl FnOnce(Reply<T>) -> Request + Send + 'a) -> Answer<'a, T> {
+        Box::pin(async {
+            self.log.check_restored().map_err(text)?;
+            self.mailbox.ask(request).await.map_err(text)
+        })
+    }
+
     /// Asks something whose answer reveals promises, and holds the answer until they are durable.
     fn ask_durably<'a, T: Send + 'a>(
         &'a self,
         request: impl FnOnce(Reply<(T, u64)>) -> Request + Send + 'a,
     ) -> Answer<'a, T> {
         Box::pin(async {
+            self.log.check_restored().map_err(text)?;
             let (answer, cursor) = self.mailbox.ask(request).await.map_err(text)?;
             self.log.wait_for(cursor).await.map(|()| answer).map_err(text)
         })
@@ -92,8 +101,9 @@ impl Handle {
         answer.await.map_err(|_| Unavailable::Stopping)
     }
 
-    fn check(&self, tx: Tx) -> Result<Arc<Transaction>, TxError> {
-        self.chain.check_transaction(&tx).map(|()| describe(&self.chain, tx, true))
+    fn check(&self, tx: Tx) -> Result<Arc<Transaction>, String> {
+        self.log.check_restored().map_err(text)?;
+        self.chain.check_transaction(&tx).map(|()| describe(&self.chain, tx, true)).map_err(text)
     }
 }
 
@@ -113,7 +123,7 @@ fn invalid_enode(error: <NodeUrl as FromStr>::Err) -> String {
 impl Backend for Handle {
     fn submit(&self, tx: Tx) -> Answer<'_, ()> {
         Box::pin(async move {
-            let tx = self.check(tx).map_err(text)?;
+            let tx = self.check(tx)?;
             let answers = self.mailbox.ask(|reply| Request::Submit(vec![tx], reply)).await.map_err(text)?;
             answers.into_iter().try_for_each(|answer| answer.map_err(text))
         })
@@ -124,7 +134,7 @@ impl Backend for Handle {
             let mut answers = Vec::with_capacity(txs.len());
             for chunk in txs.chunks(ITEMS_PER_MESSAGE) {
                 let (mut valid, first) = (Vec::with_capacity(chunk.len()), answers.len());
-                answers.extend(chunk.iter().map(|tx| self.check(tx.clone()).map(|tx| valid.push(tx)).map_err(text)));
+                answers.extend(chunk.iter().map(|tx| self.check(tx.clone()).map(|tx| valid.push(tx))));
                 let taken = self.mailbox.ask(|reply| Request::Submit(valid, reply)).await;
                 let open = answers[first..].iter_mut().filter(|answer| answer.is_ok());
                 match taken {
@@ -142,14 +152,14 @@ impl Backend for Handle {
 
     fn pool_content(&self, sender: Option<Address>) -> Answer<'_, PoolContent> {
         Box::pin(async move {
-            let (ready, queued) = self.ask(|reply| Request::Content(sender, reply)).await?;
+            let (ready, queued) = self.ask_pool(|reply| Request::Content(sender, reply)).await?;
             let convert = move || PoolContent { pending: all_signed(&ready), queued: all_signed(&queued) };
             if sender.is_some() { Ok(convert()) } else { spawn_blocking(convert).await.map_err(text) }
         })
     }
 
     fn pending_nonce(&self, sender: Address) -> Answer<'_, u64> {
-        self.ask(move |reply| Request::PendingNonce(sender, reply))
+        self.ask_pool(move |reply| Request::PendingNonce(sender, reply))
     }
 
     fn pending_block(&self) -> Answer<'_, Arc<BuiltBlock>> {

@@ -70,6 +70,18 @@ pub struct NodeConfig {
     pub network_id: Option<u64>,
     /// How many `nimble/1` peers must answer heartbeats for it to promise.
     pub min_peers: usize,
+    /// Whether it goes on after a lost journal, and learns from its peers what it may have promised.
+    #[doc(hidden)]
+    pub recover: bool,
+    /// How many peers it must learn from, if that is more than `min_peers`.
+    #[doc(hidden)]
+    pub recovery_peers: usize,
+    /// Whether it goes on without learning.
+    #[doc(hidden)]
+    pub forget: bool,
+    /// Whether the data directory had a node key before this start.
+    #[doc(hidden)]
+    pub has_key: bool,
     /// How it mines.
     pub miner: MinerConfig,
     /// What it serves.
@@ -111,6 +123,10 @@ impl NodeConfig {
             },
             network_id: None,
             min_peers: 1,
+            recover: false,
+            recovery_peers: 1,
+            forget: false,
+            has_key: false,
             miner: MinerConfig::default(),
             rpc: RpcConfig { client_version: client_name(), ..RpcConfig::default() },
             more_apis: MoreApis::default(),
@@ -136,6 +152,10 @@ pub enum NodeError {
     /// The journal belongs to another chain database.
     #[error("the journal names block {0}, which the chain database lacks: they are not from the same node")]
     ForeignJournal(alloy_primitives::B256),
+    /// The journal or the chain is missing, or is not the one that the other expects.
+    #[doc(hidden)]
+    #[error("{0}")]
+    Unpaired(String),
     /// The network cannot start.
     #[error(transparent)]
     Net(#[from] NetError),

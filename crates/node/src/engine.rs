@@ -18,6 +18,6 @@ pub(crate) use ledger::ChainLedger;
 pub(crate) use mailbox::{ITEMS_PER_MESSAGE, Mailbox, Unavailable};
 pub(crate) use messages::{Command, Component, PeerMessage, PoolCheat, Request};
 pub(crate) use mirror::Mirror;
-pub(crate) use recovery::recover;
+pub(crate) use recovery::{recover, stand_in};
 pub(crate) use seat::Seat;
 pub(crate) use turn::{Engine, Surroundings};

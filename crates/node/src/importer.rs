@@ -1,6 +1,7 @@
 //! The thread that changes the chain. It takes its `messages` in `turn`, has blocks go to the `store`, its peers' and its
 //! own, and runs the miner in between.
 
+mod catch_up;
 mod cheats;
 mod imports;
 mod messages;
@@ -8,6 +9,7 @@ mod skew;
 mod store;
 mod turn;
 
+pub(crate) use catch_up::CatchUp;
 pub(crate) use imports::Imports;
 pub(crate) use messages::{BlockError, Cheat, Task};
 pub(crate) use store::Importer;

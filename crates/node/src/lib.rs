@@ -12,6 +12,7 @@
 //! The last two have a lower `priority`. Readers use the chain's and the journal's snapshots, and block none of them.
 
 mod backend;
+mod backup;
 mod cheats;
 mod clock;
 mod config;
@@ -31,3 +32,8 @@ pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_nam
 pub use node::Node;
 #[doc(hidden)]
 pub use priority::give_way;
+#[doc(hidden)]
+pub use {
+    backup::{BackupError, backup},
+    journal::{JournalContents, JournalFault, verify_journal},
+};

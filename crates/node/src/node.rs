@@ -3,14 +3,14 @@
 use crate::{
     Handle, NodeConfig, NodeError,
     clock::Clock,
-    engine::{ChainLedger, Command, Engine, Mailbox, Mirror, Seat, Surroundings, recover},
+    engine::{ChainLedger, Command, Component, Engine, Mailbox, Mirror, Seat, Surroundings, recover, stand_in},
     host::NodeHost,
-    importer::{self, Importer, Imports, Task},
-    journal::{Log, Recorder, Waiters, write_batches},
+    importer::{self, CatchUp, Importer, Imports, Task},
+    journal::{CHAIN, Log, Recorder, Waiters, has_journal, write_batches},
     miner::{Miner, Mining},
 };
 use crossbeam_channel::unbounded;
-use nimble_chain::Chain;
+use nimble_chain::{Chain, StorageError};
 use nimble_net::{NetConfig, Network};
 use nimble_payments::TokenPolicy;
 use nimble_rpc::RpcServer;
@@ -55,9 +55,18 @@ impl Node {
     /// Opens the data directory, restores the pool, and starts the network, the miner and the RPC server.
     pub async fn start(config: NodeConfig) -> Result<Self, NodeError> {
         let durability = if config.temporary { Durability::Temporary } else { Durability::Synced };
+        if !Chain::is_initialized(&config.datadir) && has_journal(&config.datadir)? {
+            let remedy = "Put it back, or run `nimble init` and start with --nimble.recover";
+            let chain = config.datadir.join(CHAIN);
+            return Err(NodeError::Unpaired(format!(
+                "{} is missing, though a node has run here. {remedy}",
+                chain.display()
+            )));
+        }
         let chain = Chain::open_with(&config.datadir, config.chain.clone(), durability)?;
+        let log = Arc::new(Log::open(&config, &chain, durability)?);
         let mining = Mining::new(chain.spec(), config.miner).map_err(|error| NodeError::Miner(error.to_string()))?;
-        let (mining, log) = (Arc::new(mining), Arc::new(Log::open(&config.datadir, durability)?));
+        let mining = Arc::new(mining);
         let (mirror, imports, waiters): (Arc<Mirror>, Arc<Imports>, Arc<Waiters>) = Default::default();
         let ((mailbox, inbox), (to_importer, tasks), (to_journal, batches)) =
             (Mailbox::new(), unbounded(), unbounded());
@@ -68,7 +77,21 @@ impl Node {
         }
         let ledger =
             ChainLedger { chain: chain.clone(), log: log.clone(), mirror: mirror.clone(), mailbox: mailbox.clone() };
-        let protocol = recover(&ledger, clock, config.min_peers)?;
+        let (min_peers, recovery_peers) = (config.min_peers, config.recovery_peers);
+        let (protocol, catch_up) = match log.awaited() {
+            Some(block) => {
+                (stand_in(&ledger, clock, block)?, Some(CatchUp { ledger, clock, min_peers, recovery_peers }))
+            }
+            None => (recover(&ledger, clock, min_peers, recovery_peers)?, None),
+        };
+        if let Some(damage) = log.damage().found() {
+            return Err(StorageError::Backend(damage.to_owned()).into());
+        }
+        let engine = mailbox.clone();
+        log.damage().listen(move |damage| {
+            tracing::error!("{damage}");
+            engine.set_fault(Component::JournalFile, Some(damage.to_owned()));
+        });
         let host = Arc::new(NodeHost {
             chain: chain.clone(),
             mirror: mirror.clone(),
@@ -82,7 +105,8 @@ impl Node {
 
         let undone = config.undone.clone();
         let surroundings = Surroundings { section, clock, mirror: mirror.clone(), imports: imports.clone(), undone };
-        let recorder = Recorder::new(section, log.last_cursor(), to_journal);
+        let mut recorder = Recorder::new(section, log.last_cursor(), to_journal);
+        recorder.set_paused(catch_up.is_some());
         let engine = Engine::new(protocol, surroundings, network.clone(), recorder);
         let writer = {
             let (log, waiters, mailbox) = (log.clone(), waiters.clone(), mailbox.clone());
@@ -94,7 +118,7 @@ impl Node {
             Miner::new(chain.clone(), mining.clone(), mailbox.clone(), mirror.clone(), to_importer.clone(), fake_pow);
         let (end, ended) = watch::channel(false);
         let others = [spawn("engine", &end, move || seat.run(engine, inbox))?, spawn("journal", &end, writer)?];
-        let importer = spawn("importer", &end, move || importer::run(importer, miner, tasks))?;
+        let importer = spawn("importer", &end, move || importer::run(importer, miner, tasks, catch_up))?;
 
         let handle = Arc::new(Handle {
             chain: chain.clone(),

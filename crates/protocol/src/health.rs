@@ -20,6 +20,12 @@ struct Lapse {
     at: Time,
 }
 
+/// The node may have promised what it no longer knows. It joins until enough peers have told it what they hold.
+struct Recovery {
+    peers: usize,
+    reason: String,
+}
+
 pub(crate) struct Monitor {
     heartbeats: Heartbeats,
     last_input: Time,
@@ -31,6 +37,7 @@ pub(crate) struct Monitor {
     unreadable_block: bool,
     healthy_since: Option<Time>,
     joining: Option<Joining>,
+    recovery: Option<Recovery>,
 }
 
 /// What the node is told.
@@ -45,6 +52,7 @@ impl Monitor {
             unreadable_block: false,
             healthy_since: None,
             joining: None,
+            recovery: None,
         }
     }
 
@@ -70,6 +78,12 @@ impl Monitor {
 
     pub(crate) fn note_unreadable_block(&mut self) {
         self.unreadable_block = true;
+    }
+
+    /// A node that needs no peer for a promise still needs one to learn from.
+    pub(crate) fn start_recovery(&mut self, params: &Params, peers: usize, reason: String) {
+        self.recovery = Some(Recovery { peers: peers.max(params.min_peers).max(1), reason });
+        self.joining = Some(Joining::default());
     }
 
     /// Starts heartbeats to a peer. The first follows the exchange of holders, so its answer vouches for that.
@@ -100,13 +114,16 @@ impl Monitor {
     /// Follows health, and joining, up to the present.
     pub(crate) fn judge(&mut self, view: &View, pool_half_full: bool) {
         let in_step = self.synced && self.has_quorum(view.now);
-        let faulty = self.fault.is_some() || self.unreadable_block;
+        let faulty = self.fault.is_some() || self.unreadable_block || self.is_recovering();
         let healthy = in_step && !faulty && self.recent_lapse(view).is_none() && !pool_half_full;
         self.healthy_since = healthy.then(|| self.healthy_since.unwrap_or(view.now));
         if self.heartbeats.links() < view.params.min_peers.max(1) {
             self.joining.get_or_insert_default().judge(view, false);
         } else {
-            self.joining.take_if(|joining| joining.judge(view, in_step));
+            let is_told = self.recovery.as_ref().is_none_or(|it| self.heartbeats.answering(view.now) >= it.peers);
+            if self.joining.take_if(|joining| joining.judge(view, in_step && is_told)).is_some() {
+                self.recovery = None;
+            }
         }
     }
 }
@@ -115,6 +132,10 @@ impl Monitor {
 impl Monitor {
     pub(crate) fn healthy_since(&self) -> Option<Time> {
         self.healthy_since
+    }
+
+    pub(crate) fn is_recovering(&self) -> bool {
+        self.recovery.is_some()
     }
 
     pub(crate) fn is_synced(&self) -> bool {
@@ -163,6 +184,7 @@ impl Monitor {
         reasons.extend(self.recent_lapse(view).map(|it| format!("{} for {} ms", it.what, it.length.as_millis())));
         reasons.extend(pool_half_full.then(|| "the ready pool is half full".to_owned()));
         reasons.extend(self.fault.clone());
+        reasons.extend(self.recovery.as_ref().map(|recovery| recovery.reason.clone()));
         reasons.extend(self.unreadable_block.then(|| "storage: a stored block cannot be read".to_owned()));
         let worst_round_trip_ms = self.heartbeats.worst_round_trip(view.now).map(|time| time.as_millis() as u64);
         Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms }

@@ -3,6 +3,7 @@
 mod blocks;
 mod cheats;
 mod queries;
+mod recovery;
 mod relied;
 
 pub use cheats::Saved;
@@ -85,7 +86,9 @@ impl Protocol {
         self.review().expire();
         self.review().run();
         self.fill_line();
-        self.relay.answer_held_heartbeats(&self.pool, &mut self.outbox);
+        if !self.is_recovering() {
+            self.relay.answer_held_heartbeats(&self.pool, &mut self.outbox);
+        }
         self.promises.hear(self.admission.take_news());
         self.promises.make_due(&self.view, &self.monitor, &mut self.pool, &mut self.ageing, &mut self.outbox);
         self.finish();
@@ -104,6 +107,7 @@ impl Protocol {
     pub fn handle_message(&mut self, now: Time, peer: PeerId, message: Message) {
         self.begin(now);
         match message {
+            Message::Ping(sequence) if self.is_recovering() => self.relay.hold_heartbeat(peer, sequence),
             Message::Ping(sequence) => self.relay.answer_heartbeat(&mut self.outbox, peer, sequence),
             Message::Pong(sequence) => {
                 self.monitor.note_pong(peer, sequence, self.view.now);

@@ -98,6 +98,12 @@ impl Relay {
         }
     }
 
+    /// Keeps a heartbeat for [`answer_held_heartbeats`](Self::answer_held_heartbeats).
+    pub(crate) fn hold_heartbeat(&mut self, peer: PeerId, sequence: u64) {
+        self.untold.insert_peer(peer);
+        self.untold.hold_heartbeat(peer, sequence);
+    }
+
     /// Answers the peers whose conflicts have all ended.
     pub(crate) fn answer_held_heartbeats(&mut self, pool: &Pool, outbox: &mut Outbox) {
         self.untold.release(|id| pool.get(id).is_none(), |peer, sequence| outbox.send(peer, Message::Pong(sequence)));

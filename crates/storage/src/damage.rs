@@ -1,4 +1,4 @@
-//! Remembers that the chain's file is damaged. Many readers take a failed read for an absent value, so whoever answers
+//! Remembers that a database's file is damaged. Many readers take a failed read for an absent value, so whoever answers
 //! for them asks here.
 
 use crate::error::StorageError;

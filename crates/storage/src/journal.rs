@@ -1,23 +1,39 @@
 //! The journal: the pool's records and the event log, in an environment of their own, so that a large block's commit
 //! never delays a promise. What the bytes mean is the node's business.
+//!
+//! Each value has checksums. Each commit also rewrites a `summary` of what the `tables` hold, which shows an entry that
+//! has gone or come.
+
+mod edit;
+mod summary;
+mod tables;
+
+pub use summary::{Span, Standing};
 
 use crate::{
-    env::{Durability, Lock, lock, map},
+    Snapshot, Writer,
+    copy::release_dead_readers,
+    damage::Damage,
+    env::{DATA_FILE, Durability, Lock, lock, map},
     error::{Result, StorageError},
-    store::{check_schema, hash, last_number, number, scan},
+    store::number,
+    tables::Table,
+    witness::Witness,
 };
 use alloy_primitives::B256;
-use signet_libmdbx::{Database, DatabaseFlags, Environment, Rw, TxUnsync, WriteFlags};
+use parking_lot::Mutex;
+use signet_libmdbx::Environment;
 use std::{
     collections::BTreeMap,
     ops::{ControlFlow, RangeInclusive},
     path::Path,
+    sync::Arc,
 };
+use summary::{SUMMARY_KEY, Summary, Tally};
+use tables::Tables;
 
-/// The layout described in `docs/storage.md`.
-const SCHEMA_VERSION: u64 = 1;
-const CHECKPOINT_KEY: &[u8] = b"checkpoint";
 const REVERTED_KEY: &[u8] = b"reverted";
+const BAD_LOG: StorageError = StorageError::Damaged("sequence of events");
 
 /// Where the node stood when a batch was written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,13 +77,10 @@ pub struct JournalBatch {
 #[derive(Debug)]
 pub struct Journal {
     env: Environment,
-    meta: Database,
-    records: Database,
-    events: Database,
-    /// From an [`EventKey`] to its cursor, and back, so that pruning an event can prune its key.
-    cursors: Database,
-    keys: Database,
+    tables: Tables,
     kept_events: u64,
+    writer: Mutex<Witness>,
+    damage: Arc<Damage>,
     _lock: Lock,
 }
 
@@ -81,180 +94,187 @@ impl Journal {
     #[doc(hidden)]
     pub fn open_with(dir: &Path, kept_events: u64, durability: Durability) -> Result<Self> {
         let _lock = lock(dir)?;
-        let env = map(dir, durability)?;
-        let tx = env.begin_rw_unsync()?;
-        let table = |name| tx.create_db(Some(name), DatabaseFlags::empty());
-        let meta = table("meta")?;
-        check_schema(&tx, meta, SCHEMA_VERSION)?;
-        let (records, events, cursors, keys) = (table("records")?, table("events")?, table("cursors")?, table("keys")?);
-        tx.commit()?;
-        Ok(Self { env, meta, records, events, cursors, keys, kept_events, _lock })
+        let damage = Arc::new(Damage::new(&dir.join(DATA_FILE)));
+        let open = || {
+            let (env, witness) = Witness::open(dir, || map(dir, durability))?;
+            let tables = Tables::open(&env)?;
+            witness.note(&env);
+            Ok((env, witness, tables))
+        };
+        let (env, witness, tables) = open().map_err(|error| damage.note(error))?;
+        let journal = Self { env, tables, kept_events, writer: Mutex::new(witness), damage, _lock };
+        journal.check_all_but_old_events()?;
+        Ok(journal)
+    }
+
+    /// What has been found wrong with the file.
+    #[doc(hidden)]
+    pub fn damage(&self) -> &Damage {
+        &self.damage
+    }
+
+    /// A search cannot show that an entry has gone, so the tables that are searched are counted.
+    fn check_all_but_old_events(&self) -> Result<()> {
+        let (snapshot, summary) = self.read()?;
+        for (table, tally) in [(self.tables.records, summary.records), (self.tables.cursors, summary.cursors)] {
+            if snapshot.noting(|| Tally::of(&snapshot.tx, table))? != tally {
+                return Err(snapshot.damaged("set of records"));
+            }
+        }
+        self.events(summary.span.last_event(), |_, _| Ok(ControlFlow::Continue(())))
+    }
+
+    /// Checks what neither [`open`](Self::open) nor [`events`](Self::events) reads.
+    #[doc(hidden)]
+    pub fn check_the_rest(&self) -> Result<()> {
+        let (snapshot, _) = self.read()?;
+        [self.tables.meta, self.tables.keys].into_iter().try_for_each(|table| {
+            let counted = snapshot.noting(|| Tally::of(&snapshot.tx, table))?.count;
+            let listed = snapshot.noting(|| Ok(snapshot.tx.db_stat(&table.db)?.entries()))?;
+            if counted == listed as u64 { Ok(()) } else { Err(snapshot.damaged("number of entries")) }
+        })
+    }
+
+    fn snapshot(&self) -> Result<Snapshot<Tables>> {
+        let tx = self.env.begin_ro_unsync().map_err(|error| self.damage.note(error.into()))?;
+        Ok(Snapshot { tx, tables: self.tables, damage: self.damage.clone() })
+    }
+
+    fn read(&self) -> Result<(Snapshot<Tables>, Summary)> {
+        let snapshot = self.snapshot()?;
+        let summary = snapshot.noting(|| Summary::decode(snapshot.get(self.tables.meta, SUMMARY_KEY)?))?;
+        Ok((snapshot, summary))
+    }
+
+    /// Returns the number of the commit.
+    fn commit(&self, edit: impl FnOnce(&Writer<Tables>, &mut Summary) -> Result<()>) -> Result<u64> {
+        let (witness, meta) = (self.writer.lock(), self.tables.meta);
+        let commit = || {
+            let writer = Writer { tx: self.env.begin_rw_unsync()?, tables: self.tables };
+            let mut summary = Summary::decode(writer.get(meta, SUMMARY_KEY)?.as_deref())?;
+            edit(&writer, &mut summary)?;
+            summary.commits += 1;
+            writer.put(meta, SUMMARY_KEY, &summary.encode())?;
+            writer.tx.commit()?;
+            witness.note(&self.env);
+            release_dead_readers(&self.env);
+            Ok(summary.commits)
+        };
+        commit().map_err(|error| self.damage.note(error))
     }
 
     /// Makes a whole batch durable, or none of it.
     pub fn write(&self, batch: &JournalBatch) -> Result<()> {
-        let tx = self.env.begin_rw_unsync()?;
-        let checkpoint = [batch.checkpoint.committed.as_slice(), &batch.checkpoint.clock.to_be_bytes()].concat();
-        tx.put(self.meta, CHECKPOINT_KEY, checkpoint, WriteFlags::UPSERT)?;
-        self.put_records(&tx, batch)?;
-        self.append_events(&tx, batch)?;
-        if let Some(old) = batch.events.last().and_then(|(cursor, ..)| cursor.checked_sub(self.kept_events)) {
-            self.prune_through(&tx, old)?;
-        }
-        tx.commit()?;
-        Ok(())
+        self.write_counted(batch).map(drop)
     }
 
-    /// Keys come in order, so a cursor finds most of them on the page that it is on.
-    fn put_records(&self, tx: &TxUnsync<Rw>, batch: &JournalBatch) -> Result<()> {
-        let mut records = tx.cursor(self.records)?;
-        for (key, record) in &batch.records {
-            match record {
-                Some(bytes) => records.put(&key.to_be_bytes(), bytes, WriteFlags::UPSERT)?,
-                None if records.set::<()>(&key.to_be_bytes())?.is_some() => records.del()?,
-                None => {}
-            }
-        }
-        Ok(())
+    /// The same, which returns the number of the commit.
+    #[doc(hidden)]
+    pub fn write_counted(&self, batch: &JournalBatch) -> Result<u64> {
+        self.commit(|writer, summary| writer.apply(summary, batch, self.kept_events))
     }
 
-    fn append_events(&self, tx: &TxUnsync<Rw>, batch: &JournalBatch) -> Result<()> {
-        let mut events = tx.cursor(self.events)?;
-        for (cursor, key, bytes) in &batch.events {
-            events.put(&cursor.to_be_bytes(), bytes, WriteFlags::APPEND)?;
-            if let Some(key) = key.map(EventKey::bytes) {
-                tx.put(self.cursors, &key, cursor.to_be_bytes(), WriteFlags::UPSERT)?;
-                tx.put(self.keys, cursor.to_be_bytes(), &key, WriteFlags::APPEND)?;
-            }
-        }
-        Ok(())
+    /// How many commits it has had.
+    #[doc(hidden)]
+    pub fn commits(&self) -> Result<u64> {
+        Ok(self.read()?.1.commits)
     }
 
-    /// Deletes the events up to a cursor, with their keys.
-    fn prune_through(&self, tx: &TxUnsync<Rw>, old: u64) -> Result<()> {
-        let (old, mut events, mut keys) = (old.to_be_bytes(), tx.cursor(self.events)?, tx.cursor(self.keys)?);
-        while events.first::<[u8; 8], ()>()?.is_some_and(|(cursor, ())| cursor <= old) {
-            events.del()?;
-        }
-        while let Some((cursor, key)) = keys.first::<[u8; 8], Vec<u8>>()?.filter(|(cursor, _)| *cursor <= old) {
-            keys.del()?;
-            // A later event may have taken the key over.
-            if tx.get::<Vec<u8>>(self.cursors.dbi(), &key)?.is_some_and(|current| current == cursor) {
-                tx.del(self.cursors, &key, None)?;
-            }
-        }
-        Ok(())
+    /// Whose it is, and how far it can be trusted.
+    #[doc(hidden)]
+    pub fn standing(&self) -> Result<Standing> {
+        Ok(self.read()?.1.standing)
+    }
+
+    /// Changes that, and in the same commit may move the end of the log forward. Returns the number of the commit.
+    #[doc(hidden)]
+    pub fn set_standing(&self, standing: Standing, skip_to: Option<u64>) -> Result<u64> {
+        self.commit(|_, summary| {
+            summary.standing = standing;
+            skip_to.into_iter().for_each(|cursor| summary.span.skip_to(cursor));
+            Ok(())
+        })
+    }
+
+    /// Which cursors have events.
+    #[doc(hidden)]
+    pub fn span(&self) -> Result<Span> {
+        Ok(self.read()?.1.span)
     }
 
     /// The checkpoint of the last batch.
     pub fn checkpoint(&self) -> Result<Option<Checkpoint>> {
-        let Some(bytes) = self.get(self.meta, CHECKPOINT_KEY)? else { return Ok(None) };
-        let clock = number(bytes.get(32..).ok_or(StorageError::Damaged("checkpoint"))?)?;
-        Ok(Some(Checkpoint { committed: hash(&bytes)?, clock }))
+        Ok(self.read()?.1.checkpoint)
     }
 
     /// Replaces the runs of cursors whose events a cheat has reverted.
     #[doc(hidden)]
     pub fn put_reverted(&self, runs: impl Iterator<Item = RangeInclusive<u64>>) -> Result<()> {
         let bytes: Vec<u8> = runs.flat_map(|run| [*run.start(), *run.end()]).flat_map(u64::to_be_bytes).collect();
-        let tx = self.env.begin_rw_unsync()?;
-        tx.put(self.meta, REVERTED_KEY, bytes, WriteFlags::UPSERT)?;
-        tx.commit()?;
-        Ok(())
+        self.commit(|writer, _| writer.put(self.tables.meta, REVERTED_KEY, &bytes)).map(drop)
     }
 
     /// Those runs.
     #[doc(hidden)]
     pub fn reverted(&self) -> Result<Vec<RangeInclusive<u64>>> {
-        let bytes = self.get(self.meta, REVERTED_KEY)?.unwrap_or_default();
+        let bytes = self.get(self.tables.meta, REVERTED_KEY)?.unwrap_or_default();
         bytes.as_chunks::<16>().0.iter().map(|run| Ok(number(run)?..=number(&run[8..])?)).collect()
     }
 
     /// Visits every record, by key.
     pub fn records(&self, visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
-        scan(&self.env.begin_ro_unsync()?, self.records, 0, visit)
+        self.snapshot()?.scan(self.tables.records, 0, visit)
     }
 
     /// The greatest key of a record, or zero.
     pub fn last_record_key(&self) -> Result<u64> {
-        last_number(&self.env.begin_ro_unsync()?.cursor(self.records)?.last()?)
+        let mut last = 0;
+        self.records(|key, _| {
+            last = key;
+            Ok(ControlFlow::Continue(()))
+        })?;
+        Ok(last)
     }
 
     /// Visits the events from a cursor on.
-    pub fn events(&self, from: u64, visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
-        scan(&self.env.begin_ro_unsync()?, self.events, from, visit)
+    pub fn events(&self, from: u64, mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
+        let (snapshot, Summary { span, .. }) = self.read()?;
+        let mut due = span.first_from(from);
+        snapshot.scan(self.tables.events, from, |cursor, bytes| {
+            if due != Some(cursor) {
+                return Err(BAD_LOG);
+            }
+            let flow = visit(cursor, bytes)?;
+            due = span.first_from(cursor + 1).filter(|_| flow.is_continue());
+            Ok(flow)
+        })?;
+        due.map_or(Ok(()), |_| Err(self.damage.note(BAD_LOG)))
     }
 
     /// The event at a cursor, if it is still kept.
     pub fn event(&self, cursor: u64) -> Result<Option<Vec<u8>>> {
-        self.get(self.events, &cursor.to_be_bytes())
+        let (snapshot, Summary { span, .. }) = self.read()?;
+        let event = snapshot.get(self.tables.events, &cursor.to_be_bytes())?;
+        if event.is_some() != (span.first_from(cursor) == Some(cursor)) {
+            return Err(self.damage.note(BAD_LOG));
+        }
+        Ok(event.map(<[u8]>::to_vec))
     }
 
     /// The cursor of the last event with a key, if it is still kept.
     pub fn cursor_of(&self, key: EventKey) -> Result<Option<u64>> {
-        self.get(self.cursors, &key.bytes())?.as_deref().map(number).transpose()
+        self.get(self.tables.cursors, &key.bytes())?.as_deref().map(number).transpose()
     }
 
-    /// The cursor of the last event, or zero.
+    /// The cursor at which the log ends, or zero.
     pub fn last_cursor(&self) -> Result<u64> {
-        last_number(&self.env.begin_ro_unsync()?.cursor(self.events)?.last()?)
+        Ok(self.span()?.end)
     }
 
-    fn get(&self, table: Database, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        Ok(self.env.begin_ro_unsync()?.get(table.dbi(), key)?)
+    fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(self.snapshot()?.get(table, key)?.map(<[u8]>::to_vec))
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn old_events_go_with_their_keys_and_the_rest_survives_reopening() {
-        let dir = tempfile::tempdir().unwrap();
-        let (lost, again) = (EventKey::Transaction(B256::repeat_byte(1)), EventKey::Block(7));
-        let keys = [Some(lost), Some(again), None, Some(again), None];
-        let batch = JournalBatch {
-            checkpoint: Checkpoint { committed: B256::repeat_byte(9), clock: 42 },
-            records: [(1, Some(vec![1])), (2, None)].into(),
-            events: (1..).zip(keys).map(|(cursor, key)| (cursor, key, vec![cursor as u8])).collect(),
-        };
-        Journal::open(dir.path(), 3).unwrap().write(&batch).unwrap();
-
-        let journal = Journal::open(dir.path(), 3).unwrap();
-        assert_eq!(journal.checkpoint().unwrap(), Some(batch.checkpoint));
-        assert_eq!(journal.last_cursor().unwrap(), 5);
-        assert_eq!((journal.event(2).unwrap(), journal.event(3).unwrap()), (None, Some(vec![3])));
-        assert_eq!((journal.cursor_of(lost).unwrap(), journal.cursor_of(again).unwrap()), (None, Some(4)));
-    }
-
-    #[test]
-    fn batches_that_span_many_pages_agree_with_a_map() {
-        let dir = tempfile::tempdir().unwrap();
-        let (journal, mut model) = (Journal::open(dir.path(), 700).unwrap(), BTreeMap::new());
-        for round in 0..12_u64 {
-            let record = |key: u64| {
-                let gone = key < round * 200 || (key + round).is_multiple_of(5);
-                (key, (!gone).then(|| vec![round as u8; (key * (round + 3) % 300) as usize]))
-            };
-            let event = |cursor: u64| (cursor, Some(EventKey::Block(cursor / 3)), vec![1; 150]);
-            let batch = JournalBatch {
-                records: (0..round * 200 + 600).filter(|key| key % 7 != round % 7).map(record).collect(),
-                events: (round * 500 + 1..=round * 500 + 500).map(event).collect(),
-                ..Default::default()
-            };
-            journal.write(&batch).unwrap();
-            model.extend(batch.records);
-            model.retain(|_, record| record.is_some());
-
-            let (mut records, mut cursors) = (BTreeMap::new(), Vec::new());
-            let go_on = || Ok(ControlFlow::Continue(()));
-            journal.records(|key, bytes| go_on().inspect(|_| drop(records.insert(key, Some(bytes.to_vec()))))).unwrap();
-            journal.events(0, |cursor, _| go_on().inspect(|_| cursors.push(cursor))).unwrap();
-            assert_eq!(records, model);
-            assert!(cursors.into_iter().eq((round * 500).saturating_sub(200) + 1..=round * 500 + 500));
-        }
-        let found = |block| journal.cursor_of(EventKey::Block(block)).unwrap();
-        assert_eq!((found(1766), found(1767)), (None, Some(5303)));
-    }
-}
+mod tests;

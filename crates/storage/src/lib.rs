@@ -7,6 +7,7 @@
 
 mod blocks;
 mod canonical;
+mod copy;
 mod damage;
 mod env;
 mod error;
@@ -15,6 +16,7 @@ mod journal;
 mod logs;
 mod meta;
 mod migrate;
+mod pairing;
 mod record;
 mod snapshot;
 mod state;
@@ -28,6 +30,8 @@ mod writer;
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
 #[doc(hidden)]
+pub use copy::Original;
+#[doc(hidden)]
 pub use damage::Damage;
 pub use env::Durability;
 pub use error::StorageError;
@@ -38,3 +42,8 @@ pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;
 pub use trie::Root;
 pub use writer::Writer;
+#[doc(hidden)]
+pub use {
+    journal::{Span, Standing},
+    pairing::{JournalMark, MarkFile},
+};

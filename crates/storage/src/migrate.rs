@@ -2,13 +2,14 @@
 
 use crate::{
     error::{Result, StorageError},
+    pairing::MIGRATED_KEY,
     record::{Record, seal},
     tables::{SCHEMA_KEY, Table, Tables},
 };
 use signet_libmdbx::{Environment, Rw, TxUnsync, WriteFlags};
 
 /// Holds a table's name, a zero, and the first of its keys that is still to do.
-const PROGRESS_KEY: &[u8] = b"migrating";
+pub(crate) const PROGRESS_KEY: &[u8] = b"migrating";
 /// What one commit rewrites, which MDBX holds in memory.
 pub(crate) const STEP_BYTES: usize = 32 << 20;
 /// Version 1's, in the order in which they are done. `meta` goes with the change of version.
@@ -17,6 +18,7 @@ const TABLES: [&str; 8] = ["blocks", "parts", "heights", "canonical", "blooms", 
 /// Starts it in the commit that changes the version, so that an older program never meets a half-done database.
 pub(crate) fn begin(tx: &TxUnsync<Rw>, tables: &Tables) -> Result<()> {
     rewrite(tx, tables.meta, &[], usize::MAX)?;
+    tx.put(tables.meta.db, MIGRATED_KEY, seal(tables.meta.tag, MIGRATED_KEY, &[1]), WriteFlags::UPSERT)?;
     note(tx, tables, TABLES[0], &[])
 }
 
@@ -43,7 +45,7 @@ fn note(tx: &TxUnsync<Rw>, tables: &Tables, table: &str, key: &[u8]) -> Result<(
 }
 
 /// Returns the key at which the bytes ran out.
-fn rewrite(tx: &TxUnsync<Rw>, table: Table, from: &[u8], mut bytes: usize) -> Result<Option<Vec<u8>>> {
+pub(crate) fn rewrite(tx: &TxUnsync<Rw>, table: Table, from: &[u8], mut bytes: usize) -> Result<Option<Vec<u8>>> {
     let mut cursor = tx.cursor(table.db)?;
     let mut entry = if from.is_empty() { cursor.first()? } else { cursor.set_range::<Vec<u8>, Vec<u8>>(from)? };
     while let Some((key, value)) = entry {

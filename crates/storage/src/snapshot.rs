@@ -1,4 +1,4 @@
-//! Checked reads of the chain's tables.
+//! Checked reads of the chain's tables, or of the journal's.
 
 use crate::{
     damage::Damage,
@@ -21,9 +21,9 @@ const MAX_KEY_BYTES: usize = 64;
 
 /// The database as it was at one moment.
 #[derive(Debug)]
-pub struct Snapshot {
+pub struct Snapshot<Set = Tables> {
     pub(crate) tx: TxUnsync<Ro>,
-    pub(crate) tables: Tables,
+    pub(crate) tables: Set,
     pub(crate) damage: Arc<Damage>,
 }
 
@@ -37,7 +37,7 @@ pub(crate) fn open<'a>(table: Table, key: &[u8], stored: Cow<'a, [u8]>) -> Resul
     }
 }
 
-impl Snapshot {
+impl<Set> Snapshot<Set> {
     /// The error for something that must be there and is not, or makes no sense.
     pub(crate) fn damaged(&self, what: &'static str) -> StorageError {
         self.damage.note(StorageError::Damaged(what))

@@ -1,20 +1,19 @@
 //! The chain's database: its snapshots and commits.
 
 use crate::{
+    copy::release_dead_readers,
     damage::Damage,
     env::{DATA_FILE, Durability, Lock, lock, map},
     error::{Result, StorageError},
     migrate,
-    tables::{SCHEMA_KEY, Tables},
+    tables::Tables,
     witness::Witness,
 };
 pub(crate) use crate::{snapshot::Snapshot, writer::Writer};
 use alloy_primitives::B256;
 use parking_lot::Mutex;
-use signet_libmdbx::{Database, Environment, Ro, Rw, TxUnsync, WriteFlags};
+use signet_libmdbx::Environment;
 use std::{
-    borrow::Cow,
-    ops::ControlFlow,
     path::Path,
     sync::{
         Arc,
@@ -82,6 +81,7 @@ impl Store {
             let output = edit(&writer)?;
             writer.tx.commit()?;
             witness.note(&self.env);
+            release_dead_readers(&self.env);
             Ok(output)
         };
         commit().map_err(|error| self.damage.note(error))
@@ -93,23 +93,9 @@ impl Store {
     }
 }
 
-/// Stamps a new database with its schema version, and refuses one with another.
-pub(crate) fn check_schema(tx: &TxUnsync<Rw>, meta: Database, supported: u64) -> Result<()> {
-    match tx.get::<Vec<u8>>(meta.dbi(), SCHEMA_KEY)?.as_deref().map(number).transpose()? {
-        None => Ok(tx.put(meta, SCHEMA_KEY, supported.to_be_bytes(), WriteFlags::UPSERT)?),
-        Some(found) if found == supported => Ok(()),
-        Some(found) => Err(StorageError::Schema { found, supported }),
-    }
-}
-
 /// The big-endian number that a key or record starts with.
 pub(crate) fn number(bytes: &[u8]) -> Result<u64> {
     bytes.first_chunk().copied().map(u64::from_be_bytes).ok_or(StorageError::Damaged("number"))
-}
-
-/// The number in a table's last key, or zero if the table is empty.
-pub(crate) fn last_number(last: &Option<(Vec<u8>, ())>) -> Result<u64> {
-    last.as_ref().map_or(Ok(0), |(key, ())| number(key))
 }
 
 /// The hash that a record starts with.
@@ -117,26 +103,11 @@ pub(crate) fn hash(bytes: &[u8]) -> Result<B256> {
     bytes.first_chunk().map(B256::from).ok_or(StorageError::Damaged("hash"))
 }
 
-/// Visits the entries of a table keyed by numbers, from `from` on.
-pub(crate) fn scan(
-    tx: &TxUnsync<Ro>,
-    table: Database,
-    from: u64,
-    mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>,
-) -> Result<()> {
-    let mut cursor = tx.cursor(table)?;
-    let mut entry = cursor.set_range::<Cow<'_, [u8]>, Cow<'_, [u8]>>(&from.to_be_bytes())?;
-    while let Some((key, value)) = entry
-        && visit(number(&key)?, &value)?.is_continue()
-    {
-        entry = cursor.next()?;
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::tables::SCHEMA_KEY;
+    use signet_libmdbx::WriteFlags;
 
     #[test]
     fn a_directory_has_one_user_at_a_time() {

@@ -4,7 +4,7 @@ use crate::{
     error::{Result, StorageError},
     migrate,
 };
-use signet_libmdbx::{Database, DatabaseFlags, Environment, MdbxError, WriteFlags};
+use signet_libmdbx::{Database, DatabaseFlags, Environment, MdbxError, TransactionKind, WriteFlags, tx::Tx};
 
 /// The layout described in `docs/storage.md`.
 pub(crate) const SCHEMA_VERSION: u64 = 2;
@@ -20,8 +20,9 @@ pub(crate) struct Table {
 
 macro_rules! tables {
     ($($name:ident),*) => {
+        /// The chain's tables.
         #[derive(Clone, Copy, Debug)]
-        pub(crate) struct Tables {
+        pub struct Tables {
             $(pub(crate) $name: Table,)*
         }
 
@@ -44,19 +45,29 @@ pub(crate) fn stamp(version: u64) -> Vec<u8> {
     [version, !version].map(u64::to_be_bytes).concat()
 }
 
+/// The version of a database, unless it is new.
+pub(crate) fn stored_version<K: TransactionKind>(tx: &Tx<K>) -> Result<Option<u64>> {
+    if tx.db_stat(&tx.open_db(None)?)?.entries() == 0 {
+        return Ok(None);
+    }
+    let stored = tx.get::<std::borrow::Cow<'_, [u8]>>(tx.open_db(Some("meta"))?.dbi(), SCHEMA_KEY)?;
+    let stored = stored.unwrap_or_default();
+    let version = crate::store::number(&stored)?;
+    let is_whole = *stored == *stamp(version) || *stored == 1u64.to_be_bytes();
+    is_whole.then_some(Some(version)).ok_or(StorageError::Damaged("schema version"))
+}
+
+impl Table {
+    pub(crate) fn new(db: Database, name: &str) -> Self {
+        Self { db, tag: crc32fast::hash(name.as_bytes()) }
+    }
+}
+
 impl Tables {
     /// Makes the tables of a new database, and brings an older one up to date.
     pub(crate) fn open(env: &Environment) -> Result<Self> {
         let tx = env.begin_rw_unsync()?;
-        let found = if tx.db_stat(&tx.open_db(None)?)?.entries() == 0 {
-            None
-        } else {
-            let stored = tx.get::<std::borrow::Cow<'_, [u8]>>(tx.open_db(Some("meta"))?.dbi(), SCHEMA_KEY)?;
-            let stored = stored.unwrap_or_default();
-            let version = crate::store::number(&stored)?;
-            let is_whole = *stored == *stamp(version) || *stored == 1u64.to_be_bytes();
-            Some(is_whole.then_some(version).ok_or(StorageError::Damaged("schema version"))?)
-        };
+        let found = stored_version(&tx)?;
         if let Some(found) = found.filter(|found| !(1..=SCHEMA_VERSION).contains(found)) {
             return Err(StorageError::Schema { found, supported: SCHEMA_VERSION });
         }
@@ -68,7 +79,7 @@ impl Tables {
                 }
                 opened => opened,
             };
-            Ok(Table { db: db?, tag: crc32fast::hash(name.as_bytes()) })
+            Ok(Table::new(db?, name))
         })?;
         if found == Some(1) {
             migrate::begin(&tx, &tables)?;

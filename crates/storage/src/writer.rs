@@ -1,4 +1,4 @@
-//! Writes to the chain's tables, each with its checksums.
+//! Writes to the chain's tables or the journal's, each with its checksums.
 
 use crate::{
     error::Result,
@@ -11,12 +11,12 @@ use std::borrow::Cow;
 
 /// A commit in the making.
 #[derive(Debug)]
-pub struct Writer {
+pub struct Writer<Set = Tables> {
     pub(crate) tx: TxUnsync<Rw>,
-    pub(crate) tables: Tables,
+    pub(crate) tables: Set,
 }
 
-impl Writer {
+impl<Set> Writer<Set> {
     pub(crate) fn put(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
         Ok(self.tx.put(table.db, key, seal(table.tag, key, value), WriteFlags::UPSERT)?)
     }

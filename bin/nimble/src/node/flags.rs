@@ -1,6 +1,6 @@
 //! The flags of `nimble node`, which are Geth's.
 
-use crate::{datadir::Datadir, format::parse_key};
+use crate::{datadir::Datadir, format::parse_key, recovery::Recovery};
 use alloy_primitives::Address;
 use ipnet::IpNet;
 use nimble_net::NodeUrl;
@@ -79,6 +79,8 @@ pub(crate) struct Args {
     /// rounded up, and at least 1]
     #[arg(long = "nimble.minpeers", value_name = "COUNT")]
     pub(super) min_peers: Option<usize>,
+    #[command(flatten)]
+    pub(super) recovery: Recovery,
     /// Tokens whose transfers are promised whatever their code is
     #[arg(long = "nimble.tokens.allow", value_name = "ADDRESSES", default_value = "", hide_default_value = true)]
     pub(super) allowed_tokens: List<Address>,

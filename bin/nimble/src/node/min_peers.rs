@@ -14,6 +14,11 @@ pub(super) fn default(net: &NetConfig) -> usize {
     static_peers(net).div_ceil(2).max(1)
 }
 
+/// So many of the nodes that it lists that one of them is among any `min_peers` that vouched for a lost promise.
+pub(super) fn for_recovery(min_peers: usize, net: &NetConfig) -> usize {
+    (static_peers(net) + 1).saturating_sub(min_peers.max(1))
+}
+
 /// Why both sides of a partition might go on promising, as far as the flags tell.
 pub(super) fn weakness(min_peers: usize, net: &NetConfig) -> Option<String> {
     let (listed, majority) = (static_peers(net), default(net));
@@ -48,6 +53,12 @@ mod tests {
     fn the_default_is_half_of_the_other_nodes_listed() {
         assert_eq!([0, 1, 2, 3, 4, 5].map(|count| default(&listing(1..=count))), [1, 1, 1, 2, 2, 3]);
         assert_eq!([default(&listing([0, 1, 2])), default(&listing([1, 2, 1, 2, 2]))], [1, 1]);
+    }
+
+    #[test]
+    fn a_recovery_hears_from_one_of_any_peers_that_vouched() {
+        let needed = |(listed, min_peers)| for_recovery(min_peers, &listing(1..=listed));
+        assert_eq!([(1, 1), (2, 1), (3, 2), (4, 2), (2, 0), (0, 3)].map(needed), [1, 2, 2, 3, 2, 0]);
     }
 
     #[test]

@@ -20,6 +20,7 @@ mod member;
 mod payments;
 mod peers;
 mod process;
+mod recovery;
 mod test_token;
 mod traffic;
 mod validity;

@@ -4,8 +4,8 @@ use crate::telemetry::Gauges;
 use alloy_primitives::{Address, B256};
 use crossbeam_channel::{Receiver, Sender};
 use nimble_protocol::{
-    AccountChange, Age, Balances, Block, Header, Health, Message, PeerId, Refusal, Relied, Saved, Selection, Status,
-    Transaction,
+    AccountChange, Age, Balances, Block, Header, Health, Message, PeerId, Protocol, Refusal, Relied, Saved, Selection,
+    Status, Transaction,
 };
 use nimble_rpc::Dropped;
 use std::{
@@ -42,6 +42,7 @@ pub(crate) enum PeerMessage {
 pub(crate) enum Component {
     Chain,
     State,
+    JournalFile,
     Journal,
     Clock,
     GasLimit,
@@ -74,6 +75,8 @@ pub(crate) enum Command {
         gas_used: u64,
         reply: Sender<(Selection, Transactions)>,
     },
+    /// Replaces the stand-in that ran while the chain lacked the journal's committed block.
+    Resume(Box<Protocol>, Sender<()>),
     Cheat(PoolCheat),
     Stop,
 }

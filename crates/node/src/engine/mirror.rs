@@ -9,7 +9,7 @@ use parking_lot::{Mutex, RwLock};
 use schnellru::{ByLength, LruMap};
 use std::sync::{
     Arc, OnceLock,
-    atomic::{AtomicU64, Ordering},
+    atomic::{AtomicBool, AtomicU64, Ordering},
 };
 use tokio::sync::broadcast;
 
@@ -53,6 +53,7 @@ pub(crate) struct Mirror {
     pool: RwLock<B256Map<Pooled>>,
     lost: LostOrders,
     version: AtomicU64,
+    is_recovering: AtomicBool,
     /// Made by the first subscriber, as its buffer is large.
     ready: OnceLock<broadcast::Sender<Tx>>,
 }
@@ -76,6 +77,19 @@ impl Mirror {
     /// Counts changes to the ready pool.
     pub(crate) fn version(&self) -> u64 {
         self.version.load(Ordering::Relaxed)
+    }
+
+    /// Whether the pool may lack what the node has promised.
+    pub(crate) fn is_recovering(&self) -> bool {
+        self.is_recovering.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set_recovering(&self, is_recovering: bool) {
+        self.is_recovering.store(is_recovering, Ordering::Relaxed);
+    }
+
+    pub(super) fn clear(&self) {
+        self.pool.write().clear();
     }
 
     /// Each transaction as it becomes ready.

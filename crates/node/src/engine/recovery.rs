@@ -4,7 +4,8 @@ use super::ChainLedger;
 use crate::{NodeError, clock::Clock};
 use alloy_primitives::{B256, map::HashSet};
 use nimble_chain::{Chain, ChainError};
-use nimble_protocol::{Header, Ledger, Params, Protocol, Time};
+use nimble_protocol::{Header, Ledger, Params, Protocol, Record, Time};
+use nimble_storage::Checkpoint;
 use std::time::Duration;
 
 /// With an empty pool, a journal that is further behind than this, as after an import, skips the blocks between.
@@ -12,9 +13,43 @@ const MAX_IDLE_REPLAY: u64 = 1024;
 
 /// Restores the pool at the journal's committed block, and replays the stored blocks above it. The chain is never
 /// behind the journal, and whatever the replay commits is logged now, since the journal did not get to it.
-pub(crate) fn recover(ledger: &ChainLedger, clock: Clock, min_peers: usize) -> Result<Protocol, NodeError> {
-    let (chain, checkpoint) = (&ledger.chain, ledger.log.checkpoint()?);
-    let records = ledger.log.records(chain)?;
+pub(crate) fn recover(
+    ledger: &ChainLedger,
+    clock: Clock,
+    min_peers: usize,
+    recovery_peers: usize,
+) -> Result<Protocol, NodeError> {
+    let log = &ledger.log;
+    let mut protocol = restore(ledger, clock, min_peers, log.checkpoint()?, log.records(&ledger.chain)?)?;
+    if log.is_recovering()? {
+        let peers = recovery_peers.max(min_peers).max(1);
+        let reason = format!(
+            "recovering: the journal was lost, so the node neither promises nor mines until {peers} of its peers have \
+             answered heartbeats for a window"
+        );
+        tracing::warn!("{reason}");
+        protocol.start_recovery(clock.now(), peers, reason);
+    }
+    Ok(protocol)
+}
+
+/// A protocol that only follows the chain, until that has the journal's committed block.
+pub(crate) fn stand_in(ledger: &ChainLedger, clock: Clock, awaited: B256) -> Result<Protocol, NodeError> {
+    let mut protocol = restore(ledger, clock, 0, None, Vec::new())?;
+    let reason = format!("recovering: the node neither promises nor mines until it has fetched block {awaited} again");
+    tracing::warn!("{reason}");
+    protocol.start_recovery(clock.now(), usize::MAX, reason);
+    Ok(protocol)
+}
+
+fn restore(
+    ledger: &ChainLedger,
+    clock: Clock,
+    min_peers: usize,
+    checkpoint: Option<Checkpoint>,
+    records: Vec<Record>,
+) -> Result<Protocol, NodeError> {
+    let chain = &ledger.chain;
     let logged = checkpoint.map(|at| ledger.header(at.committed).ok_or(NodeError::ForeignJournal(at.committed)));
     let worth_replay = |number: u64| !records.is_empty() || number + MAX_IDLE_REPLAY >= chain.committed_number();
     let local = |number: u64| {

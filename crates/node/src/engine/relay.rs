@@ -44,6 +44,10 @@ impl Relay {
         self.network.send_ages(SessionId(peer.0), &ages);
     }
 
+    pub(super) fn reconnect(&self) {
+        self.network.reconnect();
+    }
+
     pub(super) fn flush(&mut self) {
         if !self.transactions.is_empty() {
             let transactions = std::mem::take(&mut self.transactions);

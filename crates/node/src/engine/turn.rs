@@ -58,6 +58,7 @@ pub(crate) struct Engine {
     faults: BTreeMap<Component, String>,
     /// When its thread will wake by itself.
     alarm: Time,
+    synced: bool,
     stopping: bool,
 }
 
@@ -72,14 +73,35 @@ impl Engine {
             committed: Vec::new(),
             faults: BTreeMap::new(),
             alarm: Time::default(),
+            synced: true,
             stopping: false,
         };
-        // Recovery may have committed a transaction and then undone that, so nothing is left for later.
-        while let Some(output) = engine.protocol.poll() {
-            engine.route(output);
-            engine.unmirror(usize::MAX);
-        }
+        engine.follow_new_protocol();
         engine
+    }
+
+    fn follow_new_protocol(&mut self) {
+        self.node.mirror.set_recovering(self.protocol.is_recovering());
+        // Recovery may have committed a transaction and then undone that, so nothing is left for later.
+        while let Some(output) = self.protocol.poll() {
+            self.route(output);
+            self.unmirror(usize::MAX);
+        }
+    }
+
+    /// What peers told the stand-in goes with it, so they connect anew and tell it again.
+    fn resume(&mut self, protocol: Protocol) {
+        self.protocol = protocol;
+        self.protocol.set_wall_clock(self.node.clock.now(), unix_time().as_millis() as u64);
+        self.committed.clear();
+        self.dropped.clear();
+        self.node.mirror.clear();
+        self.recorder.set_paused(false);
+        self.follow_new_protocol();
+        let (synced, fault) = (self.synced, self.faults.values().next().cloned());
+        self.with(|protocol, now| protocol.set_synced(now, synced));
+        self.with(|protocol, now| protocol.set_fault(now, fault));
+        self.relay.reconnect();
     }
 
     pub(super) fn is_stopping(&self) -> bool {
@@ -131,15 +153,19 @@ impl Engine {
     pub(super) fn handle_peer(&mut self, message: PeerMessage) {
         match message {
             PeerMessage::Connected { peer, nimble } => {
-                if nimble {
-                    // Even an empty report is sent, as it counts against what other peers claim.
+                // Even an empty report is sent, as it counts against what other peers claim. That of a node which
+                // has lost its pool must not.
+                if nimble && !self.protocol.is_recovering() {
                     let ages = self.with(Protocol::ages);
                     self.relay.send_ages(peer, ages);
                 }
                 self.with(|protocol, now| protocol.handle_connect(now, peer, nimble));
             }
             PeerMessage::Disconnected(peer) => self.with(|protocol, now| protocol.handle_disconnect(now, peer)),
-            PeerMessage::Synced(synced) => self.with(|protocol, now| protocol.set_synced(now, synced)),
+            PeerMessage::Synced(synced) => {
+                self.synced = synced;
+                self.with(|protocol, now| protocol.set_synced(now, synced));
+            }
             PeerMessage::Gossip { peer, mut messages, received } => {
                 if let Some(undone) = &self.node.undone {
                     messages.retain(|message| !is_undone(undone, message));
@@ -178,6 +204,10 @@ impl Engine {
                 let batch = self.protocol.pull(&mut selection, gas_limit, gas_used);
                 _ = reply.send((*selection, batch));
             }
+            Command::Resume(protocol, reply) => {
+                self.resume(*protocol);
+                _ = reply.send(());
+            }
             Command::Cheat(cheat) => self.cheat(cheat),
             Command::Stop => self.stopping = true,
         }
@@ -214,7 +244,7 @@ impl Engine {
         let kind = match component {
             Component::Clock => "clock",
             Component::GasLimit => "cheat",
-            Component::Chain | Component::State | Component::Journal => "storage",
+            Component::Chain | Component::State | Component::Journal | Component::JournalFile => "storage",
         };
         match fault {
             Some(fault) => self.faults.insert(component, format!("{kind}: {fault}")),
@@ -267,6 +297,11 @@ impl Engine {
 
     fn flush(&mut self) {
         self.relay.flush();
+        if self.node.mirror.is_recovering() && !self.protocol.is_recovering() {
+            tracing::info!("the node has learnt what its peers hold, and may promise and mine again");
+            self.node.mirror.set_recovering(false);
+            self.recorder.end_recovery();
+        }
         self.recorder.flush(self.protocol.committed().hash, self.node.clock.now());
     }
 }

@@ -53,6 +53,8 @@ pub(crate) enum BlockError {
     Unavailable(#[from] Unavailable),
     #[error("Ethash blocks cannot be made on demand")]
     NeedsWork,
+    #[error("the node mines nothing while it recovers: see nimble_health")]
+    Recovering,
     #[error(transparent)]
     Build(ChainError),
     #[error(transparent)]

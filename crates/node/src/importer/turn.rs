@@ -1,13 +1,13 @@
 //! The importer's loop.
 
-use super::{BlockError, Importer, Task};
+use super::{BlockError, CatchUp, Importer, Task};
 use crate::miner::Miner;
 use alloy_primitives::{B64, B256};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use nimble_chain::BuiltBlock;
 
 /// Runs until it is told to stop. Callers that have given up need no reply.
-pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task>) {
+pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task>, mut catch_up: Option<CatchUp>) {
     // With cheats, a client waits for each block.
     if !importer.chain.spec().has_cheats() {
         crate::give_way();
@@ -30,6 +30,7 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, tasks: Receiver<Task
             Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {}
         }
+        catch_up.take_if(|catch_up| catch_up.try_to_finish());
         importer.check_clock();
         let found = miner.take_turn().transpose();
         if let Some(Err(error)) = found.map(|block| store_unsealed(&mut importer, &block?)) {

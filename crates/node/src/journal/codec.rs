@@ -81,6 +81,14 @@ pub(super) fn encode_record(record: &Record) -> Vec<u8> {
     })
 }
 
+/// As much of decoding as needs no chain.
+pub(super) fn check_record(bytes: &[u8]) -> Result<(), StorageError> {
+    let is_whole = |tx: &StoredTransaction| TxEnvelope::decode_2718_exact(&tx.envelope).is_ok();
+    let stored = alloy_rlp::decode_exact::<StoredRecord>(bytes).ok();
+    let stored = stored.filter(|stored| is_whole(&stored.transaction) && stored.evidence.iter().all(is_whole));
+    stored.map(drop).ok_or(StorageError::Damaged("pool record"))
+}
+
 pub(super) fn decode_record(chain: &Chain, key: u64, bytes: &[u8]) -> Result<Record, StorageError> {
     let decode = || {
         let stored: StoredRecord = alloy_rlp::decode_exact(bytes).ok()?;

@@ -1,23 +1,26 @@
 //! Reading what is durable.
 
-use super::codec::{decode_event, decode_record};
+use super::{
+    codec::{decode_event, decode_record},
+    pairing::{self, Paired},
+};
+use crate::{NodeConfig, NodeError};
 use alloy_consensus::Transaction as _;
 use alloy_primitives::B256;
 use nimble_api::{Event, EventFilter, EventPage, Stage, Status};
 use nimble_chain::{Chain, StorageError, declared_dependencies};
 use nimble_protocol::Record;
-use nimble_storage::{Checkpoint, Durability, EventKey, Journal};
+use nimble_storage::{Checkpoint, Damage, Durability, EventKey, Journal, JournalBatch, MarkFile, Standing};
 use parking_lot::RwLock;
 use std::{
     collections::VecDeque,
     ops::{ControlFlow, RangeInclusive},
-    path::Path,
     time::Duration,
 };
 use tokio::sync::watch;
 
 /// The events that the log keeps.
-const KEPT_EVENTS: u64 = 1_000_000;
+pub(crate) const KEPT_EVENTS: u64 = 1_000_000;
 
 /// The events of a page whose filter names no limit, and of the largest page. The RPC server asks for no more than the
 /// first, but a program that embeds the node may.
@@ -38,12 +41,22 @@ pub(crate) enum LogError {
     PastEnd { after: u64, last: u64 },
     #[error("the events after cursor {after} are no longer kept: the oldest is {first}")]
     Gone { after: u64, first: u64 },
+    #[error(
+        "cursor {after} is from a journal that this node has lost, so events may have been missed: check what is \
+         pending, then read on from cursor {resumed}"
+    )]
+    Lost { after: u64, resumed: u64 },
+    #[error("the pool is not known until the node has fetched block {0} again: see nimble_health")]
+    Awaiting(B256),
     #[error(transparent)]
     Storage(#[from] StorageError),
 }
 
 pub(crate) struct Log {
     pub(super) store: Journal,
+    mark_file: MarkFile,
+    /// The journal's committed block, while the chain lacks it.
+    awaited: RwLock<Option<B256>>,
     /// The cursor of the last durable event.
     pub(super) durable: watch::Sender<u64>,
     /// The cursors of the events that reverts took back, in order. Each run has an event that the log still keeps.
@@ -51,20 +64,52 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    pub(crate) fn open(datadir: &Path, durability: Durability) -> Result<Self, StorageError> {
-        let store = Journal::open_with(&datadir.join("journal"), KEPT_EVENTS, durability)?;
+    pub(crate) fn open(config: &NodeConfig, chain: &Chain, durability: Durability) -> Result<Self, NodeError> {
+        let Paired { journal: store, mark_file, awaited } = pairing::open(config, chain, durability)?;
         Ok(Self {
             durable: watch::Sender::new(store.last_cursor()?),
             hidden: RwLock::new(store.reverted()?.into()),
+            awaited: RwLock::new(awaited),
+            mark_file,
             store,
         })
     }
 
+    pub(crate) fn damage(&self) -> &Damage {
+        self.store.damage()
+    }
+
+    pub(crate) fn awaited(&self) -> Option<B256> {
+        *self.awaited.read()
+    }
+
+    pub(crate) fn stop_awaiting(&self) {
+        *self.awaited.write() = None;
+    }
+
+    /// Fails while the engine runs without the journal's pool.
+    pub(crate) fn check_restored(&self) -> Result<(), LogError> {
+        self.awaited().map_or(Ok(()), |block| Err(LogError::Awaiting(block)))
+    }
+
+    pub(crate) fn is_recovering(&self) -> Result<bool, StorageError> {
+        Ok(self.store.standing()?.is_recovering)
+    }
+
+    pub(super) fn write(&self, batch: &JournalBatch) -> Result<(), StorageError> {
+        self.store.write_counted(batch).map(|commits| self.mark_file.note(commits))
+    }
+
+    /// What the node has learnt must be durable first.
+    pub(super) fn end_recovery(&self) -> Result<(), StorageError> {
+        self.store.set_standing(Standing { is_recovering: false, ..self.store.standing()? }, None).map(drop)
+    }
+
     /// Leaves the events after `kept`, up to `last`, out of every answer.
     pub(crate) fn hide(&self, kept: u64, last: u64) {
-        let mut hidden = self.hidden.write();
+        let (pruned, mut hidden) = (self.store.span().map_or(0, |span| span.pruned), self.hidden.write());
         while hidden.pop_back_if(|run| *run.start() > kept).is_some() {}
-        while hidden.pop_front_if(|run| run.end() + KEPT_EVENTS < last).is_some() {}
+        while hidden.pop_front_if(|run| *run.end() <= pruned).is_some() {}
         hidden.extend((kept < last).then_some(kept + 1..=last));
     }
 
@@ -103,7 +148,7 @@ impl Log {
         let reached = async { durable.wait_for(|durable| *durable >= cursor).await.is_ok() };
         match tokio::time::timeout(DURABILITY_TIMEOUT, reached).await {
             Ok(true) => Ok(()),
-            _ => Err(LogError::NotDurable),
+            _ => Err(self.damage().found().map_or(LogError::NotDurable, |it| StorageError::Backend(it.into()).into())),
         }
     }
 
@@ -116,13 +161,15 @@ impl Log {
         if let Some(after) = filter.after.filter(|after| *after > last) {
             return Err(LogError::PastEnd { after, last });
         }
+        let after = filter.after.unwrap_or(0);
+        if let Some(resumed) = self.store.span()?.resumes_after(after) {
+            return Err(LogError::Lost { after, resumed });
+        }
         if filter.kinds.as_ref().is_some_and(Vec::is_empty) {
             return Ok(EventPage { events: Vec::new(), cursor: last });
         }
-        let from = filter.after.unwrap_or(0) + 1;
-        let (mut page, mut first) = (EventPage { events: Vec::new(), cursor: last }, None);
-        self.store.events(from, |cursor, bytes| {
-            first.get_or_insert(cursor);
+        let mut page = EventPage { events: Vec::new(), cursor: last };
+        self.store.events(after + 1, |cursor, bytes| {
             let event = decode_event(cursor, bytes)?;
             page.events.extend((cursor <= last && !self.is_hidden(cursor) && filter.matches(&event)).then_some(event));
             if page.events.len() < limit && cursor < last {
@@ -131,16 +178,19 @@ impl Log {
             page.cursor = cursor.min(last);
             Ok(ControlFlow::Break(()))
         })?;
-        match (filter.after, first) {
-            (Some(after @ 1..), Some(first)) if first > from => Err(LogError::Gone { after, first }),
-            _ => Ok(page),
+        // Asked afterwards, since the writer prunes meanwhile.
+        let span = self.store.span()?;
+        if (1..span.pruned).contains(&after) {
+            return Err(LogError::Gone { after, first: span.first_from(0).unwrap_or(last) });
         }
+        Ok(page)
     }
 
     fn event(&self, key: EventKey, offset: usize) -> Result<Option<Event>, StorageError> {
         let cursor = self.store.cursor_of(key)?.map(|first| first + offset as u64);
         let Some(cursor) = cursor.filter(|cursor| !self.is_hidden(*cursor)) else { return Ok(None) };
-        self.store.event(cursor)?.map(|bytes| decode_event(cursor, &bytes)).transpose()
+        let event = self.store.event(cursor)?.map(|bytes| decode_event(cursor, &bytes));
+        event.transpose().map_err(|error| self.damage().note(error))
     }
 
     /// The status of a transaction that has left the pool by commit or discard.

@@ -19,6 +19,8 @@ pub(crate) struct Batch {
     /// Records to write, or with `None` to delete, in order.
     pub(super) records: Vec<(u64, Option<Record>)>,
     pub(super) events: Vec<Recorded>,
+    /// Whether the node has now learnt from its peers what it may have promised.
+    pub(super) ends_recovery: bool,
     /// Nothing of the batch is written until the other end of this is dropped.
     pub(super) gate: Option<Receiver<()>>,
 }

@@ -26,6 +26,8 @@ pub(crate) struct Recorder {
     delay: Duration,
     window: Duration,
     clocks: telemetry::Clocks,
+    /// The engine's pool is not the journal's, so nothing of it is recorded.
+    is_paused: bool,
 }
 
 impl Recorder {
@@ -43,7 +45,16 @@ impl Recorder {
             delay,
             window: delay * section.map_or(0, |section| section.ageing_threshold + 1),
             clocks: telemetry::Clocks::default(),
+            is_paused: false,
         }
+    }
+
+    pub(crate) fn set_paused(&mut self, is_paused: bool) {
+        (self.is_paused, self.batch, self.clocks) = (is_paused, Batch::default(), telemetry::Clocks::default());
+    }
+
+    pub(crate) fn end_recovery(&mut self) {
+        self.batch.ends_recovery = true;
     }
 
     /// The cursor that must be durable before anyone hears of the pool as it is.
@@ -71,6 +82,9 @@ impl Recorder {
     }
 
     pub(crate) fn event(&mut self, kind: EventKind, status: Box<Status>) {
+        if self.is_paused {
+            return;
+        }
         self.cursor += 1;
         if self.undurable.len() == MAX_UNDURABLE {
             self.undurable.pop_front();
@@ -84,11 +98,16 @@ impl Recorder {
     }
 
     pub(crate) fn flush(&mut self, committed: B256, now: Time) {
+        if self.is_paused {
+            self.batch = Batch::default();
+            return;
+        }
         let waiting = usize::try_from(self.cursor - *self.durable.borrow()).unwrap_or(usize::MAX);
         self.undurable.drain(..self.undurable.len().saturating_sub(waiting));
         let last = Time(self.last.clock);
         let aged = last < self.ageing_until && now - last >= self.delay / 2;
-        if self.batch.records.is_empty() && self.batch.events.is_empty() && committed == self.last.committed && !aged {
+        let is_empty = self.batch.records.is_empty() && self.batch.events.is_empty() && !self.batch.ends_recovery;
+        if is_empty && committed == self.last.committed && !aged {
             self.batch.gate = None;
             return;
         }

@@ -42,6 +42,7 @@ struct Pending {
     checkpoint: Option<Checkpoint>,
     records: BTreeMap<u64, Option<Record>>,
     events: Vec<Recorded>,
+    ends_recovery: bool,
     /// No greater key is on disk.
     last_key: u64,
 }
@@ -61,6 +62,7 @@ impl Pending {
             }
         }
         self.events.extend(batch.events);
+        self.ends_recovery |= batch.ends_recovery;
     }
 
     fn encode(&self) -> JournalBatch {
@@ -120,7 +122,7 @@ pub(crate) fn write_batches(
         if pending.checkpoint.is_none() {
             continue;
         }
-        let result = log.store.write(&pending.encode());
+        let result = log.write(&pending.encode());
         written = Instant::now();
         if failed != result.is_err() {
             failed = result.is_err();
@@ -129,6 +131,11 @@ pub(crate) fn write_batches(
             mailbox.set_fault(Component::Journal, fault);
         }
         if !failed {
+            if pending.ends_recovery
+                && let Err(error) = log.end_recovery()
+            {
+                tracing::error!("the node will recover again after a restart: {error}");
+            }
             event_spacing = delay / if pending.events.len() < BUSY_EVENTS { EVENT_GROUPS_PER_DELAY } else { 2 };
             let last_key = pending.records.last_key_value().map_or(0, |(key, _)| *key).max(pending.last_key);
             publish(log, waiters, std::mem::replace(&mut pending, Pending { last_key, ..Pending::default() }).events);

@@ -92,7 +92,7 @@ impl Miner {
         if due {
             self.plan();
         }
-        if !self.mining.config().enabled {
+        if !self.mining.config().enabled || self.mirror.is_recovering() {
             return Ok(None);
         }
         let head = self.chain.head();
@@ -133,6 +133,10 @@ impl Miner {
     }
 
     fn build(&self) -> Result<BuiltBlock, BlockError> {
+        // Its block could hold a rival of a lost promise, or bury one.
+        if self.mirror.is_recovering() {
+            return Err(BlockError::Recovering);
+        }
         let min_tip = self.mining.config().min_tip;
         let (parent, selection) = self.mailbox.call(|reply| Command::Select { min_tip, reply })?;
         // Only this thread hands blocks to the engine, so the head stays where it is.

@@ -16,6 +16,10 @@ impl Pool {
         self.make_holder(id, Holder { unwitnessed, ..Holder::new(footing, progress) });
     }
 
+    pub(crate) fn set_unwitnessed(&mut self, id: Id) {
+        self.update(id, |entry| entry.holder_mut().into_iter().for_each(|holder| holder.unwitnessed = true));
+    }
+
     fn make_holder(&mut self, id: Id, holder: Holder) {
         self.update(id, |entry| entry.role = Role::Holder(holder));
         let Slot { address, nonce } = self[id].tx.slot();

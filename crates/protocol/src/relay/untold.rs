@@ -22,6 +22,11 @@ impl UntoldPeers {
         self.0.entry(peer).or_default().ids.insert(id);
     }
 
+    /// This node cannot say which conflicts the peer may lack.
+    pub(super) fn insert_peer(&mut self, peer: PeerId) {
+        self.0.entry(peer).or_default();
+    }
+
     pub(super) fn remove(&mut self, peer: PeerId, id: Id) {
         self.0.get_mut(&peer).map(|untold| untold.ids.remove(&id));
     }
