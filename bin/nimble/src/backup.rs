@@ -1,8 +1,7 @@
 //! `nimble backup`.
 
-use crate::{datadir::Datadir, process::say, progress::byte_bar};
+use crate::{datadir::Datadir, process::say, progress::percent_bar};
 use anyhow::Result;
-use indicatif::ProgressStyle;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -18,7 +17,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     // The node may need the cores.
     nimble_node::give_way();
-    let bar = byte_bar("Copying").with_style(ProgressStyle::with_template("{msg} {wide_bar} {percent}%")?);
+    let bar = percent_bar("Copying");
     let copied = nimble_node::backup(&args.datadir.path()?, &args.destination, |done, total| {
         bar.set_length(total);
         bar.set_position(done);

@@ -2,6 +2,8 @@
 
 mod archive;
 mod backup;
+#[cfg(target_os = "linux")]
+mod bus_error;
 mod client;
 mod completions;
 mod datadir;
@@ -13,6 +15,7 @@ mod node;
 mod process;
 mod progress;
 mod recovery;
+mod repair;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
@@ -52,6 +55,10 @@ enum Command {
     Export(archive::ExportArgs),
     /// Copy a data directory, even while its node runs
     Backup(backup::Args),
+    /// Check a data directory for damage
+    Verify(repair::VerifyArgs),
+    /// Take a damaged data directory back to its last good block
+    Repair(repair::RepairArgs),
     /// Send a payment and wait for its promise
     Pay(client::pay::Args),
     /// Show where a transaction stands
@@ -71,6 +78,8 @@ fn run() -> anyhow::Result<()> {
     // Huge pages speed the simulator up. To a node they would only add half its heap, so a refusal is no failure.
     #[cfg(target_os = "linux")]
     let _ = rustix::thread::disable_transparent_huge_pages(!matches!(command, Command::Sim(_)));
+    #[cfg(target_os = "linux")]
+    bus_error::explain();
     match command {
         Command::Completions(args) => completions::run(args, Cli::command()),
         Command::Demo => process::block_on(demo::run()),
@@ -80,6 +89,8 @@ fn run() -> anyhow::Result<()> {
         Command::Import(args) => archive::import(args),
         Command::Export(args) => archive::export(args),
         Command::Backup(args) => backup::run(args),
+        Command::Verify(args) => repair::verify(args),
+        Command::Repair(args) => repair::repair(args),
         Command::Pay(args) => process::block_on(client::pay::run(args)),
         Command::Status(args) => process::block_on(client::status::run(args)),
         Command::Watch(args) => process::block_on(client::watch::run(args)),

@@ -35,5 +35,5 @@ pub use priority::give_way;
 #[doc(hidden)]
 pub use {
     backup::{BackupError, backup},
-    journal::{JournalContents, JournalFault, verify_journal},
+    journal::{JournalContents, JournalFault, disown_journal, verify_journal},
 };

@@ -10,7 +10,7 @@ use crate::{
     miner::{Miner, Mining},
 };
 use crossbeam_channel::unbounded;
-use nimble_chain::{Chain, StorageError};
+use nimble_chain::{Chain, ChainError};
 use nimble_net::{NetConfig, Network};
 use nimble_payments::TokenPolicy;
 use nimble_rpc::RpcServer;
@@ -80,13 +80,13 @@ impl Node {
         let (min_peers, recovery_peers) = (config.min_peers, config.recovery_peers);
         let (protocol, catch_up) = match log.awaited() {
             Some(block) => {
-                (stand_in(&ledger, clock, block)?, Some(CatchUp { ledger, clock, min_peers, recovery_peers }))
+                (stand_in(&ledger, clock, block), Some(CatchUp { ledger, clock, min_peers, recovery_peers }))
             }
-            None => (recover(&ledger, clock, min_peers, recovery_peers)?, None),
+            None => (recover(&ledger, clock, min_peers, recovery_peers), None),
         };
-        if let Some(damage) = log.damage().found() {
-            return Err(StorageError::Backend(damage.to_owned()).into());
-        }
+        chain.damage().check().map_err(ChainError::from)?;
+        log.damage().check()?;
+        let protocol = protocol?;
         let engine = mailbox.clone();
         log.damage().listen(move |damage| {
             tracing::error!("{damage}");
@@ -104,7 +104,14 @@ impl Node {
         let network = Network::start(NetConfig { network_id, nimble: section, ..config.net }, host.clone()).await?;
 
         let undone = config.undone.clone();
-        let surroundings = Surroundings { section, clock, mirror: mirror.clone(), imports: imports.clone(), undone };
+        let surroundings = Surroundings {
+            chain: chain.clone(),
+            section,
+            clock,
+            mirror: mirror.clone(),
+            imports: imports.clone(),
+            undone,
+        };
         let mut recorder = Recorder::new(section, log.last_cursor(), to_journal);
         recorder.set_paused(catch_up.is_some());
         let engine = Engine::new(protocol, surroundings, network.clone(), recorder);

@@ -5,7 +5,7 @@ use crate::{
     env::{DATA_FILE, Durability, lock, map},
     error::{Result, StorageError},
     migrate::{PROGRESS_KEY, STEP_BYTES},
-    snapshot,
+    pages, snapshot,
     tables::{SCHEMA_VERSION, Table, stored_version},
 };
 use signet_libmdbx::{DatabaseFlags, Environment, Mode, Ro, TxUnsync, WriteFlags, ffi};
@@ -31,6 +31,7 @@ impl Original {
             let env = Environment::builder().set_max_dbs(MAX_TABLES).set_flags(Mode::ReadOnly.into()).open(dir);
             let cause = |error| StorageError::from(error).to_string();
             let env = env.map_err(|error| StorageError::Open { path: dir.to_owned(), cause: cause(error) })?;
+            pages::validate(&env, true);
             let tx = env.begin_ro_unsync()?;
             let has_checksums = match stored_version(&tx)? {
                 None | Some(1) => false,

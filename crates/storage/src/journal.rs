@@ -149,6 +149,8 @@ impl Journal {
     /// Returns the number of the commit.
     fn commit(&self, edit: impl FnOnce(&Writer<Tables>, &mut Summary) -> Result<()>) -> Result<u64> {
         let (witness, meta) = (self.writer.lock(), self.tables.meta);
+        // A write could spread the damage.
+        self.damage.check()?;
         let commit = || {
             let writer = Writer { tx: self.env.begin_rw_unsync()?, tables: self.tables };
             let mut summary = Summary::decode(writer.get(meta, SUMMARY_KEY)?.as_deref())?;

@@ -5,6 +5,7 @@
 //! may move the head. Readers take a [`Snapshot`], find a block's [`BlockSummary`] by its hash, and from there read
 //! its parts or, through a [`StateView`], its state.
 
+mod audit;
 mod blocks;
 mod canonical;
 mod copy;
@@ -16,6 +17,7 @@ mod journal;
 mod logs;
 mod meta;
 mod migrate;
+mod pages;
 mod pairing;
 mod record;
 mod snapshot;
@@ -37,6 +39,8 @@ pub use env::Durability;
 pub use error::StorageError;
 pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
+#[doc(hidden)]
+pub use pages::check_pages;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;

@@ -4,6 +4,7 @@ use crate::{
     Snapshot, Writer,
     error::{Result, StorageError},
     record::{Record, seal},
+    store::number,
 };
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use std::{
@@ -26,6 +27,15 @@ pub struct JournalMark {
     pub commits: u64,
     /// Whether the journal is known to have taken the id.
     pub is_confirmed: bool,
+}
+
+impl JournalMark {
+    /// With what the [`MarkFile`] in the chain's directory adds, unless that is missing, torn or about another journal.
+    pub fn updated(self, dir: &Path) -> Self {
+        let stored = fs::read(dir.join(MARK_FILE)).unwrap_or_default();
+        let noted = Record::open(0, &self.id.to_be_bytes(), &stored).and_then(|record| number(record.whole()?));
+        Self { commits: self.commits.max(noted.unwrap_or(0)), ..self }
+    }
 }
 
 #[doc(hidden)]
@@ -70,12 +80,6 @@ pub struct MarkFile {
 }
 
 impl MarkFile {
-    /// The number in it, or zero if it is missing, torn or about another journal.
-    pub fn read(dir: &Path, id: u128) -> u64 {
-        let stored = fs::read(dir.join(MARK_FILE)).unwrap_or_default();
-        Record::open(0, &id.to_be_bytes(), &stored).and_then(|it| crate::store::number(it.whole()?)).unwrap_or(0)
-    }
-
     /// Opens it for writing.
     pub fn open(dir: &Path, id: u128) -> Result<Self> {
         let file = File::options().write(true).create(true).truncate(false).open(dir.join(MARK_FILE));

@@ -67,7 +67,7 @@ async fn a_journal_or_chain_that_is_missing_older_or_anothers_stops_the_start() 
     shell(dir, "cp -r data sound");
 
     let anothers = format!("rm -r data/journal; cp -r {}/data/journal data", other.path().display());
-    let anew = format!("rm -r data/chain; {} init --datadir data genesis.json", crate::process::NIMBLE);
+    let anew = format!("rm -r data/chain; {} init --datadir data genesis.json > said", crate::process::NIMBLE);
     for (harm, word) in [
         ("rm -r data/journal", "journal/mdbx.dat is missing"),
         (": > data/journal/mdbx.dat", "journal/mdbx.dat is missing or empty"),
@@ -198,6 +198,8 @@ async fn backups_under_load_start_and_one_of_a_damaged_node_leaves_nothing() {
     assert!(node.get_events(None).await.unwrap_err().to_string().contains("journal/mdbx.dat is damaged"));
     node.unhealthy("storage").await;
     drop(process);
+    succeed(dir, "repair --datadir data");
+    assert!(fail(dir, NODE).contains("is missing"));
 
     shell(dir, "rm -r data; mv stopped data");
     let (_process, node) = Running::node(dir, "", "--nimble.recover").await;

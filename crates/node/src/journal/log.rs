@@ -145,10 +145,13 @@ impl Log {
     /// Waits until the events up to `cursor` are durable.
     pub(crate) async fn wait_for(&self, cursor: u64) -> Result<(), LogError> {
         let mut durable = self.last_cursor();
+        if *durable.borrow() < cursor {
+            self.damage().check()?;
+        }
         let reached = async { durable.wait_for(|durable| *durable >= cursor).await.is_ok() };
         match tokio::time::timeout(DURABILITY_TIMEOUT, reached).await {
             Ok(true) => Ok(()),
-            _ => Err(self.damage().found().map_or(LogError::NotDurable, |it| StorageError::Backend(it.into()).into())),
+            _ => self.damage().check().map_err(LogError::from).and(Err(LogError::NotDurable)),
         }
     }
 

@@ -6,7 +6,7 @@
 use super::log::KEPT_EVENTS;
 use crate::{NodeConfig, NodeError, clock::unix_time};
 use alloy_primitives::B256;
-use nimble_chain::{Chain, StorageError};
+use nimble_chain::{Chain, ChainError, ChainOptions, StorageError};
 use nimble_storage::{Durability, Journal, JournalMark, MarkFile, Standing};
 use std::{
     fs::{self, File},
@@ -85,7 +85,7 @@ fn lacked_block(chain: &Chain, journal: &Journal) -> Result<Option<B256>, Storag
     Ok(chain.store().snapshot()?.summary(checkpoint.committed)?.is_none().then_some(checkpoint.committed))
 }
 
-/// `has_key` is the only sign that a node of schema version 1 has run.
+/// A chain of schema version 1 has no mark, and a repaired one may have lost it. Then only `has_key` shows a past run.
 pub(super) fn judge(
     datadir: &Path,
     chain: &Chain,
@@ -96,14 +96,15 @@ pub(super) fn judge(
     let (mark, is_repaired, is_migrated) = (snapshot.journal_mark()?, snapshot.is_repaired()?, snapshot.is_migrated()?);
     drop(snapshot);
     let Some(journal) = journal else {
-        let has_run = mark.map_or(is_migrated && has_key || data_file(datadir).exists(), |_| !is_unfinished(mark));
+        let has_run = mark
+            .map_or((is_migrated || is_repaired) && has_key || data_file(datadir).exists(), |_| !is_unfinished(mark));
         return Ok(has_run.then_some(Mismatch::Missing));
     };
     let (standing, commits) = (journal.standing()?, journal.commits()?);
-    let is_older = |mark: JournalMark| commits < mark.commits.max(MarkFile::read(&datadir.join(CHAIN), mark.id));
+    let is_older = |mark: JournalMark| commits < mark.updated(&datadir.join(CHAIN)).commits;
     Ok(match mark {
         _ if standing.is_backup => Some(Mismatch::Backup),
-        _ if standing.id != 0 && mark.is_none_or(|mark| mark.id != standing.id) => Some(Mismatch::Foreign),
+        _ if standing.id != 0 && mark.map_or(!is_repaired, |mark| mark.id != standing.id) => Some(Mismatch::Foreign),
         Some(mark) if standing.id == 0 && mark.is_confirmed || is_older(mark) => Some(Mismatch::Older),
         _ => lacked_block(chain, journal)?.filter(|_| !is_repaired).map(Mismatch::ChainOlder),
     })
@@ -127,8 +128,24 @@ pub(super) fn open(config: &NodeConfig, chain: &Chain, durability: Durability) -
         journal.set_standing(standing, None)?;
     }
     let mark = JournalMark { id: standing.id, commits: journal.commits()?, is_confirmed: true };
-    chain.store().write(|writer| writer.put_journal_mark(mark).and(writer.set_repaired(awaited.is_some())))?;
+    let was_paired = chain.store().snapshot()?.journal_mark()?.is_some_and(|old| old.is_confirmed && old.id == mark.id);
+    match chain.store().write(|writer| writer.put_journal_mark(mark).and(writer.set_repaired(awaited.is_some()))) {
+        // A node on a full disk can still answer.
+        Err(error) if was_paired && !error.is_damage() => tracing::warn!("the chain cannot be written: {error}"),
+        written => written?,
+    }
     Ok(Paired { mark_file: MarkFile::open(&config.datadir.join(CHAIN), standing.id)?, journal, awaited })
+}
+
+fn expect_new_id(chain: &Chain, commits: u64, is_confirmed: bool) -> Result<u128, StorageError> {
+    let id = rand::random::<u128>().max(1);
+    chain.store().write(|writer| writer.put_journal_mark(JournalMark { id, commits, is_confirmed }))?;
+    Ok(id)
+}
+
+/// Tells a chain at rest that its journal is lost. Without a mark it would take the absence of one for a first start.
+pub fn disown_journal(datadir: &Path) -> Result<(), ChainError> {
+    Ok(expect_new_id(&*Chain::open(datadir, ChainOptions::default())?, 1, true).map(drop)?)
 }
 
 struct Pairing<'a> {
@@ -171,7 +188,7 @@ impl Pairing<'_> {
             Some(journal) => (journal.standing()?, journal.commits()?),
             None => Default::default(),
         };
-        let id = if standing.id == 0 { Some(self.expect_new_id(commits, false)?) } else { None };
+        let id = if standing.id == 0 { Some(expect_new_id(self.chain, commits, false)?) } else { None };
         let journal = journal.map_or_else(|| self.create(), Ok)?;
         id.map(|id| journal.set_standing(Standing { id, ..standing }, None)).transpose()?;
         Ok(journal)
@@ -181,7 +198,7 @@ impl Pairing<'_> {
     fn start_anew(&self, unusable: Option<Journal>) -> Result<Journal, StorageError> {
         let (datadir, used) = (&self.config.datadir, unusable.map_or(Ok(0), |journal| journal.last_cursor())?);
         // First, or a crash could leave what looks like a directory that has never run.
-        let id = self.expect_new_id(1, true)?;
+        let id = expect_new_id(self.chain, 1, true)?;
         let (dir, mut names) = (datadir.join(JOURNAL), (1..).map(|n| datadir.join(format!("{JOURNAL}.lost.{n}"))));
         if let Some(aside) = names.find(|name| !name.exists()).filter(|_| data_file(datadir).exists()) {
             fs::rename(&dir, &aside).map_err(|error| failed(datadir, error))?;
@@ -193,7 +210,7 @@ impl Pairing<'_> {
 
     /// A backup's promises and events are all true. Only what came after them is lost.
     fn go_on_from(&self, backup: Journal) -> Result<Journal, StorageError> {
-        let id = self.expect_new_id(backup.commits()?, true)?;
+        let id = expect_new_id(self.chain, backup.commits()?, true)?;
         self.begin_recovery(&backup, id, backup.last_cursor()?).map(|()| backup)
     }
 
@@ -202,12 +219,6 @@ impl Pairing<'_> {
         let cursor = fresh_cursor(used, unix_time().as_micros().try_into().unwrap_or(0));
         tracing::warn!("events may have been lost, so the log goes on after cursor {cursor}");
         journal.set_standing(standing, Some(cursor)).map(drop)
-    }
-
-    fn expect_new_id(&self, commits: u64, is_confirmed: bool) -> Result<u128, StorageError> {
-        let id = rand::random::<u128>().max(1);
-        self.chain.store().write(|writer| writer.put_journal_mark(JournalMark { id, commits, is_confirmed }))?;
-        Ok(id)
     }
 
     /// Its name reaches the disk before the chain relies on it.

@@ -2,10 +2,10 @@
 
 use super::{
     codec::{check_record, decode_event},
-    pairing::{Mismatch, existing, is_unfinished, judge},
+    pairing::{JOURNAL, Mismatch, existing, is_unfinished, judge},
 };
 use nimble_chain::{Chain, ChainError, ChainOptions, StorageError};
-use nimble_storage::{Durability, Journal};
+use nimble_storage::{Durability, Journal, check_pages};
 use std::{ops::ControlFlow, path::Path};
 
 /// What a sound journal holds.
@@ -37,7 +37,7 @@ pub enum JournalFault {
 pub fn verify_journal(datadir: &Path) -> Result<JournalContents, JournalFault> {
     let chain = Chain::open(datadir, ChainOptions::default());
     let mark = chain.as_ref().ok().and_then(|chain| chain.store().snapshot().ok()?.journal_mark().ok()?);
-    let journal = match existing(datadir, Durability::Synced) {
+    let journal = match check_pages(&datadir.join(JOURNAL)).and_then(|()| existing(datadir, Durability::Synced)) {
         Err(error) if error.is_damage() && is_unfinished(mark) => None,
         opened => opened.map_err(JournalFault::Unreadable)?,
     };

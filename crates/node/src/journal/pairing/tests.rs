@@ -1,5 +1,5 @@
 use super::*;
-use nimble_chain::{ChainOptions, ChainSpec};
+use nimble_chain::ChainSpec;
 use nimble_storage::{Checkpoint, JournalBatch};
 use std::sync::Arc;
 use tempfile::TempDir;
@@ -41,7 +41,7 @@ impl Home {
 fn a_first_start_goes_on_from_a_crash_at_any_step() {
     for steps in 0..5 {
         let home = Home::new();
-        let (id, file) = (home.steps().expect_new_id(0, false).unwrap(), data_file(&home.config.datadir));
+        let (id, file) = (expect_new_id(&home.chain, 0, false).unwrap(), data_file(&home.config.datadir));
         match steps {
             0 => {}
             1 | 2 => {
@@ -64,7 +64,7 @@ fn a_crash_in_the_first_steps_of_a_recovery_leaves_no_way_round_it() {
     for steps in 0..3 {
         let home = Home::new();
         drop(home.open(false).unwrap());
-        home.steps().expect_new_id(1, true).unwrap();
+        expect_new_id(&home.chain, 1, true).unwrap();
         (steps > 0).then(|| fs::remove_dir_all(home.config.datadir.join(JOURNAL)).unwrap());
         (steps > 1).then(|| home.steps().create().unwrap());
         assert!(home.refusal().contains("--nimble.recover"));
