@@ -24,6 +24,8 @@ struct Lapse {
 struct Recovery {
     peers: usize,
     reason: String,
+    /// Its chain has a rival of what they may have promised.
+    has_rival: bool,
 }
 
 pub(crate) struct Monitor {
@@ -82,8 +84,12 @@ impl Monitor {
 
     /// A node that needs no peer for a promise still needs one to learn from.
     pub(crate) fn start_recovery(&mut self, params: &Params, peers: usize, reason: String) {
-        self.recovery = Some(Recovery { peers: peers.max(params.min_peers).max(1), reason });
+        self.recovery = Some(Recovery { peers: peers.max(params.min_peers).max(1), reason, has_rival: false });
         self.joining = Some(Joining::default());
+    }
+
+    pub(crate) fn note_rival_in_chain(&mut self, has_rival: bool) {
+        self.recovery.iter_mut().for_each(|recovery| recovery.has_rival = has_rival);
     }
 
     /// Starts heartbeats to a peer. The first follows the exchange of holders, so its answer vouches for that.
@@ -120,7 +126,10 @@ impl Monitor {
         if self.heartbeats.links() < view.params.min_peers.max(1) {
             self.joining.get_or_insert_default().judge(view, false);
         } else {
-            let is_told = self.recovery.as_ref().is_none_or(|it| self.heartbeats.answering(view.now) >= it.peers);
+            let is_told = self
+                .recovery
+                .as_ref()
+                .is_none_or(|it| !it.has_rival && self.heartbeats.answering(view.now) >= it.peers);
             if self.joining.take_if(|joining| joining.judge(view, in_step && is_told)).is_some() {
                 self.recovery = None;
             }
@@ -185,6 +194,8 @@ impl Monitor {
         reasons.extend(pool_half_full.then(|| "the ready pool is half full".to_owned()));
         reasons.extend(self.fault.clone());
         reasons.extend(self.recovery.as_ref().map(|recovery| recovery.reason.clone()));
+        let has_rival = self.recovery.as_ref().is_some_and(|recovery| recovery.has_rival);
+        reasons.extend(has_rival.then(|| "recovering: its chain has a rival of what its peers hold".to_owned()));
         reasons.extend(self.unreadable_block.then(|| "storage: a stored block cannot be read".to_owned()));
         let worst_round_trip_ms = self.heartbeats.worst_round_trip(view.now).map(|time| time.as_millis() as u64);
         Health { healthy: reasons.is_empty(), reasons, peers, worst_round_trip_ms }

@@ -86,7 +86,9 @@ impl Protocol {
         self.review().expire();
         self.review().run();
         self.fill_line();
-        if !self.is_recovering() {
+        if self.is_recovering() {
+            self.look_for_rivals_in_chain();
+        } else {
             self.relay.answer_held_heartbeats(&self.pool, &mut self.outbox);
         }
         self.promises.hear(self.admission.take_news());

@@ -1,7 +1,7 @@
 //! A node that has lost its records.
 
 use super::Protocol;
-use crate::{Time, pool::Entry};
+use crate::{Time, ageing::algorithm_1::is_yellow, pool::Entry};
 
 impl Protocol {
     /// Says that the node may have promised what it no longer knows. Until it has been in step for a window with this
@@ -16,6 +16,17 @@ impl Protocol {
         self.finish();
     }
 
+    /// Without its pool the node may have taken a block that it had refused, or should have. A head never steps back,
+    /// so it must not mine until its peers' branch is heavier or the rival has committed.
+    pub(super) fn look_for_rivals_in_chain(&mut self) {
+        let is_displaced = |entry: &Entry| {
+            is_yellow(&self.view.params, entry.reported)
+                && entry.mined.is_none()
+                && entry.tx.nonce < self.pool.sender(&entry.tx).head.nonce
+        };
+        self.monitor.note_rival_in_chain(!self.pool.select(is_displaced).is_empty());
+    }
+
     /// Whether that still lasts.
     #[doc(hidden)]
     pub fn is_recovering(&self) -> bool {
@@ -25,8 +36,12 @@ impl Protocol {
 
 #[cfg(test)]
 mod tests {
-    use crate::{Age, Header, Message, Output, PeerId, Protocol, Record, Stage, Time, testing::*};
-    use std::time::Duration;
+    use crate::{
+        AccountChange, AccountState, Age, Block, Header, Ledger, Message, Output, PeerId, Protocol, Record, Stage,
+        Time, Transaction, testing::*,
+    };
+    use alloy_primitives::{B256, U256};
+    use std::{sync::Arc, time::Duration};
 
     /// Runs for three windows, in which these peers answer heartbeats. Gives the answers that the node sent.
     fn run(node: &mut Protocol, now: &mut Time, answering: &[u64]) -> Vec<u64> {
@@ -71,6 +86,31 @@ mod tests {
             assert_eq!(run(&mut node, &mut now, &[1, 3]), [7]);
             assert_eq!(node.status(now, tx.hash).unwrap().status, Stage::Promised);
         }
+    }
+
+    /// A child of the genesis with a sender's first transaction.
+    fn block(tx: &Arc<Transaction>, weight: u8) -> Arc<Block> {
+        let (hash, total_difficulty) = (B256::repeat_byte(weight), U256::from(weight));
+        let before = Rich.account(B256::ZERO, tx.sender);
+        Arc::new(Block {
+            header: Header { hash, number: 1, total_difficulty, ..Header::default() },
+            transactions: vec![tx.clone()],
+            changes: vec![AccountChange { address: tx.sender, before, after: AccountState { nonce: 1, ..before } }],
+        })
+    }
+
+    #[test]
+    fn it_lasts_while_its_chain_has_a_rival_of_what_its_peer_holds() {
+        let ((mut node, mut now), lost) = (recovering(Vec::new(), 1), payment(1, 0));
+        node.handle_block(now, block(&rival_of(&lost), 1));
+        node.handle_connect(now, PeerId(1), true);
+        node.handle_ages(now, PeerId(1), &[(lost.hash, Age(10))]);
+        node.handle_message(now, PeerId(1), Message::Transaction(lost.clone()));
+        run(&mut node, &mut now, &[1]);
+        assert!(node.is_recovering());
+        node.handle_block(now, block(&lost, 2));
+        run(&mut node, &mut now, &[1]);
+        assert!(!node.is_recovering());
     }
 
     #[test]
