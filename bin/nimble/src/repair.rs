@@ -7,6 +7,7 @@ use crate::{
 };
 use anyhow::{Result, anyhow, bail};
 use nimble_chain::{Chain, ChainError, ChainSpec, Progress};
+use nimble_node::{JournalContents, JournalFault, disown_journal, verify_journal};
 use std::{
     fs::{self, File},
     io,
@@ -63,13 +64,16 @@ pub(crate) fn repair(args: RepairArgs) -> Result<()> {
         move_into(&unfinished.join(CHAIN), &dir)?;
         remove(&unfinished)?;
     }
-    if check_journal(&dir)?.is_some() {
-        if dir.join(JOURNAL).exists() {
+    match verify_journal(&dir) {
+        Err(JournalFault::Unreadable(error)) if error.is_damage() => {
+            disown_journal(&dir)?;
             move_into(&dir.join(JOURNAL), &kept)?;
+            mention("The journal cannot be used, so start the node with --nimble.recover")?;
         }
-        mention("The journal cannot be used, so start the node with --nimble.recover")?;
-    } else if !is_damaged && !was_cut_short {
-        mention(format!("{} is whole, and nothing was changed", dir.display()))?;
+        Err(JournalFault::Unpaired(why)) => mention(why)?,
+        Err(fault) => return Err(fault.into()),
+        Ok(_) if is_damaged || was_cut_short => {}
+        Ok(_) => mention(format!("{} is whole, and nothing was changed", dir.display()))?,
     }
     if kept.exists() {
         mention(format!("The old files are in {}, which may be deleted", kept.display()))?;
@@ -99,8 +103,19 @@ fn check_chain(dir: &Path) -> Result<Finding> {
     }
 }
 
-fn check_journal(_dir: &Path) -> Result<Finding> {
-    Ok(None)
+fn check_journal(dir: &Path) -> Result<Finding> {
+    match verify_journal(dir) {
+        Ok(JournalContents { records, events, is_backup }) => {
+            let backup = if is_backup { ". It is a backup, so a node needs --nimble.recover" } else { "" };
+            mention(format!("The journal's {records} transactions and {events} events are good{backup}"))?;
+            Ok(None)
+        }
+        Err(JournalFault::Unreadable(error)) if error.is_damage() => Ok(Some(error.to_string())),
+        Err(JournalFault::Unpaired(why)) => Ok(Some(why)),
+        // The chain's own check has said so.
+        Err(JournalFault::Chain(ChainError::Storage(error))) if error.is_damage() => Ok(None),
+        Err(fault) => Err(fault.into()),
+    }
 }
 
 fn rebuild(dir: &Path, unfinished: &Path, genesis: Option<&ChainSpec>) -> Result<u64> {

@@ -9,6 +9,7 @@ mod address_space;
 mod audit;
 mod blocks;
 mod canonical;
+mod copy;
 mod damage;
 mod env;
 mod error;
@@ -18,6 +19,7 @@ mod logs;
 mod meta;
 mod migrate;
 mod pages;
+mod pairing;
 mod prune;
 mod record;
 mod snapshot;
@@ -34,6 +36,8 @@ pub use address_space::{address_space_limit, expect_nodes};
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
 #[doc(hidden)]
+pub use copy::Original;
+#[doc(hidden)]
 pub use damage::Damage;
 pub use env::Durability;
 pub use error::StorageError;
@@ -48,3 +52,8 @@ pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;
 pub use trie::Root;
 pub use writer::Writer;
+#[doc(hidden)]
+pub use {
+    journal::{Span, Standing},
+    pairing::{JournalMark, MarkFile},
+};

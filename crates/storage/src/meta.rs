@@ -8,7 +8,7 @@ const ADDRESSES_KEY: &[u8] = b"addresses";
 const EIP1283_KEY: &[u8] = b"eip1283";
 
 /// Those that still hold when the blocks are stored again.
-pub(crate) const LASTING_KEYS: [&[u8]; 3] = [SPEC_KEY, ADDRESSES_KEY, EIP1283_KEY];
+pub(crate) const LASTING_KEYS: [&[u8]; 4] = [SPEC_KEY, ADDRESSES_KEY, EIP1283_KEY, crate::pairing::MIGRATED_KEY];
 
 fn token_key((address, code_hash): (Address, B256)) -> Vec<u8> {
     [b"token", &address[..], &code_hash[..]].concat()

@@ -27,6 +27,7 @@ mod payments;
 mod peers;
 mod process;
 mod pruning;
+mod recovery;
 mod test_token;
 mod traffic;
 mod validity;

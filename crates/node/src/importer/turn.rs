@@ -1,13 +1,19 @@
 //! The importer's loop.
 
-use super::{BlockError, Importer, Task};
+use super::{BlockError, CatchUp, Importer, Task};
 use crate::{miner::Miner, pruner::Pruner};
 use alloy_primitives::{B64, B256};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use nimble_chain::BuiltBlock;
 
 /// Runs until it is told to stop. Callers that have given up need no reply.
-pub(crate) fn run(mut importer: Importer, mut miner: Miner, mut pruner: Option<Pruner>, tasks: Receiver<Task>) {
+pub(crate) fn run(
+    mut importer: Importer,
+    mut miner: Miner,
+    mut pruner: Option<Pruner>,
+    mut catch_up: Option<CatchUp>,
+    tasks: Receiver<Task>,
+) {
     // With cheats, a client waits for each block.
     if !importer.chain.spec().has_cheats() {
         crate::give_way();
@@ -36,6 +42,7 @@ pub(crate) fn run(mut importer: Importer, mut miner: Miner, mut pruner: Option<P
             continue;
         }
         importer.check_peers();
+        catch_up.take_if(|catch_up| catch_up.try_to_finish());
         let found = miner.take_turn().transpose();
         if let Some(Err(error)) = found.map(|block| store_unsealed(&mut importer, &block?)) {
             tracing::warn!("cannot mine: {error}");
