@@ -53,6 +53,12 @@ async fn version_1_opens_whole() {
     assert!(!opens_whole("v1").await.contains("EIP-1283"));
 }
 
+/// It has sparse packs, and states that were pruned.
+#[tokio::test(flavor = "multi_thread")]
+async fn version_2_opens_whole() {
+    assert!(opens_whole("v2").await.contains("every state from block 28 on is kept"));
+}
+
 /// The recorded call measures a store that changes nothing: 5,008 gas, where EIP-1283 would ask 208.
 #[tokio::test(flavor = "multi_thread")]
 async fn a_directory_made_without_eip1283_keeps_its_rule_and_says_so() {
