@@ -13,7 +13,7 @@ import { nimbleActions, type PromiseEvent } from "../src/viem.js";
 import { COMMIT_DEPTH, newAddress, startDevnet, until } from "./devnet.js";
 
 const datadir = await mkdtemp(join(tmpdir(), "nimble-sdk-"));
-const start = () => startDevnet("--no-mining", "--nodes", "2", "--datadir", datadir);
+const start = (...flags: string[]) => startDevnet("--no-mining", "--nodes", "2", "--datadir", datadir, ...flags);
 let devnet = await start();
 
 // Clients reach node 0 through this relay, which keeps one port across restarts and can cut them off.
@@ -109,6 +109,18 @@ test("a watch has no gap or repeat, and a wait goes on, across a cut and a kill"
   const [saved, next] = watchers[0]?.seen ?? [];
   const resumed = await direct().watchPromises({ to: shop, after: saved?.cursor });
   assert.deepEqual((await resumed.next()).value, next);
+});
+
+test("a watch throws when the node has recovered from a lost journal", async () => {
+  await promisedPayment(newAddress());
+  const to = newAddress();
+  const watches = await Promise.all(clients.flatMap((it) => [it.watchPromises(), it.watchPayments({ to })]));
+  cut();
+  await devnet.stop();
+  await rm(join(datadir, "node0", "journal"), { recursive: true });
+  devnet = await start("--nimble.recover");
+  isCut = false;
+  await Promise.all(watches.map((watch) => assert.rejects(watch.next(), /a journal that this node has lost/)));
 });
 
 test("a watch throws when the node has lost its log", async () => {

@@ -6,6 +6,7 @@ mod narration;
 use crate::{
     format::{parse_amount, parse_seconds},
     process,
+    recovery::Recovery,
 };
 use alloy_primitives::{Address, U256};
 use anyhow::{Result, anyhow, bail};
@@ -143,6 +144,8 @@ pub(crate) struct Args {
     /// Keep the state of only this many of the newest blocks; 0 keeps every state
     #[arg(long = "history.state", value_name = "BLOCKS", default_value_t = 0)]
     state_history: u64,
+    #[command(flatten)]
+    recovery: Recovery,
     /// Start with every miner stopped, for devnet_mine or miner_start
     #[arg(long)]
     no_mining: bool,
@@ -172,6 +175,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     config.link_delay = Duration::from_millis(link_delay.unwrap_or(0).into());
     config.state_history = args.state_history;
     config.mine = !args.no_mining;
+    (config.recover, config.forget) = (args.recovery.recover, args.recovery.forget);
     (config.allowed_tokens, config.denied_tokens) = (args.allowed_tokens, args.denied_tokens);
 
     crate::address_space::check_room(config.plan.nodes)?;

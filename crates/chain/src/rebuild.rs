@@ -27,6 +27,10 @@ impl Chain {
         }
         // Each block was sealed when it was first stored, and its hash shows that it is the same.
         let chain = Self::open(to, ChainOptions { fake_pow: true, ..Default::default() })?;
+        let mark = old.read(Snapshot::journal_mark)?.flatten().map(|mark| mark.updated(&from.join(DATABASE)));
+        chain.store.write(|writer| {
+            mark.into_iter().try_for_each(|mark| writer.put_journal_mark(mark)).and(writer.set_repaired(true))
+        })?;
         let head = old.read(|old| old.summary(old.head()?.unwrap_or_default()))?.flatten();
         while chain.take_batch(&old)? {
             let done = chain.head().header.number;

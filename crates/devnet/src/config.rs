@@ -38,6 +38,12 @@ pub struct DevnetConfig {
     pub denied_tokens: Vec<Address>,
     /// How many of the newest blocks keep their state. With zero, all do.
     pub state_history: u64,
+    /// Whether a node that has lost its journal goes on, and learns from the others what it may have promised.
+    #[doc(hidden)]
+    pub recover: bool,
+    /// Whether it goes on without learning.
+    #[doc(hidden)]
+    pub forget: bool,
 }
 
 impl DevnetConfig {
@@ -56,6 +62,8 @@ impl DevnetConfig {
             allowed_tokens: Vec::new(),
             denied_tokens: Vec::new(),
             state_history: 0,
+            recover: false,
+            forget: false,
         }
     }
 }

@@ -13,6 +13,7 @@
 //! A node that keeps only recent states has a fourth thread, the `pruner`.
 
 mod backend;
+mod backup;
 mod cheats;
 mod clock;
 mod config;
@@ -33,3 +34,8 @@ pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_nam
 pub use node::Node;
 #[doc(hidden)]
 pub use priority::give_way;
+#[doc(hidden)]
+pub use {
+    backup::{BackupError, backup},
+    journal::{JournalContents, JournalFault, disown_journal, verify_journal},
+};

@@ -45,6 +45,10 @@ impl<V> ByHash<V> {
         let ((_, value), _) = entry.remove();
         Some(value)
     }
+
+    pub(super) fn clear(&mut self) {
+        self.table.clear();
+    }
 }
 
 #[cfg(test)]

@@ -182,7 +182,7 @@ impl Importer {
         let mut pooled = pooled.into_iter().map(|found| found.map(|found| found.tx));
         let describe = |new: &Inserted| nimble_ledger::block(chain, &new.block, &new.changes, &mut pooled);
         let mut blocks: Vec<_> = new().map(describe).collect();
-        let (_moving, moved) = bounded(0);
+        let (moving, moved) = bounded(0);
         let (head, committed) = self.mailbox.call(|reply| match blocks.pop_if(|_| frees_a_nonce(chain, last)) {
             Some(block) => Command::Cheat(PoolCheat::JumpTo(block, reply)),
             None => Command::Blocks { blocks, moved, reply },
@@ -195,6 +195,8 @@ impl Importer {
         {
             self.restage(&[])?;
         }
+        // Every promise since the block has waited for this.
+        drop(moving);
         if std::mem::take(&mut self.faulty) {
             self.mailbox.set_fault(Component::Chain, None);
         }
