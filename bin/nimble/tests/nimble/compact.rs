@@ -46,7 +46,8 @@ async fn what_peers_may_lack_goes_whole_and_what_they_do_lack_is_fetched() {
     let (devnet, nodes) = devnet(plan(1)).await;
     let (miner, dir) = (devnet.nodes()[0].handle(), tempfile::tempdir().unwrap());
     init(dir.path(), &plan(1));
-    let flags = format!("--metrics --metrics.port 0 --p2p.static {}", miner.network().local_url());
+    let flags =
+        format!("--metrics --metrics.port 0 --http.api eth,nimble,txpool --p2p.static {}", miner.network().local_url());
     let (mut process, node) = Running::node(dir.path(), "", &flags).await;
 
     // Of these the miner relays thirty alone, and one with a rival.
