@@ -119,8 +119,10 @@ pub(super) async fn on_processes(args: &Args) -> Result<()> {
         ("of those, fetched whole", "fallbacks"),
     ] {
         let name = format!("nimble_compact_{name}_total");
-        let counts = try_join_all(ports.iter().map(|port| rpc::metric(port + 1, &name))).await?;
-        show(what, counts.into_iter().sum());
+        // A binary that is measured for comparison may be from before short ids.
+        if let Ok(counts) = try_join_all(ports.iter().map(|port| rpc::metric(port + 1, &name))).await {
+            show(what, counts.into_iter().sum());
+        }
     }
 
     // The other nodes may be a window behind.
