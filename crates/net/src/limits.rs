@@ -47,6 +47,8 @@ pub(crate) const MESSAGE_OVERHEAD_BYTES: usize = 128;
 pub(crate) const QUEUED_ANNOUNCEMENTS: usize = 64;
 /// The size of those announcements.
 pub(crate) const QUEUED_ANNOUNCEMENT_BYTES: usize = 32 * MIB;
+/// One peer's short ids that have been matched since it last brought a block. From here on its ids are ignored.
+pub(crate) const FRUITLESS_IDS: usize = 2 * MAX_BODY_ITEMS;
 /// Blocks remembered as known to one peer.
 pub(crate) const KNOWN_BLOCKS: u32 = 256;
 /// Nodes remembered as refused, distrusted or lately dialled.

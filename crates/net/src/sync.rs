@@ -16,7 +16,7 @@ pub(crate) use progress::{Claimant, Progress};
 use crate::{
     Block, ImportFailure,
     fault::Fault,
-    limits::{MAX_RETRIES, MAX_SIDE_DEPTH, RETRY_MAX, RETRY_MIN},
+    limits::{FRUITLESS_IDS, MAX_RETRIES, MAX_SIDE_DEPTH, RETRY_MAX, RETRY_MIN},
     peer::Peer,
     shared::Shared,
     snap,
@@ -31,7 +31,13 @@ use either::Either;
 use failure::Failure;
 use reth_primitives_traits::SealedHeader;
 use source::Source;
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+    time::Duration,
+};
 use tokio::{
     sync::MutexGuard,
     time::{Instant, sleep_until},
@@ -53,13 +59,16 @@ pub(crate) struct Follower {
     retries: Vec<Retry>,
     /// Whether the peer says that we are behind, believed or not.
     claiming: bool,
+    /// The short ids that have been matched since a block that it announced was last stored.
+    fruitless_ids: AtomicUsize,
 }
 
 impl Follower {
     /// Judges the peer's status, and tells the node if we are behind it.
     pub(crate) async fn new(net: Arc<Shared>, peer: Arc<Peer>) -> Self {
         let source = Source::new(net.clone(), peer.clone());
-        let mut follower = Self { net, peer, source, retries: Vec::new(), claiming: false };
+        let mut follower =
+            Self { net, peer, source, retries: Vec::new(), claiming: false, fruitless_ids: AtomicUsize::new(0) };
         let (head, info) = (follower.net.host.head(), &follower.peer.info);
         if info.total_difficulty > head.total_difficulty && !follower.net.has_block(info.head) {
             follower.claim(head.number.saturating_add(1)).await;
@@ -147,7 +156,9 @@ impl Follower {
         if self.net.has_block(hash) {
             return Ok(());
         }
-        let (header, announced) = match block {
+        // Ids cost a peer less to send than us to match, and it is not always at fault when they come to nothing.
+        let matching = self.fruitless_ids.load(Ordering::Relaxed) < FRUITLESS_IDS;
+        let (header, announced) = match block.filter(|block| matching || matches!(block, Contents::Whole(_))) {
             Some(contents) => {
                 // Every peer sends the same block. One imports it while the others wait and then find it stored.
                 let turn = self.net.progress.new_block.lock().await;
@@ -161,7 +172,7 @@ impl Follower {
                 let header = &block.as_ref().left_or_else(|compact| &compact.rest).header;
                 if self.net.has_block(header.parent_hash) {
                     self.import_announced(hash, block, received, Some(turn)).await?;
-                    return self.check_claim(hash, td);
+                    return self.conclude(hash, td);
                 }
                 (SealedHeader::new(header.clone(), hash), Some(block))
             }
@@ -196,7 +207,7 @@ impl Follower {
         if self.net.host.head().hash != head.hash {
             self.net.announce_head(None).await?;
         }
-        outcome.and_then(|()| self.check_claim(hash, td))
+        outcome.and_then(|()| self.conclude(hash, td))
     }
 
     async fn download(&self, tip: B256, height: u64) -> Result<(), Failure> {
@@ -222,8 +233,13 @@ impl Follower {
         Ok(self.net.host.import_received(self.peer.info.session, blocks, received).await?)
     }
 
-    fn check_claim(&self, hash: B256, claimed: Option<U256>) -> Result<(), Failure> {
-        match (claimed, self.net.host.total_difficulty(hash)) {
+    /// Credits the peer with a block that is now stored, and checks the difficulty that it claimed.
+    fn conclude(&self, hash: B256, claimed: Option<U256>) -> Result<(), Failure> {
+        let real = self.net.host.total_difficulty(hash);
+        if real.is_some() {
+            self.fruitless_ids.store(0, Ordering::Relaxed);
+        }
+        match (claimed, real) {
             (Some(claimed), Some(real)) if claimed > real => Err(Fault::Breach("it overstated its difficulty").into()),
             _ => Ok(()),
         }

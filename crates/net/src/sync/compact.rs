@@ -5,7 +5,7 @@ use crate::{Matched, fault::Fault, wire::compact::Compact};
 use alloy_primitives::B256;
 use either::Either;
 use reth_primitives_traits::SealedHeader;
-use std::time::Instant;
+use std::{sync::atomic::Ordering, time::Instant};
 use tokio::sync::MutexGuard;
 
 impl Follower {
@@ -19,6 +19,7 @@ impl Follower {
         mut turn: Option<MutexGuard<'_, ()>>,
     ) -> Result<(), Failure> {
         let (net, host, bytes) = (&self.net, self.net.host.clone(), block.ids.as_flattened().len());
+        self.fruitless_ids.fetch_add(block.ids.len(), Ordering::Relaxed);
         let guess = move || {
             let mut guesses = host.guess_transactions(&block.ids);
             // Its hash does not say whether it carries its blobs.

@@ -8,10 +8,10 @@ use super::{
 use crate::{
     Block, Host, Matched, Tx,
     fault::Reason,
-    limits::MAX_BODY_ITEMS,
+    limits::{FRUITLESS_IDS, MAX_BODY_ITEMS},
     short_id,
     wire::{
-        Fields,
+        Fields, RawList,
         compact::{self, Compact, Query},
         eth, list, nimble,
         p2p::Capability,
@@ -19,6 +19,7 @@ use crate::{
 };
 use alloy_consensus::{TxEnvelope, proofs};
 use alloy_primitives::{B256, Bytes, hex, keccak256};
+use alloy_rlp::encode;
 use std::{sync::Arc, time::Instant};
 
 fn txs() -> Vec<Tx> {
@@ -297,4 +298,27 @@ async fn a_round_trip_counts_as_the_wait_of_its_block_and_an_empty_answer_is_no_
     }
     node.expect_block(&block).await;
     assert!(matches!(node.host.state.lock().imports[..], [received] if received < answered));
+}
+
+#[tokio::test]
+async fn ids_that_come_to_nothing_are_matched_only_so_often() {
+    let txs = txs();
+    let (node, block) = (with_pool(&txs).await, child(&genesis(), &txs));
+    let mut raw = join(&node, 2).await;
+    let ids = [vec![0; 16], ids(&txs[..1]).repeat(MAX_BODY_ITEMS - 1)].concat();
+    for _ in 0..FRUITLESS_IDS / MAX_BODY_ITEMS {
+        raw.send(compact::BLOCK, &forged(&block, 0, &[], &ids, B256::ZERO)).await;
+        let (id, _) = asked(&mut raw).await;
+        raw.send(compact::TRANSACTIONS, &list(&[&id, &Vec::<TxEnvelope>::new()])).await;
+    }
+    // Its next block is fetched as if only its hash had come, and restores its credit.
+    raw.send(compact::BLOCK, &by_ids(&block)).await;
+    for (code, item) in [(eth::GET_HEADERS, encode(&block.header)), (eth::GET_BODIES, encode(&block.body))] {
+        let id: u64 = Fields::open(&raw.expect(code).await).unwrap().take().unwrap();
+        raw.send(code + 1, &list(&[&id, &RawList(&item)])).await;
+    }
+    let next = child(&block, &txs);
+    raw.send(compact::BLOCK, &by_ids(&next)).await;
+    node.expect_block(&next).await;
+    assert_eq!(matches(&node), [(40, 0, false)]);
 }
