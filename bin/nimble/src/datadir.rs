@@ -18,6 +18,10 @@ impl Datadir {
         if let Some(advice) = how_to_move(&dir) {
             bail!(advice);
         }
+        let first = dir.join("node0");
+        if !Chain::is_initialized(&dir) && Chain::is_initialized(&first) {
+            bail!("{} is a devnet's directory; name one of its nodes, such as {}", dir.display(), first.display());
+        }
         Ok(dir)
     }
 

@@ -6,8 +6,8 @@ use crate::{
     progress::{block_bar, byte_bar},
 };
 use anyhow::{Result, anyhow, bail};
-use nimble_chain::{Chain, ChainError, ChainSpec, Progress};
-use nimble_node::{JournalContents, JournalFault, disown_journal, verify_journal};
+use nimble_chain::{Chain, ChainError, ChainOptions, ChainSpec, Progress};
+use nimble_node::{JournalContents, JournalFault, disown_journal, has_promised, verify_journal};
 use std::{
     fs::{self, File},
     io,
@@ -31,7 +31,7 @@ pub(crate) struct VerifyArgs {
 pub(crate) struct RepairArgs {
     #[command(flatten)]
     datadir: Datadir,
-    /// The network's genesis file, in case the stored one is damaged too
+    /// The genesis file that `init` was last given, in case the stored one is damaged too
     #[arg(long, value_name = "FILE")]
     genesis: Option<PathBuf>,
 }
@@ -129,7 +129,18 @@ fn rebuild(dir: &Path, unfinished: &Path, genesis: Option<&ChainSpec>) -> Result
     });
     bar.finish_and_clear();
     let lost = || anyhow!("the genesis block in {} is damaged too; give its file with --genesis", dir.display());
-    head.map_err(Into::into).and_then(|head| head.ok_or_else(lost)).inspect_err(|_| drop(remove(unfinished)))
+    let checked = || {
+        let head = head?.ok_or_else(lost)?;
+        // The file from before an activation has the same genesis block.
+        if genesis.is_some()
+            && Chain::open(unfinished, ChainOptions::default())?.spec().nimble().is_none()
+            && has_promised(dir)
+        {
+            bail!("this node has given promises, but the genesis file has no `nimble` section; give the one that has");
+        }
+        Ok(head)
+    };
+    checked().inspect_err(|_| drop(remove(unfinished)))
 }
 
 fn unused_folder(dir: &Path) -> PathBuf {

@@ -179,7 +179,11 @@ impl Chain {
     /// The height of the last committed block.
     pub fn committed_number(&self) -> u64 {
         let head = self.head.read().header.number;
-        self.committed.load(Ordering::Relaxed).clamp(head.saturating_sub(self.spec.commit_depth()), head)
+        // The floor had committed when it was set, perhaps under a smaller C.
+        self.committed
+            .load(Ordering::Relaxed)
+            .max(self.floor())
+            .clamp(head.saturating_sub(self.spec.commit_depth()), head)
     }
 
     /// Says how far the node has committed. That is less than C below the head while it refuses blocks on top.

@@ -92,6 +92,12 @@ pub enum InsertError {
     Storage(#[from] StorageError),
 }
 
+impl InsertError {
+    fn verdict(&self) -> &'static str {
+        if matches!(self, Self::Storage(_)) { "cannot take" } else { "invalid" }
+    }
+}
+
 /// Why the chain could not do what was asked.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -122,7 +128,7 @@ pub enum ChainError {
     #[error("{}: entry {entry} is not an RLP block: {cause}", path.display())]
     Malformed { path: PathBuf, entry: u64, cause: String },
     /// A block of a chain file was refused.
-    #[error("{}: invalid block {number}: {cause}", path.display())]
+    #[error("{}: {} block {number}: {cause}", path.display(), cause.verdict())]
     Import { path: PathBuf, number: u64, cause: Box<InsertError> },
     /// A block could not be built or replayed.
     #[error(transparent)]

@@ -16,6 +16,6 @@ pub(crate) use messages::Recorded;
 pub use pairing::disown_journal;
 pub(crate) use pairing::{CHAIN, JOURNAL, has_journal};
 pub(crate) use recorder::Recorder;
-pub use verify::{JournalContents, JournalFault, verify_journal};
+pub use verify::{JournalContents, JournalFault, has_promised, verify_journal};
 pub(crate) use waiters::{Waiters, reaches};
 pub(crate) use writer::write_batches;

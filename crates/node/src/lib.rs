@@ -37,5 +37,5 @@ pub use priority::give_way;
 #[doc(hidden)]
 pub use {
     backup::{BackupError, backup},
-    journal::{JournalContents, JournalFault, disown_journal, verify_journal},
+    journal::{JournalContents, JournalFault, disown_journal, has_promised, verify_journal},
 };

@@ -59,6 +59,7 @@ impl From<MdbxError> for StorageError {
             | MdbxError::NoData => Self::Damaged("page"),
             // A missing value is `None`, so this is a table.
             MdbxError::NotFound => Self::Damaged("list of tables"),
+            MdbxError::Access => Self::Backend("permission denied, or the file system is read-only".into()),
             // MDBX reports a write that was cut short, as by a full disk, as an I/O error.
             MdbxError::Other(EIO) => Self::Backend("cannot write; the disk is full or failing".into()),
             MdbxError::Other(code) if code > 0 => Self::Backend(std::io::Error::from_raw_os_error(code).to_string()),

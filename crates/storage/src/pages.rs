@@ -6,7 +6,13 @@ use crate::{
     error::{Result, StorageError},
 };
 use signet_libmdbx::{Database, Environment, ffi};
-use std::{borrow::Cow, fs, path::Path};
+use std::{
+    borrow::Cow,
+    ffi::{c_char, c_int, c_uint},
+    fs,
+    path::Path,
+    sync::Once,
+};
 
 /// Whether MDBX would make a new database here.
 pub(crate) fn is_blank(dir: &Path) -> bool {
@@ -63,8 +69,7 @@ pub(crate) fn validate(env: &Environment, is_on: bool) {
 fn check(env: &Environment) -> Result<()> {
     check_free_list(env)?;
     validate(env, true);
-    // SAFETY: it only sets a level. MDBX would print what it finds, in words for its own developers.
-    unsafe { ffi::mdbx_setup_debug(ffi::MDBX_LOG_FATAL, ffi::MDBX_DBG_DONTCHANGE, None) };
+    mute();
     // SAFETY: both structures hold only numbers and optional pointers, and MDBX asks for them to be zeroed.
     let (callbacks, mut context): (ffi::MDBX_chk_callbacks_t, ffi::MDBX_chk_context_t) = unsafe { std::mem::zeroed() };
     // SAFETY: the environment is open, and both structures outlive the call.
@@ -72,4 +77,17 @@ fn check(env: &Environment) -> Result<()> {
         ffi::mdbx_env_chk(env, &callbacks, &mut context, ffi::MDBX_CHK_DEFAULTS, ffi::MDBX_chk_error, 0)
     });
     if status == 0 && context.result.total_problems == 0 { Ok(()) } else { Err(StorageError::Damaged("page")) }
+}
+
+/// MDBX would print what it finds, in words for its own developers.
+#[expect(unsafe_code)]
+fn mute() {
+    extern "C" fn ignore(_: ffi::MDBX_log_level_t, _: *const c_char, _: c_int, _: *const c_char, _: c_uint) {}
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let buffer: &mut [c_char] = vec![0; 256].leak();
+        let (level, flags) = (ffi::MDBX_LOG_FATAL, ffi::MDBX_DBG_DONTCHANGE);
+        // SAFETY: the buffer is never freed, and only MDBX uses it.
+        unsafe { ffi::mdbx_setup_debug_nofmt(level, flags, Some(ignore), buffer.as_mut_ptr(), buffer.len()) };
+    });
 }

@@ -83,7 +83,7 @@ async fn pay_twice_before(fork: &str, flags: &str) -> (Value, usize) {
     let spent = pay(format!("--key {} --to {} --value 2", key("alice").display_secret(), address("shop")));
     assert_eq!((income.status, spent.status), (Stage::Promised, Stage::Promised));
     node.call::<Value>("miner_start", json!([])).await;
-    node.status_when(spent.hash, |status| status.block_number.is_some()).await;
+    node.stage(spent.hash, Stage::Committed).await;
     assert_eq!(node.call::<U256>("eth_getBalance", json!([address("shop"), "latest"])).await, ether(2));
     let mut kinds = Vec::new();
     for hash in [income.hash, spent.hash] {

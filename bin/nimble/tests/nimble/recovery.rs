@@ -123,6 +123,56 @@ async fn after_a_lost_journal_a_rival_is_neither_promised_nor_mined() {
     peer.shutdown().await;
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_new_directory_recovers_if_it_is_told_that_it_replaces_one() {
+    let dir = home();
+    let (_process, node) = Running::node(dir.path(), "", &format!("{ALONE} --nimble.recover")).await;
+    assert!(!node.promises(node.send(&payment(&account_keys()[0], 0, "accomplice", 1)).await).await);
+    node.unhealthy("recovering").await;
+    assert!(log_a_conflict(&node, 1).await > 1 << 36);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_repair_cannot_turn_promises_off() {
+    let dir = home();
+    let dir = dir.path();
+    let (process, node) = Running::node(dir, "", ALONE).await;
+    promise(&node, 0).await;
+    drop(process);
+    let mut earlier = plan(1).genesis();
+    earlier["config"].as_object_mut().unwrap().remove("nimble");
+    fs::write(dir.join("earlier.json"), earlier.to_string()).unwrap();
+    shell(dir, ": > data/chain/mdbx.dat");
+    assert!(fail(dir, "repair --datadir data --genesis earlier.json").contains("no `nimble` section"));
+    succeed(dir, "repair --datadir data --genesis genesis.json");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_pruned_node_recovers_after_its_commit_depth_has_grown() {
+    let (dir, mut later) = (tempfile::tempdir().unwrap(), plan(1));
+    later.block_time = std::time::Duration::from_millis(10);
+    let (dir, mut genesis) = (dir.path(), later.genesis());
+    let mut section = genesis["config"].as_object_mut().unwrap().remove("nimble").unwrap();
+    fs::write(dir.join("genesis.json"), genesis.to_string()).unwrap();
+    succeed(dir, "init --datadir data genesis.json");
+    let (process, node) = Running::node(dir, "", &format!("--history.state 8 {}", mining())).await;
+    let first_state = async || node.try_call::<Value>("eth_getBalance", json!([address("shop"), "0x10"])).await;
+    eventually("pruning", async || first_state().await.err().filter(|it| it.to_string().contains("pruned"))).await;
+    drop(process);
+    let (process, node) = Running::node(dir, "", "").await;
+    let head = node.block("latest").await.0;
+    drop(process);
+
+    (section["commitDepth"], section["activationBlock"]) = (json!(head - 4), json!(100_000));
+    section.as_object_mut().unwrap().remove("ageingThreshold");
+    genesis["config"]["nimble"] = section;
+    fs::write(dir.join("genesis.json"), genesis.to_string()).unwrap();
+    succeed(dir, "init --datadir data genesis.json");
+    shell(dir, "rm -r data/journal");
+    let (_process, node) = Running::node(dir, "", "--nimble.recover").await;
+    assert!(node.block("finalized").await.0 > 16);
+}
+
 async fn assert_refused(node: &Rpc, socket: &str, cursor: u64) {
     let socket = WsClientBuilder::default().build(format!("ws://{socket}")).await.unwrap();
     let params = rpc_params!["promises", json!({"after": cursor})];
@@ -230,6 +280,14 @@ async fn an_older_chain_catches_up_with_its_journal_and_loses_and_repeats_nothin
     assert!(node.refusal(&payment(&account_keys()[1], 0, "shop", 1)).await.contains("the pool is not known"));
     drop(process);
     verify_journal(&dir.join("data")).unwrap();
+
+    succeed(dir, "backup --datadir data copy");
+    shell(dir, "mv data original; mv copy data");
+    let (process, node) = Running::node(dir, "", &format!("{} --nimble.recover", dialling(&peer))).await;
+    let status = eventually("the pool", async || node.get_promise_status(promised.hash).await.ok()).await.unwrap();
+    assert_eq!(status.promised_at, promised.promised_at);
+    drop(process);
+    shell(dir, "rm -r data; mv original data");
 
     let (_process, node) = Running::node(dir, "", &dialling(&peer)).await;
     let status = eventually("the pool", async || node.get_promise_status(promised.hash).await.ok()).await.unwrap();

@@ -40,7 +40,7 @@ impl Stranded {
         let suspected = heavier > 0 && heavier * 2 >= peers.len();
         if std::mem::replace(&mut self.suspected, suspected) != suspected {
             const FAULT: &str = "peers follow a heavier chain that leaves this one below the pruned states; \
-                                 sync again into an empty data directory";
+                                 sync again into an empty data directory, with --nimble.recover";
             if suspected {
                 tracing::error!("{FAULT}. Nothing is promised meanwhile");
             }

@@ -178,13 +178,14 @@ impl Pairing<'_> {
             return Err(NodeError::Unpaired(mismatch.explain(datadir)));
         }
         let Some(journal) = journal else {
-            return Ok(if mismatch.is_some() { self.start_anew(None)? } else { self.adopt(None)? });
+            // A new directory cannot know that it replaces a lost one, so the flag must say so.
+            return Ok(if may_recover { self.start_anew(None)? } else { self.adopt(None)? });
         };
         let lacks_block = lacked_block(self.chain, &journal)?.is_some();
         Ok(match mismatch {
             _ if lacks_block && *forget => self.start_anew(Some(journal))?,
             None | Some(Mismatch::ChainOlder(_)) => self.adopt(Some(journal))?,
-            Some(Mismatch::Backup) if !lacks_block => self.go_on_from(journal)?,
+            Some(Mismatch::Backup) => self.go_on_from(journal)?,
             Some(_) => self.start_anew(Some(journal))?,
         })
     }

@@ -49,6 +49,16 @@ pub fn verify_journal(datadir: &Path) -> Result<JournalContents, JournalFault> {
     }
 }
 
+/// Whether a data directory's journal tells of a promise, as far as it can be read.
+pub fn has_promised(datadir: &Path) -> bool {
+    let (journal, mut found) = (existing(datadir, Durability::Synced).ok().flatten(), false);
+    let visit = |cursor, bytes: &[u8]| {
+        found = decode_event(cursor, bytes)?.status.promised_at.is_some();
+        Ok(if found { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+    };
+    journal.is_some_and(|journal| journal.events(0, visit).is_ok()) && found
+}
+
 fn read_all(journal: &Journal) -> Result<JournalContents, StorageError> {
     let (mut records, mut events) = (0, 0);
     let counted = |count: &mut u64| {
