@@ -5,12 +5,13 @@ mod narration;
 
 use crate::{
     format::{parse_amount, parse_seconds},
+    ladder::LadderArg,
     process,
 };
 use alloy_primitives::{Address, U256};
 use anyhow::{Result, anyhow, bail};
 use clap::value_parser;
-use nimble_devnet::{ACCOUNTS, Accounts, AccountsError, CHAIN_ID, Dashboard, Devnet, DevnetConfig, MNEMONIC, Plan};
+use nimble_devnet::{ACCOUNTS, Accounts, CHAIN_ID, Dashboard, Devnet, DevnetConfig, MNEMONIC, Plan};
 use std::{
     net::{IpAddr, SocketAddr},
     ops::Range,
@@ -22,6 +23,7 @@ const EXAMPLES: &str = "\
 Examples:
   nimble devnet                                  Four nodes: promises in 2.6 s, commits in about 26 s
   nimble devnet --block-time 0.5 --max-delay 25  The same, four times as fast
+  nimble devnet --rrs-ladder fast                Promises in 1 s
   nimble devnet --nodes 8 --link-delay 40        Links that take 40 ms
   nimble devnet --datadir data                   Keep the chain between runs
   nimble devnet --dev                            One node for Hardhat, Foundry or viem tests: automine and cheats";
@@ -56,6 +58,9 @@ pub(crate) struct PlanArgs {
     /// AT, the age in units of D at which a transaction is promised: even, 4 to 2(C+1) [default: 2(C+1)]
     #[arg(long, value_name = "AGE")]
     ageing_threshold: Option<u32>,
+    /// The RRS at ages 0, 2, 4 and on, from 0 up to C, such as 0,1,3,7,12; or `fast` for the recommended one. It sets AT
+    #[arg(long, value_name = "LIST", conflicts_with_all = ["ageing_threshold", "baseline"])]
+    rrs_ladder: Option<LadderArg>,
     /// The block gas limit [default: 30000000]
     #[arg(long, value_name = "GAS")]
     gas_limit: Option<u64>,
@@ -77,13 +82,14 @@ pub(crate) struct PlanArgs {
 }
 
 impl PlanArgs {
-    fn plan(&self) -> Result<Plan, AccountsError> {
+    fn plan(&self) -> Result<Plan> {
         let mut plan = self.preset.map_or_else(Plan::default, |Preset::Paper| Plan::paper());
         plan.nodes = self.nodes.unwrap_or(plan.nodes);
         plan.block_time = self.block_time.unwrap_or(plan.block_time);
         plan.max_delay_ms = self.max_delay.unwrap_or(plan.max_delay_ms);
         plan.commit_depth = self.commit_depth.unwrap_or(plan.commit_depth);
         plan.ageing_threshold = self.ageing_threshold;
+        plan.rrs_ladder = self.rrs_ladder.as_ref().map(|ladder| ladder.at(plan.commit_depth)).transpose()?;
         plan.gas_limit = self.gas_limit.unwrap_or(plan.gas_limit);
         plan.baseline = self.baseline;
         plan.chain_id = self.chain_id;

@@ -3,7 +3,7 @@
 pub(crate) mod experiment;
 pub(crate) mod sim;
 
-use crate::{devnet::Preset, format::parse_seconds, process::say};
+use crate::{devnet::Preset, format::parse_seconds, ladder::LadderArg, process::say};
 use anyhow::{Result, anyhow};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nimble_sim::evaluation::{Attack, Progress, Report, Scenario, Trace, Workload};
@@ -51,6 +51,9 @@ struct ScenarioArgs {
     /// AT, the age in units of D at which a transaction is promised: even, 4 to 2(C+1) [default: 2(C+1)]
     #[arg(long, value_name = "AGE")]
     ageing_threshold: Option<u32>,
+    /// The RRS at ages 0, 2, 4 and on, from 0 up to C, such as 0,1,3,7,12; or `fast` for the recommended one. It sets AT
+    #[arg(long, value_name = "LIST", conflicts_with_all = ["ageing_threshold", "baseline"])]
+    rrs_ladder: Option<LadderArg>,
     /// No fast path: a plain Nakamoto network
     #[arg(long)]
     baseline: bool,
@@ -72,6 +75,9 @@ struct ScenarioArgs {
     /// The age at which it strikes: even, 2 to AT-2 [default: 2]
     #[arg(long, value_name = "AGE", requires = "attack")]
     strike_age: Option<u32>,
+    /// The attacker's share of the mining power [default: 0.24]
+    #[arg(long, value_name = "FRACTION", requires = "attack")]
+    attacker_share: Option<f64>,
     /// B, the mean block time [default: 2]
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     block_time: Option<Duration>,
@@ -100,6 +106,8 @@ impl ScenarioArgs {
         it.max_delay_ms = self.max_delay.unwrap_or(it.max_delay_ms);
         it.commit_depth = self.commit_depth.map_or(it.commit_depth, u64::from);
         it.ageing_threshold = self.ageing_threshold.unwrap_or((2 * (it.commit_depth + 1)).try_into().unwrap_or(0));
+        it.rrs_ladder = self.rrs_ladder.as_ref().map(|ladder| ladder.at(it.commit_depth)).transpose()?;
+        it.ageing_threshold = it.rrs_ladder.as_ref().map_or(it.ageing_threshold, |ladder| ladder.ageing_threshold());
         it.baseline = self.baseline;
         it.duration = self.duration.unwrap_or(it.duration);
         it.drain = self.drain.map(Duration::from_secs);
@@ -115,6 +123,7 @@ impl ScenarioArgs {
         let Attack { split, strike_age } = Attack::default();
         let attack = Attack { split: self.split.unwrap_or(split), strike_age: self.strike_age.unwrap_or(strike_age) };
         it.attack = self.attack.map(|AttackName::Fragmentation| attack);
+        it.attacker_share = self.attacker_share;
         it.validate()?;
         Ok(it)
     }

@@ -12,6 +12,7 @@ mod devnet;
 mod evaluation;
 mod format;
 mod geth;
+mod ladder;
 mod node;
 mod process;
 mod progress;

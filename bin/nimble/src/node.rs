@@ -134,6 +134,7 @@ fn introduce(node: &Node, config: &NodeConfig) {
                 D_ms = rules.max_delay_ms,
                 C = rules.commit_depth,
                 AT = rules.ageing_threshold,
+                ladder = spec.rrs_ladder().map(tracing::field::display),
                 minpeers,
                 "promises are on{}",
                 if first > 0 { format!(" once block {first} has committed") } else { String::new() }

@@ -26,11 +26,14 @@
 //! # }
 //! ```
 
+mod ladder;
 #[cfg(feature = "rpc")]
 mod methods;
 mod payments;
 mod types;
 
+#[doc(hidden)]
+pub use ladder::RrsLadder;
 #[cfg(feature = "rpc")]
 pub use methods::{DevnetApiClient, NimbleApiClient, PaymentApiClient};
 #[cfg(feature = "rpc")]

@@ -14,7 +14,7 @@ use alloy_eips::eip1559::INITIAL_BASE_FEE;
 use alloy_genesis::{ChainConfig, Genesis};
 use alloy_primitives::B256;
 use file::GenesisFile;
-use nimble_api::{NimbleSection, Seal};
+use nimble_api::{NimbleSection, RrsLadder, Seal};
 use reth_primitives_traits::SealedHeader;
 use std::{
     io,
@@ -60,6 +60,7 @@ pub struct ChainSpec {
     header: SealedHeader,
     seal: Seal,
     nimble: Option<NimbleSection>,
+    ladder: Option<RrsLadder>,
     activation_block: u64,
     cheats: bool,
     /// Whether Constantinople has EIP-1283. It has not in a data directory that was made without it.
@@ -101,7 +102,7 @@ impl ChainSpec {
     }
 
     fn new(file: GenesisFile, state_root: B256) -> Self {
-        let GenesisFile { genesis, gas_used, seal, nimble, activation_block, cheats, without_alloc } = file;
+        let GenesisFile { genesis, gas_used, seal, nimble, ladder, activation_block, cheats, without_alloc } = file;
         let genesis = Arc::new(genesis);
         let base_fee = genesis.base_fee_per_gas.map_or(INITIAL_BASE_FEE, |fee| fee as u64);
         let mut header = Header {
@@ -123,6 +124,7 @@ impl ChainSpec {
             header: SealedHeader::default(),
             seal,
             nimble,
+            ladder,
             activation_block,
             cheats,
             eip1283: true,
@@ -163,6 +165,12 @@ impl ChainSpec {
     /// The promise parameters, on a network that has promises.
     pub fn nimble(&self) -> Option<NimbleSection> {
         self.nimble
+    }
+
+    /// The section's `rrsLadder`, if it gives one.
+    #[doc(hidden)]
+    pub fn rrs_ladder(&self) -> Option<&RrsLadder> {
+        self.ladder.as_ref()
     }
 
     /// The first block under the `nimble` section's rules. Nothing is promised until it has committed.
@@ -231,7 +239,9 @@ impl ChainSpec {
 
     /// A section changes only before it holds. The new one must leave C blocks, for those that peers have and we lack.
     fn section_can_become(&self, new: &Self, top: u64) -> bool {
-        (self.nimble, self.activation_block) == (new.nimble, new.activation_block)
+        let rules =
+            |spec: &Self| (spec.nimble, spec.ladder.clone().filter(|it| !it.is_default()), spec.activation_block);
+        rules(self) == rules(new)
             || self.nimble_at(top).is_none() && new.nimble_at(top.saturating_add(new.commit_depth())).is_none()
     }
 

@@ -2,6 +2,7 @@
 
 use crate::{Accounts, TEST_TOKEN, contracts, token};
 use alloy_primitives::{Address, U256, keccak256, utils::Unit};
+use nimble_api::RrsLadder;
 use nimble_chain::{ChainSpec, SpecError};
 use nimble_rpc::address_of;
 use secp256k1::SecretKey;
@@ -40,6 +41,9 @@ pub struct Plan {
     pub commit_depth: u64,
     /// AT, if it is not 2(C + 1).
     pub ageing_threshold: Option<u32>,
+    /// The ladder for RRS, which sets AT.
+    #[doc(hidden)]
+    pub rrs_ladder: Option<RrsLadder>,
     /// The block gas limit.
     pub gas_limit: u64,
     /// Leaves the `nimble` section out, for a network without promises.
@@ -68,6 +72,7 @@ impl Default for Plan {
             max_delay_ms: 100,
             commit_depth: 12,
             ageing_threshold: None,
+            rrs_ladder: None,
             gas_limit: 30_000_000,
             baseline: false,
             chain_id: CHAIN_ID,
@@ -107,6 +112,7 @@ impl Plan {
         if !self.baseline {
             config["nimble"] = json!({ "maxDelayMs": self.max_delay_ms, "commitDepth": self.commit_depth });
             self.ageing_threshold.iter().for_each(|threshold| config["nimble"]["ageingThreshold"] = json!(threshold));
+            self.rrs_ladder.iter().for_each(|ladder| config["nimble"]["rrsLadder"] = json!(ladder.rungs()));
         }
         if self.dev {
             config["nimbleCheats"] = json!(true);

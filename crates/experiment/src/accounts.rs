@@ -34,6 +34,9 @@ impl Accounts {
         let mut genesis = plan.genesis();
         if let Some(section) = scenario.section() {
             genesis["config"]["nimble"] = json!(section);
+            if let Some(ladder) = &scenario.rrs_ladder {
+                genesis["config"]["nimble"]["rrsLadder"] = json!(ladder.rungs());
+            }
         }
         genesis["alloc"] = json!({ CONTRACT.to_string(): { "balance": "0x0", "code": CONTRACT_CODE } });
         for (_, address) in &self.0 {

@@ -88,7 +88,7 @@ fn announcements(message: &Message) -> Result<(), Fault> {
 /// Reads `data` as a message code and an uncompressed nimble/1 payload.
 pub fn nimble(data: &[u8]) -> bool {
     message(data).is_some_and(|Message { code, payload }| match code {
-        nimble::STATUS => nimble::check_status(&SECTION, 0, &payload).is_ok(),
+        nimble::STATUS => nimble::check_status(&SECTION, 0, None, &payload).is_ok(),
         nimble::CONFLICT => nimble::decode_conflict(&payload).is_ok(),
         nimble::PING => nimble::decode_heartbeat(&payload).is_ok(),
         nimble::PONG => nimble::decode_ages(&payload).is_ok(),

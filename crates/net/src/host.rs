@@ -4,6 +4,7 @@ use alloy_consensus::{BlockBody, Header, ReceiptEnvelope, TxEnvelope, transactio
 use alloy_eip2124::{ForkFilter, Head};
 use alloy_primitives::{Address, B256, B512, U256};
 use futures::future::BoxFuture;
+use nimble_api::RrsLadder;
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -87,6 +88,11 @@ pub trait Host: Send + Sync + 'static {
     #[doc(hidden)]
     fn activation_block(&self) -> u64 {
         0
+    }
+    /// The `nimble` section's ladder, if it gives one.
+    #[doc(hidden)]
+    fn rrs_ladder(&self) -> Option<RrsLadder> {
+        None
     }
     /// The hash of the local chain's block at a height.
     fn canonical_hash(&self, number: u64) -> Option<B256>;

@@ -13,7 +13,7 @@ use futures::future::BoxFuture;
 use nimble_chain::{Chain, MAX_TRANSACTION_SIZE};
 use nimble_ledger::{describe, describe_any, signed};
 use nimble_net::{Block, Gossip, Host, ImportFailure, NetEvent, SessionId, Tx};
-use nimble_protocol::{Age, Message, PeerId, Transaction};
+use nimble_protocol::{Age, Message, PeerId, RrsLadder, Transaction};
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -104,6 +104,10 @@ impl Host for NodeHost {
 
     fn activation_block(&self) -> u64 {
         self.chain.spec().activation_block()
+    }
+
+    fn rrs_ladder(&self) -> Option<RrsLadder> {
+        self.chain.spec().rrs_ladder().cloned()
     }
 
     fn canonical_hash(&self, number: u64) -> Option<B256> {

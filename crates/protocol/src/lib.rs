@@ -52,6 +52,8 @@ pub use ledger::{AccountChange, AccountState, Block, Header, Ledger};
 pub use ledger::{Terms, Validity};
 #[doc(hidden)]
 pub use mining::Selection;
+#[doc(hidden)]
+pub use nimble_api::RrsLadder;
 pub use nimble_api::{Balances, Color, EventKind, Health, NimbleSection, Stage, Status};
 pub use output::{Message, Output};
 pub use params::Params;

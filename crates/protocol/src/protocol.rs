@@ -10,7 +10,7 @@ pub use queries::Usage;
 pub use relied::{Held, Relied};
 
 use crate::{
-    Age, Header, Ledger, Message, Output, Params, PeerId, Record, Refusal, Rule, Time, Transaction,
+    Age, Header, Ledger, Message, Output, Params, PeerId, Record, Refusal, RrsLadder, Rule, Time, Transaction,
     admission::{Admission, Review, quota},
     ageing::Ageing,
     fork_choice::Chain,
@@ -47,11 +47,17 @@ impl Protocol {
             monitor: Monitor::new(&params, now),
             relay: Relay::new(now),
             outbox: Outbox::new(params.records),
-            view: View { chain: Chain::new(&params, ledger, committed), params, now, removed_rule: None },
+            view: View { chain: Chain::new(&params, ledger, committed), params, ladder: None, now, removed_rule: None },
         };
         protocol.judge_health();
         protocol.measure_room(false);
         protocol
+    }
+
+    /// Gives a new protocol its network's `rrsLadder`, before any record, transaction or block.
+    #[doc(hidden)]
+    pub fn set_ladder(&mut self, ladder: Option<RrsLadder>) {
+        self.view.ladder = ladder;
     }
 
     /// Refills a new protocol with the records that were durable together with its committed block. `stopped` is

@@ -86,7 +86,7 @@ impl Bench {
     pub(crate) fn on(committed: Header) -> Self {
         let params = lone_params();
         let chain = Chain::new(&params, Box::new(Rich), committed);
-        let view = View { params, now: Time(0), chain, removed_rule: None };
+        let view = View { params, ladder: None, now: Time(0), chain, removed_rule: None };
         Self { view, pool: Pool::default(), outbox: Outbox::new(true) }
     }
 

@@ -51,6 +51,9 @@ fn node_info(context: &Context) -> Value {
         if spec.activation_block() > 0 {
             info["protocols"]["nimble"]["activationBlock"] = json!(spec.activation_block());
         }
+        if let Some(ladder) = spec.rrs_ladder() {
+            info["protocols"]["nimble"]["rrsLadder"] = json!(ladder.rungs());
+        }
     }
     info
 }

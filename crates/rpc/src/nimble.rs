@@ -17,25 +17,30 @@ use serde::Serialize;
 use std::sync::Arc;
 
 pub(crate) fn methods(context: Arc<Context>) -> Methods {
-    let activation_block = context.chain.spec().activation_block();
+    let activation_block = Some(context.chain.spec().activation_block()).filter(|first| *first > 0);
+    let rrs_ladder = context.chain.spec().rrs_ladder().map(|ladder| ladder.rungs().to_vec());
     let mut module = Nimble(context).into_rpc();
-    if activation_block > 0 {
+    if activation_block.is_some() || rrs_ladder.is_some() {
         module.remove_method("nimble_config");
-        let config = move |_, nimble: Arc<Nimble>, _| async move {
-            nimble.config().await.map(|config| LateConfig { config, activation_block })
+        let config = move |_, nimble: Arc<Nimble>, _| {
+            let rrs_ladder = rrs_ladder.clone();
+            async move { nimble.config().await.map(|config| FullConfig { config, activation_block, rrs_ladder }) }
         };
         module.register_async_method("nimble_config", config).expect("the name was just freed");
     }
     module.into()
 }
 
-/// The answer of `nimble_config` where promises start after the genesis. [`Config`] is public, so it cannot grow.
+/// The answer of `nimble_config` with the keys that [`Config`] lacks. That is public, so it cannot grow.
 #[derive(Clone, Serialize)]
 #[serde(rename_all = "camelCase")]
-struct LateConfig {
+struct FullConfig {
     #[serde(flatten)]
     config: Config,
-    activation_block: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    activation_block: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rrs_ladder: Option<Vec<u64>>,
 }
 
 struct Nimble(Arc<Context>);

@@ -46,8 +46,8 @@ struct Watched {
     /// The most commits in a row whose base fee was above its cap, and how many the latest such run has.
     priced_out: (u64, u64),
     said: Vec<Said>,
-    /// Each running node's RRS at the latest samples.
-    rrs: VecDeque<Vec<Option<u64>>>,
+    /// Each running node's rung of the ladder at the latest samples.
+    rungs: VecDeque<Vec<Option<usize>>>,
 }
 
 impl Watched {
@@ -61,6 +61,8 @@ pub(crate) struct Checker {
     delay: Duration,
     depth: u64,
     threshold: u32,
+    /// The values that RRS may have, lowest first.
+    ladder: Vec<u64>,
     /// L.
     deadline: i64,
     watched: Vec<Watched>,
@@ -110,6 +112,9 @@ impl Checker {
             delay: clock.delay,
             depth: params.commit_depth,
             threshold: params.nimble.map_or(u32::MAX, |section| section.ageing_threshold),
+            ladder: params.nimble.map_or_else(Vec::new, |section| {
+                (0..u64::from(section.ageing_threshold / 2 - 1)).chain([params.commit_depth]).collect()
+            }),
             deadline: params.nimble.map_or(i64::MAX, |section| section.deadline_blocks() as i64),
             watched: Vec::new(),
             positions: B256Map::default(),
@@ -167,7 +172,7 @@ impl Checker {
                 contested: false,
                 priced_out: (0, 0),
                 said: vec![Said::default(); self.faults.len()],
-                rrs: VecDeque::new(),
+                rungs: VecDeque::new(),
             });
         }
         new

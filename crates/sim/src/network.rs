@@ -14,7 +14,8 @@ pub(crate) use shards::Shards;
 use crate::ledger::{Chain, Conditions, Genesis};
 use alloy_primitives::B256;
 use nimble_protocol::{
-    Age, Block, EventKind, Header, Message, Output, Params, PeerId, Protocol, Refusal, Rule, Status, Time, Transaction,
+    Age, Block, EventKind, Header, Message, Output, Params, PeerId, Protocol, Refusal, RrsLadder, Rule, Status, Time,
+    Transaction,
 };
 use node::{Disk, Node, State};
 use parking_lot::RwLock;
@@ -135,6 +136,9 @@ enum Due {
 /// not exist panics.
 pub struct Network {
     setup: Setup,
+    ladder: Option<RrsLadder>,
+    /// Whether nodes are woken when they ask to be.
+    timers: bool,
     now: Time,
     chain: Arc<RwLock<Chain>>,
     nodes: Vec<Node>,
@@ -187,11 +191,35 @@ impl Network {
         }
         let rng = ChaCha8Rng::seed_from_u64(setup.seed);
         let (queue, reports, traffic) = (Queue::new(), VecDeque::new(), Traffic::default());
-        let mut network =
-            Self { setup, now: Time(0), chain, nodes, links, queue, rng, reports, traffic, shard, checks_at_door };
+        let mut network = Self {
+            setup,
+            ladder: None,
+            timers: true,
+            now: Time(0),
+            chain,
+            nodes,
+            links,
+            queue,
+            rng,
+            reports,
+            traffic,
+            shard,
+            checks_at_door,
+        };
         network.reconnect();
         (0..network.nodes.len()).for_each(|node| network.drain(node));
         network
+    }
+
+    /// Gives every node a ladder, before any transaction is sent.
+    pub(crate) fn set_ladder(&mut self, ladder: Option<RrsLadder>) {
+        self.nodes.iter_mut().for_each(|node| node.protocol.set_ladder(ladder.clone()));
+        self.ladder = ladder;
+    }
+
+    /// Ends heartbeats, and so promises. Bias waits for neither, so chains go on as they would, for a fraction of the work.
+    pub(crate) fn stop_timers(&mut self) {
+        self.timers = false;
     }
 
     /// How it was set up.
@@ -396,7 +424,8 @@ impl Network {
             }
         }
         let Node { protocol, timer, .. } = &mut self.nodes[node];
-        if let Some(due) = protocol.poll_timeout().map(|due| due.max(self.now))
+        if self.timers
+            && let Some(due) = protocol.poll_timeout().map(|due| due.max(self.now))
             && timer.is_none_or(|set| due < set)
         {
             *timer = Some(due);

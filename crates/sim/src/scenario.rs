@@ -9,7 +9,7 @@ use crate::{
     trace::{Clock, Name, standing},
 };
 use alloy_primitives::{Address, B256};
-use nimble_protocol::{EventKind, NimbleSection, Params, Status, Time, Transaction};
+use nimble_protocol::{EventKind, NimbleSection, Params, RrsLadder, Status, Time, Transaction};
 use std::{fmt, sync::Arc, time::Duration};
 
 /// D, in a [`Setup::small`] network.
@@ -111,6 +111,13 @@ impl Scenario {
         };
         scenario.wait(3.0);
         scenario
+    }
+
+    /// Gives every node a ladder for the setup's AT and C, before any transaction is sent.
+    #[doc(hidden)]
+    pub fn set_ladder(&mut self, ladder: RrsLadder) {
+        self.checker.set_rungs(ladder.rungs());
+        self.network.set_ladder(Some(ladder));
     }
 
     /// Hands every later action and report to `sink`, a line at a time.

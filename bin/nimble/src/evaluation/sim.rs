@@ -26,6 +26,8 @@ enum StudyName {
     Fragmentation,
     /// Every AT against the best strike age
     Ageing,
+    /// Every ladder for RRS against a strike at each of its steps
+    Ladder,
     /// Success against the attacker's share, for 0 and 1 confirmations, promise and commit
     DoubleSpend,
     /// Broken promises as delays go past D, with and without the health guard
@@ -77,6 +79,7 @@ fn check(common: &Common, runs: u64, whole_nodes: bool) -> Result<()> {
 fn choose(name: StudyName, common: &Common) -> Result<Study> {
     let flags = &common.flags;
     let threshold = ("--ageing-threshold", flags.ageing_threshold.is_some());
+    let ladder = ("--rrs-ladder", flags.rrs_ladder.is_some());
     let (workload, nodes) = (("--workload", flags.workload.is_some()), ("--nodes", flags.nodes.is_some()));
     let load = [
         workload,
@@ -87,12 +90,13 @@ fn choose(name: StudyName, common: &Common) -> Result<Study> {
         ("--trace", flags.trace.is_some()),
     ];
     let (study, fixed) = match name {
-        StudyName::Latency => (Study::Latency, vec![threshold, workload]),
-        StudyName::Fragmentation => (Study::Fragmentation, vec![threshold]),
-        StudyName::Ageing => (Study::Ageing, vec![threshold]),
+        StudyName::Latency => (Study::Latency, vec![threshold, ladder, workload]),
+        StudyName::Fragmentation => (Study::Fragmentation, vec![threshold, ladder]),
+        StudyName::Ageing => (Study::Ageing, vec![threshold, ladder]),
+        StudyName::Ladder => (Study::Ladder, vec![threshold, ("--preset", flags.preset.is_some())]),
         StudyName::DoubleSpend => (Study::DoubleSpend, load.to_vec()),
         StudyName::Delay => {
-            (Study::Delay, [&load[..], &[threshold, nodes, ("--peers", flags.peers.is_some())]].concat())
+            (Study::Delay, [&load[..], &[threshold, ladder, nodes, ("--peers", flags.peers.is_some())]].concat())
         }
     };
     match fixed.into_iter().find(|(_, given)| *given) {

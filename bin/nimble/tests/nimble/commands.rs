@@ -55,6 +55,9 @@ async fn what_stops_a_start_is_named_in_one_line() {
     fs::write(dir.join("odd.json"), odd.genesis().to_string()).unwrap();
     says("init --datadir data odd.json", "ageingThreshold");
     says("devnet --ageing-threshold 5", "ageingThreshold");
+    says("devnet --rrs-ladder 0,3,2,12", "--rrs-ladder must rise at every step");
+    says("sim --rrs-ladder 0,1,6", "must end at the commit depth, 12");
+    says("sim --rrs-ladder fast --study ageing", "does not take --rrs-ladder");
     says("devnet --nodes 0", "1 to 1000 nodes");
 
     init(dir, &plan(1));

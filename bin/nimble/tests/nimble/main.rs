@@ -20,6 +20,7 @@ mod from_geth;
 mod front_door;
 mod harness;
 mod joiners;
+mod ladder;
 mod member;
 mod payments;
 mod peers;

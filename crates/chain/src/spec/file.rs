@@ -7,7 +7,7 @@ use super::{
 use alloy_eips::{eip7825::MAX_TX_GAS_LIMIT_OSAKA, eip7840::BlobParams};
 use alloy_genesis::{ChainConfig, EthashConfig, Genesis, GenesisAccount};
 use alloy_primitives::{Address, B256, U256};
-use nimble_api::{NimbleSection, Seal};
+use nimble_api::{NimbleSection, RrsLadder, Seal};
 use reth_primitives_traits::constants::{MAXIMUM_GAS_LIMIT_BLOCK, MINIMUM_GAS_LIMIT};
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
@@ -43,6 +43,7 @@ pub(super) struct GenesisFile {
     pub(super) gas_used: u64,
     pub(super) seal: Seal,
     pub(super) nimble: Option<NimbleSection>,
+    pub(super) ladder: Option<RrsLadder>,
     pub(super) activation_block: u64,
     pub(super) cheats: bool,
     /// The file less its allocation, which the database holds as state.
@@ -65,19 +66,21 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
     };
     let mut config = config(&mut section)?;
     let seal = seal(&mut section, &mut config)?;
-    let (nimble, activation) = section.object("nimble")?.map(|object| nimble(object, gas_limit)).transpose()?.unzip();
+    let (nimble, ladder, activation_block) = match section.object("nimble")? {
+        Some(object) => nimble(object, gas_limit).map(|(rules, ladder, first)| (Some(rules), ladder, first))?,
+        None => (None, None, 0),
+    };
     let cheats = section.optional("nimbleCheats")?.unwrap_or_default();
     if cheats && seal == Seal::Ethash {
         return Err(section.error("nimbleCheats", "needs the `poisson` seal"));
     }
-    let activation_block = activation.unwrap_or(0);
     if cheats && activation_block > 0 {
         return Err(section.error("nimbleCheats", "cannot be combined with an `activationBlock`"));
     }
-    // Ignored, it would have the section hold from the genesis.
+    // Ignored, they would have the section hold from the genesis, or with another ladder.
     if nimble.is_some()
         && !stored
-        && let Some(field) = section.take("activationBlock")
+        && let Some(field) = section.take("activationBlock").or_else(|| section.take("rrsLadder"))
     {
         return Err(field.error("belongs inside `nimble`"));
     }
@@ -116,7 +119,7 @@ pub(super) fn parse(text: &str, stored: bool) -> Result<GenesisFile, SpecError> 
         tracing::warn!("{}", top.error("baseFeePerGas", problem));
     }
     let gas_used = bounded(&mut top, "gasUsed", Some(0), 0..=gas_limit)?;
-    Ok(GenesisFile { genesis, gas_used, seal, nimble, activation_block, cheats, without_alloc })
+    Ok(GenesisFile { genesis, gas_used, seal, nimble, ladder, activation_block, cheats, without_alloc })
 }
 
 fn within(object: &Object<'_>, name: &str, value: u64, range: RangeInclusive<u64>) -> Result<u64, SpecError> {
@@ -188,12 +191,13 @@ fn seal(section: &mut Object<'_>, config: &mut ChainConfig) -> Result<Seal, Spec
     Ok(Seal::Poisson { block_time_ms: bounded(&mut poisson, "blockTimeMs", None, 1..=24 * HOUR_MS)? })
 }
 
-/// The section, and the block from which it holds.
-fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, u64), SpecError> {
+/// The section, its ladder, and the block from which it holds.
+fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, Option<RrsLadder>, u64), SpecError> {
     section.only(&[
         "maxDelayMs",
         "commitDepth",
         "ageingThreshold",
+        "rrsLadder",
         "poolCapacity",
         "maxPromiseGas",
         "activationBlock",
@@ -201,7 +205,14 @@ fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, u64
     let max_delay_ms = bounded(&mut section, "maxDelayMs", None, 1..=HOUR_MS)?;
     let commit_depth = bounded(&mut section, "commitDepth", Some(DEFAULT_COMMIT_DEPTH), 1..=MAX_COMMIT_DEPTH)?;
     let most = 2 * (commit_depth + 1);
-    let threshold = section.optional("ageingThreshold")?.unwrap_or(most);
+    let ladder = |field: Field<'_>| RrsLadder::new(&field.list()?, commit_depth).map_err(|why| field.error(why));
+    let ladder = section.take("rrsLadder").map(ladder).transpose()?;
+    let implied = ladder.as_ref().map(|ladder| u64::from(ladder.ageing_threshold()));
+    let threshold = section.optional("ageingThreshold")?.or(implied).unwrap_or(most);
+    if let Some(implied) = implied.filter(|implied| *implied != threshold) {
+        let problem = format!("must be left out, or be twice the rungs of `rrsLadder` = {implied}, not {threshold}");
+        return Err(section.error("ageingThreshold", problem));
+    }
     if !(4..=most).contains(&threshold) || threshold % 2 == 1 {
         let problem = format!("must be even and from 4 to 2 * (commitDepth + 1) = {most}, not {threshold}");
         return Err(section.error("ageingThreshold", problem));
@@ -218,7 +229,7 @@ fn nimble(mut section: Object<'_>, gas_limit: u64) -> Result<(NimbleSection, u64
     }
     let ageing_threshold = threshold as u32;
     let rules = NimbleSection { max_delay_ms, commit_depth, ageing_threshold, pool_capacity, max_promise_gas };
-    Ok((rules, activation_block))
+    Ok((rules, ladder, activation_block))
 }
 
 /// Geth ignores what it does not know. We do too, unless that would quietly run a different network.

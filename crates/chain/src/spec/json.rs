@@ -109,6 +109,13 @@ impl<'a> Field<'a> {
         })
     }
 
+    pub(super) fn list<T: Scalar>(&self) -> Result<Vec<T>, SpecError> {
+        let items: Vec<&RawValue> =
+            serde_json::from_str(self.value.get()).map_err(|_| self.error("expected a list in square brackets"))?;
+        let item = |(index, value)| Field { name: String::new(), path: format!("{}[{index}]", self.path), value };
+        items.into_iter().enumerate().map(|pair| item(pair).scalar()).collect()
+    }
+
     pub(super) fn key<T: Scalar>(&self) -> Result<T, SpecError> {
         T::parse(self.name.trim()).ok_or_else(|| self.error(format!("the key must be {}", T::EXPECTED)))
     }

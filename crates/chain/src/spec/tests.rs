@@ -60,6 +60,27 @@ fn other_encodings_mean_the_same() {
 }
 
 #[test]
+fn a_ladder_sets_the_threshold_and_cannot_change_once_it_holds() {
+    let with = |keys: &str| edited(r#""maxDelayMs": 100"#, &format!(r#""maxDelayMs": 100, {keys}"#)).unwrap();
+    let spec = with(r#""RRSLadder": [0, "1", "0x3", 7, 12]"#);
+    assert_eq!(
+        (spec.nimble().unwrap().ageing_threshold, spec.rrs_ladder().unwrap().rungs()),
+        (10, &[0, 1, 3, 7, 12][..])
+    );
+    let stored = ChainSpec::from_stored(spec.to_stored(), B256::ZERO, true).unwrap();
+    assert_eq!(stored.rrs_ladder(), spec.rrs_ladder());
+
+    let conflict = |old: &ChainSpec, new: &ChainSpec| old.first_conflict(new, old.genesis_header(), 0);
+    let (plain, spelt_out) = (with(r#""ageingThreshold": 10"#), with(r#""rrsLadder": [0, 1, 2, 3, 12]"#));
+    for other in [&plain, &spelt_out, &with(r#""rrsLadder": [0, 1, 3, 6, 12]"#)] {
+        assert_eq!([conflict(&spec, other), conflict(other, &spec)], [Some("nimble"); 2]);
+    }
+    assert_eq!([conflict(&spec, &stored), conflict(&plain, &spelt_out)], [None; 2]);
+    let later = |ladder: &str| with(&format!(r#""activationBlock": 99, "rrsLadder": {ladder}"#));
+    assert_eq!(conflict(&later("[0, 1, 12]"), &later("[0, 4, 12]")), None);
+}
+
+#[test]
 fn an_error_is_one_line_that_names_the_field() {
     let delay = r#""maxDelayMs": 100"#;
     let homestead = r#""homesteadBlock": 0"#;
@@ -72,6 +93,14 @@ fn an_error_is_one_line_that_names_the_field() {
         (delay, r#""maxDelayMs": 1, "maxdelayms": 2"#, "appears twice"),
         (delay, r#""maxDelayMs": 1, "ageingThreshold": 5"#, "`config.nimble.ageingThreshold`"),
         (delay, r#""maxDelayMs": 1, "ageingThreshold": 28"#, "`config.nimble.ageingThreshold`"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": "fast""#, "`config.nimble.rrsLadder`: expected a list"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": [0, -1, 12]"#, "`config.nimble.rrsLadder[1]`: expected a whole"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": []"#, "rrsLadder`: must have 2 to 256 rungs, not 0"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": [1, 12]"#, "rrsLadder`: must start at 0, not 1"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": [0, 3, 3, 12]"#, "must rise at every step, but 3 follows 3"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": [0, 3, 11]"#, "must end at the commit depth, 12, not 11"),
+        (delay, r#""maxDelayMs": 1, "rrsLadder": [0, 3, 12], "ageingThreshold": 8"#, "`rrsLadder` = 6, not 8"),
+        (homestead, r#""rrsLadder": [0, 12]"#, "`config.rrsLadder`: belongs inside `nimble`"),
         (delay, r#""maxDelayMs": 1, "commitDepth": 18446744073709551615"#, "`config.nimble.commitDepth`"),
         (delay, r#""maxDelayMs": 1, "maxPromiseGas": 30000001"#, "`config.nimble.maxPromiseGas`"),
         ("\"nimble\"", "\"nimbel\"", "did you mean `nimble`"),

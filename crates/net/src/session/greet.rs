@@ -78,7 +78,7 @@ async fn exchange_statuses(
     // A peer that has just been served a new block expects it as our head, as it would be Geth's.
     let _ = tokio::time::timeout(IMPORT_WAIT, net.host.settled()).await;
     let (head, forks) = (net.host.head(), net.host.fork_filter());
-    let first_block = net.host.activation_block();
+    let (first_block, ladder) = (net.host.activation_block(), net.host.rrs_ladder());
     let excluded = activation::excludes(first_block, head.number, section.is_some());
     let ours = Status {
         version: eth::VERSION,
@@ -89,7 +89,8 @@ async fn exchange_statuses(
         fork_id: if excluded { activation::fork_id(forks.current(), first_block) } else { forks.current() },
     };
     let mut frames = vec![wire::pack(eth::STATUS, &alloy_rlp::encode(&ours))];
-    frames.extend(section.map(|section| wire::pack(nimble::STATUS, &nimble::encode_status(&section, first_block))));
+    let rules = section.map(|section| nimble::encode_status(&section, first_block, ladder.as_ref()));
+    frames.extend(rules.map(|rules| wire::pack(nimble::STATUS, &rules)));
     hold(delay).await;
     link.writer.write(&frames).await?;
 
@@ -106,7 +107,7 @@ async fn exchange_statuses(
         theirs: format!("{:?}", status.fork_id),
     })?;
     if let Some(section) = &section {
-        nimble::check_status(section, first_block, &expect(&mut link.reader, nimble::STATUS).await?)?;
+        nimble::check_status(section, first_block, ladder.as_ref(), &expect(&mut link.reader, nimble::STATUS).await?)?;
     }
     Ok(Greeting { hello, status, nimble: section.is_some(), our_head: head.hash })
 }

@@ -66,12 +66,27 @@ fn hello_ignores_extra_fields_and_control_characters() {
 
 #[test]
 fn nimble_format_is_fixed() {
-    assert_eq!(nimble::encode_status(&fuzz::SECTION, 0), hex!("ca 64 0c 1a 8203e8 830f4240"));
+    assert_eq!(nimble::encode_status(&fuzz::SECTION, 0, None), hex!("ca 64 0c 1a 8203e8 830f4240"));
     assert_eq!(wire::pack(nimble::PING, &nimble::encode_heartbeat(5))[..], hex!("23 02 04 c105"));
-    assert_eq!(nimble::encode_status(&fuzz::SECTION, 9), hex!("cb 64 0c 1a 8203e8 830f4240 09"));
-    assert!(nimble::check_status(&fuzz::SECTION, 0, &hex!("cc 64 0c 1a 8203e8 830f4240 80 01")).is_ok());
-    let fault = nimble::check_status(&fuzz::SECTION, 0, &hex!("ca 64 0d 1a 8203e8 830f4240")).unwrap_err();
+    assert_eq!(nimble::encode_status(&fuzz::SECTION, 9, None), hex!("cb 64 0c 1a 8203e8 830f4240 09"));
+    assert!(nimble::check_status(&fuzz::SECTION, 0, None, &hex!("cb 64 0c 1a 8203e8 830f4240 80")).is_ok());
+    let fault = nimble::check_status(&fuzz::SECTION, 0, None, &hex!("ca 64 0d 1a 8203e8 830f4240")).unwrap_err();
     assert_eq!(fault.to_string(), "nimble.commitDepth differs: ours is 12, theirs is 13");
+}
+
+#[test]
+fn a_status_without_a_ladder_has_the_default_one() {
+    let section = nimble_api::NimbleSection { ageing_threshold: 6, ..fuzz::SECTION };
+    let [default, steep] = [1, 4].map(|rung| nimble_api::RrsLadder::new(&[0, rung, 12], 12).unwrap());
+    let (without, with) = (hex!("ca 64 0c 06 8203e8 830f4240"), hex!("cf 64 0c 06 8203e8 830f4240 80 c380040c"));
+    assert_eq!(nimble::encode_status(&section, 0, Some(&default)), without);
+    assert_eq!(nimble::encode_status(&section, 0, Some(&steep)), with);
+    let check = |ours, theirs: &[u8]| nimble::check_status(&section, 0, ours, theirs).map_err(|it| it.to_string());
+    assert_eq!([check(Some(&default), &without), check(Some(&steep), &with)], [Ok(()), Ok(())]);
+    assert_eq!(check(Some(&steep), &hex!("d0 64 0c 06 8203e8 830f4240 80 c380040c 01")), Ok(()));
+    let said = check(Some(&steep), &without).unwrap_err();
+    assert_eq!(said, "nimble.rrsLadder differs: ours is [0, 4, 12], theirs is [0, 1, 12]");
+    assert!(check(None, &with).is_err() && check(None, &hex!("cc 64 0c 06 8203e8 830f4240 80 c0")).is_err());
 }
 
 #[test]
@@ -134,7 +149,7 @@ fn samples() -> Vec<(&'static str, Target, Vec<u8>)> {
         eth(eth::NEW_BLOCK, list(&[block, &td(block)])),
         eth(eth::NEW_POOLED_HASHES, eth::encode_pooled_hashes(&txs)),
         eth(eth::POOLED, list(&[&1u8, &vec![first.clone()]])),
-        nimble(nimble::STATUS, nimble::encode_status(&fuzz::SECTION, 0)),
+        nimble(nimble::STATUS, nimble::encode_status(&fuzz::SECTION, 0, None)),
         nimble(nimble::CONFLICT, nimble::encode_conflict(first, second)),
         nimble(nimble::PING, nimble::encode_heartbeat(u64::MAX)),
         nimble(nimble::PONG, nimble::encode_ages(&[(B256::ZERO, 3), (B256::repeat_byte(1), 25)])),

@@ -12,6 +12,7 @@ use alloy_consensus::{
 use alloy_eip2124::{ForkFilter, ForkFilterKey, Head};
 use alloy_primitives::{Address, B256, Signature, U256};
 use futures::future::BoxFuture;
+use nimble_api::RrsLadder;
 use parking_lot::Mutex;
 use std::{
     collections::HashMap,
@@ -79,6 +80,7 @@ pub(super) struct State {
     pub(super) ages: Vec<(usize, Vec<(B256, u32)>)>,
     pub(super) forks: Vec<u64>,
     pub(super) activation_block: u64,
+    pub(super) ladder: Option<RrsLadder>,
     /// Fork choice refuses every other branch.
     pub(super) biased: bool,
     /// How many more imports to decline.
@@ -139,6 +141,10 @@ impl Host for Mock {
 
     fn activation_block(&self) -> u64 {
         self.state.lock().activation_block
+    }
+
+    fn rrs_ladder(&self) -> Option<RrsLadder> {
+        self.state.lock().ladder.clone()
     }
 
     fn canonical_hash(&self, number: u64) -> Option<B256> {

@@ -13,7 +13,7 @@ use crate::{
     shared::Shared,
     wire::p2p::{Capability, Hello},
 };
-use nimble_api::NimbleSection;
+use nimble_api::{NimbleSection, RrsLadder};
 use std::{sync::Arc, time::Duration};
 use tokio::net::TcpStream;
 
@@ -48,6 +48,19 @@ async fn peers_that_differ_refuse_each_other_and_name_the_field() {
     node.connect(&Node::with(&blocks).await).await;
     until("the one good peer", || !node.story().is_empty()).await;
     assert_eq!(node.story().iter().filter(|word| **word == "connected").count(), 1);
+}
+
+#[tokio::test]
+async fn peers_must_share_the_ladder() {
+    let short = || NetConfig { nimble: Some(NimbleSection { ageing_threshold: 6, ..SECTION }), ..config() };
+    let (node, other) = (Node::start(short(), &[]).await, Node::start(short(), &[]).await);
+    let ladder = Some(RrsLadder::new(&[0, 4, 12], 12).unwrap());
+    node.host.state.lock().ladder = ladder.clone();
+    let said = refusal(short(), Mock::with(&[]), &node).await;
+    assert_eq!(said, "nimble.rrsLadder differs: ours is [0, 1, 12], theirs is [0, 4, 12]");
+    other.host.state.lock().ladder = ladder;
+    node.connect(&other).await;
+    node.expect_story(&["connected"]).await;
 }
 
 #[tokio::test]

@@ -4,7 +4,8 @@ use super::{Fields, RawList, list};
 use crate::{fault::Fault, limits::MAX_HASHES};
 use alloy_consensus::TxEnvelope;
 use alloy_primitives::B256;
-use nimble_api::NimbleSection;
+use alloy_rlp::Encodable;
+use nimble_api::{NimbleSection, RrsLadder};
 
 pub(crate) const NAME: &str = "nimble";
 pub(crate) const VERSION: u64 = 1;
@@ -29,18 +30,31 @@ fn status_fields(section: &NimbleSection) -> [(&'static str, u64); 5] {
     ]
 }
 
-pub(crate) fn encode_status(section: &NimbleSection, activation_block: u64) -> Vec<u8> {
+pub(crate) fn encode_status(section: &NimbleSection, activation_block: u64, ladder: Option<&RrsLadder>) -> Vec<u8> {
+    let rungs = ladder.filter(|ladder| !ladder.is_default()).map(|ladder| ladder.rungs().to_vec());
     let mut values = status_fields(section).map(|(_, value)| value).to_vec();
-    values.extend((activation_block > 0).then_some(activation_block));
-    alloy_rlp::encode(values)
+    values.extend((activation_block > 0 || rungs.is_some()).then_some(activation_block));
+    let mut items: Vec<&dyn Encodable> = values.iter().map(|value| value as _).collect();
+    items.extend(rungs.as_ref().map(|rungs| rungs as &dyn Encodable));
+    list(&items)
 }
 
 /// Names the first field of a peer's status that is not as ours.
-pub(crate) fn check_status(section: &NimbleSection, activation_block: u64, payload: &[u8]) -> Result<(), Fault> {
+pub(crate) fn check_status(
+    section: &NimbleSection,
+    activation_block: u64,
+    ladder: Option<&RrsLadder>,
+    payload: &[u8],
+) -> Result<(), Fault> {
     let mut theirs = Fields::open(payload)?;
     status_fields(section).into_iter().try_for_each(|(name, ours)| Fault::check_same(name, ours, theirs.take()?))?;
     let their_block = if theirs.is_empty() { 0 } else { theirs.take()? };
-    Fault::check_same("nimble.activationBlock", activation_block, their_block)
+    Fault::check_same("nimble.activationBlock", activation_block, their_block)?;
+    // A release from before ladders has the default one and does not read ours, so it is we who must refuse.
+    let default = RrsLadder::default_for(section.ageing_threshold, section.commit_depth);
+    let their_rungs: Vec<u64> = if theirs.is_empty() { default.rungs().to_vec() } else { theirs.take()? };
+    let our_rungs = ladder.unwrap_or(&default).rungs();
+    Fault::check_same("nimble.rrsLadder", format!("{our_rungs:?}"), format!("{their_rungs:?}"))
 }
 
 pub(crate) fn encode_conflict(first: &TxEnvelope, second: &TxEnvelope) -> Vec<u8> {

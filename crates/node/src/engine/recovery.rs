@@ -37,6 +37,7 @@ pub(crate) fn recover(ledger: &ChainLedger, clock: Clock, min_peers: usize) -> R
     // Ages are written at least once in D, so the node may have run that much longer than it recorded.
     let unrecorded = params.nimble.map_or(Duration::ZERO, |section| section.max_delay());
     let mut protocol = Protocol::new(params, Box::new(ledger.clone()), committed, clock.now());
+    protocol.set_ladder(chain.spec().rrs_ladder().cloned());
     protocol.restore(clock.now(), records, Time(checkpoint.unwrap_or_default().clock) + unrecorded);
 
     for hash in replay_order(chain, committed.number)? {

@@ -6,15 +6,24 @@ use alloy_primitives::map::B256Map;
 use nimble_ablation::rule;
 use std::cmp::Reverse;
 
-/// Lines 6-12: the required replacement suffix (RRS) of a holder of this age.
+/// Lines 6-12: the required replacement suffix (RRS) of a holder of this age, where there is no ladder.
 ///
 /// This is the simple variant (lines 6-10) at AT = 4 and the progressive one (lines 11-12) at AT = 2(C+1), but never
-/// over C. Fork choice, statuses and the simulated attacker all ask here, so another rule for RRS changes only this
-/// function. It must give C from yellow on.
+/// over C.
 pub fn rrs(params: &Params, age: Age) -> u64 {
     match color(params, age) {
         Color::Red => u64::from(age.0 / 2),
         Color::Yellow | Color::Green => params.commit_depth,
+    }
+}
+
+/// The RRS that fork choice and statuses use. Beyond the paper, a ladder sets it while a holder is red. From yellow on it
+/// is C whatever the ladder says, since promises rest on that.
+pub(crate) fn rrs_of(view: &View, age: Age) -> u64 {
+    let ladder = view.ladder.as_ref().filter(|_| view.params.promises() && color(&view.params, age) == Color::Red);
+    match ladder.and_then(|ladder| ladder.rungs().get(age.0 as usize / 2)) {
+        Some(rung) => view.params.commit_depth.min(*rung),
+        None => rrs(&view.params, age),
     }
 }
 
@@ -45,7 +54,7 @@ fn required_on_top(view: &View, pool: &Pool, node: &Node) -> u64 {
     let not_held = pool.ids_in(&node.block).filter(|(_, id)| !id.is_some_and(|id| pool[id].holds()));
     let sent = not_held.map(|(tx, _)| tx.slot());
     let displaced = sent.chain(usurped(view, node).iter().copied()).filter_map(|slot| pool.holder(slot));
-    displaced.map(|holder| rrs(&view.params, pool[holder].bias())).max().unwrap_or(0)
+    displaced.map(|holder| rrs_of(view, pool[holder].bias())).max().unwrap_or(0)
 }
 
 /// Beyond the paper: a block also conflicts with a holder whose nonce it uses up by an authorization.

@@ -15,6 +15,10 @@ fn age(answer: &Answer) -> Option<u32> {
 }
 
 impl Checker {
+    pub(crate) fn set_rungs(&mut self, rungs: &[u64]) {
+        self.ladder = rungs.to_vec();
+    }
+
     pub(crate) fn sample_interval(&self) -> Duration {
         self.delay / SAMPLES_PER_DELAY as u32
     }
@@ -98,30 +102,40 @@ impl Checker {
         }
     }
 
-    /// Compares each node's RRS of D ago with every other node's, over the last 2D.
+    /// Compares each node's rung of D ago with every other node's, over the last 2D.
     fn check_rrs(&mut self, network: &Network, position: usize, answers: &[Answer]) {
-        if u64::from(self.threshold) != 2 * (self.depth + 1) {
+        if self.ladder.is_empty() {
             return;
         }
-        let rrs = |answer: &Answer| answer.as_ref().map(|status| status.as_ref().map_or(0, |status| status.rrs));
-        self.watched[position].rrs.push_back(answers.iter().map(rrs).collect());
-        let history = &self.watched[position].rrs;
+        let rung = |status: &Status| self.ladder.binary_search(&status.rrs).ok();
+        // A joiner's bias may be ahead of its age, but nobody's is behind it.
+        let least = |status: &Status| (status.age.unwrap_or(0) as usize / 2).min(self.ladder.len() - 1);
+        if let Some(status) = answers.iter().flatten().flatten().find(|status| rung(status) < Some(least(status))) {
+            let (name, age) = (Name(status.hash), status.age.unwrap_or(0));
+            let facts = format!("{name} has RRS {} at age {age}, on the ladder {:?}", status.rrs, self.ladder);
+            return self.fail(Property::CloseRrs, network.now(), facts);
+        }
+        let rungs = answers.iter().map(|answer| answer.as_ref().map(|it| it.as_ref().and_then(rung).unwrap_or(0)));
+        let rungs = rungs.collect();
+        self.watched[position].rungs.push_back(rungs);
+        let history = &self.watched[position].rungs;
         if history.len() <= 2 * SAMPLES_PER_DELAY {
             return;
         }
         let apart = |(one, other): (usize, usize)| {
-            let rrs = history[SAMPLES_PER_DELAY][one]?;
-            let far = history.iter().all(|sample| sample[other].is_some_and(|theirs| theirs.abs_diff(rrs) > 1));
+            let ours = history[SAMPLES_PER_DELAY][one]?;
+            let far = history.iter().all(|sample| sample[other].is_some_and(|theirs| theirs.abs_diff(ours) > 1));
             let correct = |node| self.is_correct(node, position, network.now());
             (far && correct(one) && correct(other) && !self.met_limit(position)).then(|| {
                 let (name, theirs) = (Name(self.watched[position].tx.hash), history[SAMPLES_PER_DELAY][other]);
-                format!("{name} had RRS {rrs} at node {one} and {} at node {other}", theirs.unwrap_or(0))
+                let [ours, theirs] = [ours, theirs.unwrap_or(0)].map(|rung| self.ladder[rung]);
+                format!("{name} had RRS {ours} at node {one} and {theirs} at node {other}")
             })
         };
         let nodes = answers.len();
         if let Some(facts) = (0..nodes).flat_map(|one| (0..nodes).map(move |other| (one, other))).find_map(apart) {
             self.fail(Property::CloseRrs, network.now(), facts);
         }
-        self.watched[position].rrs.pop_front();
+        self.watched[position].rungs.pop_front();
     }
 }

@@ -12,7 +12,7 @@ pub enum Property {
     GreenIsYellow,
     /// Dependencies are promised and committed first.
     CausalOrder,
-    /// RRS differs by at most 1, give or take D.
+    /// RRS differs by at most one rung, give or take D.
     CloseRrs,
     /// A promised balance is covered.
     BalanceCovered,

@@ -7,7 +7,6 @@
 
 use super::{Attack, Order, Scenario, Stream, Testbed, Topology, forks::Forks};
 use alloy_primitives::B256;
-use nimble_protocol::{Age, Params, rrs};
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use std::time::Duration;
@@ -63,7 +62,7 @@ impl<'a, T: Testbed> Attacker<'a, T> {
             rng: Stream::Attack.of(seed),
             nodes: scenario.correct().collect(),
             majority: (scenario.correct().len() as f64 * attack.split).round() as usize,
-            majority_rrs: rrs(&Params::new(scenario.section()), Age(attack.strike_age.saturating_sub(1))),
+            majority_rrs: scenario.rrs_at(attack.strike_age.saturating_sub(1)),
             lead: Topology::new(scenario, seed).graph.quickest_link().clamp(LEAST_LEAD, scenario.max_delay()),
             attempts: 0,
             attempt: None,

@@ -2,7 +2,7 @@
 
 use super::{
     Scenario,
-    figures::{self as f, Figures},
+    figures::{self as f, Figures, Metric},
     forks::{Forks, Sample},
     histogram::Histogram,
 };
@@ -49,6 +49,12 @@ pub struct Outcome {
     /// The percentiles of each [`Latency`].
     pub(super) latencies: [Vec<f64>; 3],
     pub(super) timeline: Vec<Sample>,
+}
+
+impl Outcome {
+    pub(super) fn figure(&self, wanted: Metric) -> Option<f64> {
+        self.figures.iter().find(|(metric, _)| *metric == wanted)?.1
+    }
 }
 
 const SEEN: u8 = 1;

@@ -1,7 +1,7 @@
 //! What to run, wherever it runs.
 
 use super::{Trace, Workload, attack, workload};
-use nimble_protocol::NimbleSection;
+use nimble_protocol::{NimbleSection, RrsLadder};
 use serde_json::{Value, json};
 use std::{fmt::Display, ops::RangeInclusive, sync::Arc, time::Duration};
 
@@ -54,6 +54,9 @@ pub struct Scenario {
     pub commit_depth: u64,
     /// AT.
     pub ageing_threshold: u32,
+    /// The ladder for RRS, which must be one for this AT and C.
+    #[doc(hidden)]
+    pub rrs_ladder: Option<RrsLadder>,
     /// Whether the nodes go without promises.
     pub baseline: bool,
     /// How long transactions are issued.
@@ -68,6 +71,11 @@ pub struct Scenario {
     pub trace: Option<Arc<Trace>>,
     /// The attack, if there is one.
     pub attack: Option<Attack>,
+    /// Node 0's share of the mining, if it is not the paper's. The other nodes keep their proportions.
+    #[doc(hidden)]
+    pub attacker_share: Option<f64>,
+    /// Whether the simulator may save the work of heartbeats, as only the chain is measured.
+    pub(super) chain_only: bool,
 }
 
 /// Why a scenario cannot be run.
@@ -119,6 +127,7 @@ impl Scenario {
             max_delay_ms: 960,
             commit_depth: 12,
             ageing_threshold: 26,
+            rrs_ladder: None,
             baseline: false,
             duration: Duration::from_secs(3600),
             drain: None,
@@ -126,6 +135,8 @@ impl Scenario {
             workload: Workload::Transfers,
             trace: None,
             attack: None,
+            attacker_share: None,
+            chain_only: false,
         }
     }
 
@@ -150,6 +161,13 @@ impl Scenario {
         within("the longest delay in ms", self.max_delay_ms, 1..=60_000)?;
         within("the commit depth", self.commit_depth, 1..=100)?;
         even_age("the ageing threshold", self.ageing_threshold, 4, self.greatest_threshold())?;
+        if let Some(ladder) = &self.rrs_ladder
+            && (ladder.ageing_threshold(), ladder.rungs().last()) != (self.ageing_threshold, Some(&self.commit_depth))
+        {
+            let allowed = format!("one for AT = {} and C = {}", self.ageing_threshold, self.commit_depth);
+            return Err(ScenarioError::Range { setting: "the ladder", allowed, value: ladder.to_string() });
+        }
+        self.attacker_share.map_or(Ok(()), |share| within("the attacker's share", share, 0.01..=0.5))?;
         within("the duration in seconds", self.duration.as_secs_f64(), 0.001..=MAX_SECONDS)?;
         within("the drain in seconds", self.longest_drain().as_secs_f64(), 0.0..=MAX_SECONDS)?;
         within("the rate", self.rate, 0.001..=10_000.0)?;
@@ -193,6 +211,19 @@ impl Scenario {
         Duration::from_millis(self.max_delay_ms)
     }
 
+    /// The same with a ladder, and so with its AT.
+    pub(super) fn with_ladder(&self, ladder: &RrsLadder) -> Self {
+        Self { ageing_threshold: ladder.ageing_threshold(), rrs_ladder: Some(ladder.clone()), ..self.clone() }
+    }
+
+    /// The RRS of a holder that is not yet green.
+    pub(super) fn rrs_at(&self, age: u32) -> u64 {
+        let default = RrsLadder::default_for(self.ageing_threshold, self.commit_depth);
+        let rung = self.rrs_ladder.as_ref().unwrap_or(&default).rungs().get(age as usize / 2).copied();
+        // The attack is the same on the baseline, so that the two can be compared.
+        if self.baseline { u64::from(age / 2) } else { rung.unwrap_or(self.commit_depth) }
+    }
+
     pub(super) fn honest_accounts(&self) -> u32 {
         self.trace.as_ref().map_or(workload::ACCOUNTS, |trace| trace.accounts)
     }
@@ -215,11 +246,15 @@ impl Scenario {
         let mut shares = POOLS[..POOLS.len().min(self.nodes - 1)].to_vec();
         let rest = (1.0 - shares.iter().sum::<f64>()) / (self.nodes - shares.len()) as f64;
         shares.resize(self.nodes, rest);
+        if let Some(share) = self.attacker_share {
+            shares.iter_mut().for_each(|other| *other *= (1.0 - share) / (1.0 - POOLS[0]));
+            shares[0] = share;
+        }
         shares
     }
 
     pub(super) fn to_json(&self) -> Value {
-        json!({
+        let mut settings = json!({
             "nodes": self.nodes,
             "peers": self.peers,
             "linkDelayMs": self.link_delay.as_millis() as u64,
@@ -233,7 +268,10 @@ impl Scenario {
             "workload": self.workload.to_string(),
             "trace": self.trace.as_ref().map(|trace| json!({ "file": trace.name, "rows": trace.rows.len() })),
             "attack": self.attack.map(|attack| json!({ "split": attack.split, "strikeAge": attack.strike_age })),
-        })
+        });
+        self.rrs_ladder.iter().for_each(|ladder| settings["rrsLadder"] = json!(ladder.rungs()));
+        self.attacker_share.iter().for_each(|share| settings["attackerShare"] = json!(share));
+        settings
     }
 
     /// The settings that the cases of a study share.
@@ -251,7 +289,11 @@ impl Scenario {
     }
 
     pub(super) fn describe_rules(&self) -> String {
-        if self.baseline { "baseline".to_owned() } else { format!("AT = {}", self.ageing_threshold) }
+        match &self.rrs_ladder {
+            _ if self.baseline => "baseline".to_owned(),
+            Some(ladder) => format!("AT = {} with the ladder {ladder}", self.ageing_threshold),
+            None => format!("AT = {}", self.ageing_threshold),
+        }
     }
 }
 
@@ -267,6 +309,8 @@ mod tests {
         for nodes in 2..20 {
             assert!((Scenario { nodes, ..Scenario::small() }.power().iter().sum::<f64>() - 1.0).abs() < 1e-9);
         }
+        let power = Scenario { attacker_share: Some(0.4), ..Scenario::small() }.power();
+        assert!(power[0] == 0.4 && (power.iter().sum::<f64>() - 1.0).abs() < 1e-9);
     }
 
     #[test]

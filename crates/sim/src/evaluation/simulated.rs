@@ -4,7 +4,7 @@ use super::{
     FEE_CAP, FUNDS, GAS_LIMIT, Observation, Order, Outcome, Progress, Report, Scenario, ScenarioError, Testbed,
     Topology, direct, report::Case,
 };
-use crate::{Draft, Genesis, Happening, Jitter, Setup, account, network::Shards};
+use crate::{Draft, Genesis, Happening, Jitter, Network, Setup, account, network::Shards};
 use alloy_primitives::{Address, B256};
 use nimble_protocol::{Block, Header, Params, Rule, Time, Transaction};
 use rayon::prelude::*;
@@ -55,7 +55,16 @@ pub(super) struct Simulated {
 
 impl Simulated {
     fn new(scenario: &Scenario, topology: Topology) -> Self {
-        Self::start(scenario, topology, None, scenario.honest_accounts(), scenario.accounts())
+        let mut bed = Self::start(scenario, topology, None, scenario.honest_accounts(), scenario.accounts());
+        if scenario.chain_only {
+            bed.stop_timers();
+        }
+        bed
+    }
+
+    /// No node promises from now on.
+    pub(super) fn stop_timers(&mut self) {
+        self.shards.each().for_each(Network::stop_timers);
     }
 
     /// A network for one short attack, with two accounts that may both sign rivals.
@@ -92,6 +101,7 @@ impl Simulated {
             removed_rule,
         };
         let mut shards = Shards::new(setup, account(honest));
+        shards.each().for_each(|network| network.set_ladder(scenario.rrs_ladder.clone()));
         // The first heartbeats must be answered before a node is healthy.
         let origin = Time(0) + scenario.max_delay() * 3;
         shards.run(origin, drop);

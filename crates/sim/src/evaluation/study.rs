@@ -3,6 +3,7 @@
 mod ageing;
 mod delay;
 mod double_spend;
+mod ladder;
 mod paper;
 
 use super::{
@@ -28,15 +29,18 @@ pub enum Study {
     DoubleSpend,
     /// Broken promises as delays go past D.
     Delay,
+    /// Every ladder for RRS against a strike at each of its steps.
+    Ladder,
 }
 
 impl Study {
-    /// The paper's timing on a network small enough for the study to take about a minute.
+    /// The paper's timing on a network small enough for the study to take minutes at most.
     pub fn scenario(self) -> Scenario {
         let (nodes, peers, hours, rate) = match self {
             Self::Latency => (16, 8, 1, 1.0),
             Self::Fragmentation => (50, 6, 1, 0.05),
             Self::Ageing => (16, 4, 2, 0.01),
+            Self::Ladder => (6, 2, 6, 0.002),
             Self::DoubleSpend => (4, 4, 1, 1.0),
             Self::Delay => (delay::NODES, 8, 1, 1.0),
         };
@@ -50,11 +54,13 @@ impl Study {
             Self::Latency => ("latency", paper::latency(base, seeds.clone(), progress)?),
             Self::Fragmentation => ("fragmentation", paper::fragmentation(base, seeds.clone(), progress)?),
             Self::Ageing => ("ageing", ageing::run(base, seeds.clone(), progress)?),
+            Self::Ladder => ("ladder", ladder::run(base, seeds.clone(), progress)?),
             Self::DoubleSpend => ("double-spend", double_spend::run(base, seeds.clone(), progress)),
             Self::Delay => ("delay", delay::run(base, seeds.clone(), progress)),
         };
         report.study = Some(name.to_owned());
-        report.setting.push(describe_seeds(&seeds));
+        // That study has seeds and intervals of its own.
+        report.setting.extend((self != Self::Ladder).then(|| describe_seeds(&seeds)));
         Ok(report)
     }
 }

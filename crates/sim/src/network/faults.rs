@@ -69,6 +69,7 @@ impl Network {
         let committed = node.protocol.committed();
         node.state = State::Running;
         node.protocol = node.disk.boot(&self.setup, &self.chain, committed, self.now);
+        node.protocol.set_ladder(self.ladder.clone());
         node.protocol.restore(self.now, node.disk.records.values().cloned().collect(), node.disk.written);
         let stored: Vec<_> = {
             let chain = self.chain.read();

@@ -103,6 +103,10 @@ pub(crate) struct Shards {
 }
 
 impl Shards {
+    pub(crate) fn each(&mut self) -> impl Iterator<Item = &mut Network> {
+        self.parts.iter_mut()
+    }
+
     /// Whether a network of this size may use several cores.
     pub(crate) fn suit(nodes: usize) -> bool {
         nodes >= LEAST_NODES

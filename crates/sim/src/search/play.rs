@@ -2,6 +2,7 @@
 
 use super::{Search, jams::Jams, miner::HostileMiner, senders::Senders, tokens::Transfer, world};
 use crate::{Fault, Scenario, Tally, Violation};
+use nimble_protocol::RrsLadder;
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 use std::fmt;
@@ -72,6 +73,7 @@ pub(super) struct Play {
     failing: bool,
     pub(super) depth: u64,
     pub(super) threshold: f64,
+    ladder: Option<RrsLadder>,
     /// B, in units of D.
     block_time: f64,
     next_block: f64,
@@ -84,7 +86,9 @@ impl Play {
         let conditions = world::draw_conditions(&mut rng, whole_nodes, &mut setup);
         let depth = setup.params.commit_depth;
         let threshold = setup.params.nimble.map_or(0, |section| section.ageing_threshold).into();
+        let ladder = world::draw_ladder(&setup);
         let mut sim = Scenario::under(setup, conditions);
+        ladder.iter().for_each(|ladder| sim.set_ladder(ladder.clone()));
         if rng.random_ratio(1, 4) {
             sim.stop_sampling();
         }
@@ -104,6 +108,7 @@ impl Play {
             failing: false,
             depth,
             threshold,
+            ladder,
             block_time,
             next_block: block_time,
         }
@@ -113,6 +118,7 @@ impl Play {
         self.sim.trace(sink);
         let setup = self.sim.network().setup().clone();
         self.sim.log(format_args!("{:?}", setup.params));
+        self.ladder.iter().for_each(|ladder| self.sim.log(format_args!("ladder {ladder}")));
         self.sim.log(format_args!("{:?}, jitter {:?}, overtaking {}", setup.graph, setup.jitter, setup.overtaking));
         let conditions = self.sim.network().conditions();
         self.sim.log(format_args!("{conditions:?}, base fee {}", setup.genesis.base_fee));
@@ -160,6 +166,8 @@ impl Play {
         let delays = match self.rng.random_range(0..12) {
             0..=2 => 0.0,
             3..=7 => self.rng.random_range(0.0..1.2),
+            // A rival may then come at any step.
+            10 if self.ladder.is_some() => self.rng.random_range(1.0..self.threshold - 1.0),
             8..=10 => self.rng.random_range(1.0..3.5),
             _ => self.threshold + self.rng.random_range(-3.0..1.5),
         };

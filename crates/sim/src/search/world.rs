@@ -1,8 +1,12 @@
 //! The network of one seed.
 
 use crate::{Conditions, DELAY, Graph, Jitter, Setup};
-use nimble_protocol::Rule;
-use rand::{Rng, seq::IndexedRandom};
+use nimble_protocol::{RrsLadder, Rule};
+use rand::{
+    Rng, SeedableRng,
+    seq::{IndexedRandom, IteratorRandom},
+};
+use rand_chacha::ChaCha8Rng;
 use std::time::Duration;
 
 /// Returns a network, and the one node in it that may fail. D holds between the others without it.
@@ -45,6 +49,16 @@ pub(super) fn draw(rng: &mut impl Rng, removed_rule: Option<Rule>) -> (Setup, Op
     // What overtakes the block that it needs waits in the queue, which is assumed to have room for D of traffic.
     setup.overtaking = !small_queue && !small_pool;
     (setup, frail)
+}
+
+/// Draws any ladder for the setup's AT and C, unless that is the default one. It has random numbers of its own, so a seed
+/// with the default ladder plays as it would if there were no others.
+pub(super) fn draw_ladder(setup: &Setup) -> Option<RrsLadder> {
+    let (section, mut rng) = (setup.params.nimble?, ChaCha8Rng::seed_from_u64(!setup.seed));
+    let mut rungs = (1..section.commit_depth).choose_multiple(&mut rng, section.ageing_threshold as usize / 2 - 2);
+    rungs.extend([0, section.commit_depth]);
+    rungs.sort_unstable();
+    Some(RrsLadder::new(&rungs, section.commit_depth).expect("the rungs rise")).filter(|ladder| !ladder.is_default())
 }
 
 /// Draws the fee market and the fork schedule.

@@ -1,8 +1,8 @@
 //! RRS, and how a network that it splits comes together again.
 
 use crate::stage::*;
-use nimble_protocol::Color;
-use nimble_sim::{DELAY, Scenario, Setup};
+use nimble_protocol::{Color, RrsLadder};
+use nimble_sim::{DELAY, Fault, Scenario, Setup};
 
 #[test]
 fn rrs_and_colour_follow_age_for_every_allowed_threshold() {
@@ -23,6 +23,47 @@ fn rrs_and_colour_follow_age_for_every_allowed_threshold() {
         }
         finish(sim);
     }
+}
+
+fn on_the_fast_ladder() -> Scenario {
+    let mut sim = Scenario::new(Setup::small(NODES, 10, 12));
+    sim.set_ladder(RrsLadder::fast(12));
+    sim
+}
+
+#[test]
+fn a_rival_needs_the_rung_at_which_the_holder_froze_even_after_a_restart() {
+    for (age, rung) in [(3.5, 1), (5.5, 3), (7.5, 7)] {
+        let mut sim = on_the_fast_ladder();
+        let (payment, rival) = double_spend();
+        sim.nodes().for_each(|node| assert!(sim.send(node, &payment).is_none()));
+        sim.wait(age);
+        sim.nodes().for_each(|node| sim.whisper(node, &rival));
+        sim.fail(SHOP, Fault::Crash);
+        sim.recover();
+        sim.wait(3.0);
+        assert_eq!(rrs(&mut sim, &payment), [rung; NODES]);
+        let genesis = sim.head(SHOP);
+        let first = sim.forge(genesis, &[&rival]);
+        let short = sim.extend(first, rung - 1);
+        sim.publish(3, short);
+        sim.wait(1.0);
+        assert_heads(&sim, genesis);
+        let enough = sim.extend(short, 1);
+        sim.publish(3, enough);
+        sim.wait(1.0);
+        assert_heads(&sim, enough);
+        finish(sim);
+    }
+}
+
+#[test]
+fn on_a_ladder_every_node_is_at_c_when_one_promises() {
+    let mut sim = on_the_fast_ladder();
+    let (payment, rival) = double_spend();
+    promise_at_the_shop_only(&mut sim, &payment, &rival);
+    assert_eq!(rrs(&mut sim, &payment), [12; NODES]);
+    finish(sim);
 }
 
 /// Ages are stepped only when something reads them, and here nothing but the miner does.

@@ -93,3 +93,30 @@ fn studies_have_a_case_for_each_variation() {
         report.write(tempfile::tempdir().unwrap().path()).unwrap();
     }
 }
+
+#[test]
+fn the_attacker_mines_as_many_blocks_as_the_ladder_asks() {
+    let mut scenario = scenario(4000, 0.001);
+    (scenario.nodes, scenario.peers, scenario.ageing_threshold, scenario.attacker_share) = (6, 2, 8, Some(0.4));
+    scenario.rrs_ladder = Some(nimble_protocol::RrsLadder::new(&[0, 4, 5, 12], 12).unwrap());
+    scenario.attack = Some(Attack { split: 0.8, strike_age: 4 });
+    let json = run(&scenario);
+    // Each strike takes five of its blocks, and the majority follows at once.
+    let strikes = figure(&json, "/strikes");
+    assert!(strikes > 0.0 && strikes * 5.0 < figure(&json, "/blocks") * 0.4, "{json:#}");
+    assert!(figure(&json, "/healingMs") < 60_000.0 && json["brokenPromises"] == 0, "{json:#}");
+    scenario.ageing_threshold = 10;
+    assert!(scenario.validate().unwrap_err().to_string().contains("the ladder must be one for AT = 10"));
+}
+
+#[test]
+fn the_ladder_study_screens_every_step() {
+    let mut scenario = Study::Ladder.scenario();
+    (scenario.commit_depth, scenario.ageing_threshold, scenario.duration) = (3, 8, Duration::from_secs(60));
+    let report = Study::Ladder.run(&scenario, 1..3, &|_| {}).unwrap();
+    let json = report.to_json();
+    let names = json["cases"].as_array().unwrap().iter().map(|case| case["name"].as_str().unwrap());
+    assert_eq!(names.filter(|name| name.starts_with("screening")).count(), 6);
+    assert!(report.to_string().contains("0,2,3"), "{report}");
+    report.write(tempfile::tempdir().unwrap().path()).unwrap();
+}

@@ -1,5 +1,5 @@
 use super::*;
-use crate::testing::*;
+use crate::{RrsLadder, testing::*};
 
 #[test]
 fn rrs_is_both_variants_of_the_paper() {
@@ -10,6 +10,20 @@ fn rrs_is_both_variants_of_the_paper() {
     };
     assert_eq!(table(4), [0, 0, 4, 4, 4]);
     assert_eq!(table(10), [0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4]);
+}
+
+#[test]
+fn a_ladder_sets_rrs_while_a_holder_is_red_and_never_after() {
+    let table = |threshold: u32, rungs: &[u64]| {
+        let mut view = Bench::new().view;
+        view.params.nimble.as_mut().unwrap().ageing_threshold = threshold;
+        view.ladder = Some(RrsLadder::new(rungs, rungs[rungs.len() - 1]).unwrap());
+        Vec::from_iter((0..=threshold).map(|age| rrs_of(&view, Age(age))))
+    };
+    assert_eq!(table(8, &[0, 1, 3, 4]), [0, 0, 1, 1, 3, 3, 4, 4, 4]);
+    // Ladders for another AT or C.
+    assert_eq!(table(6, &[0, 1, 2, 3, 4]), [0, 0, 1, 1, 4, 4, 4]);
+    assert_eq!(table(6, &[0, 9, 12]), [0, 0, 4, 4, 4, 4, 4]);
 }
 
 #[test]

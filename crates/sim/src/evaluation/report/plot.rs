@@ -26,9 +26,9 @@ const LAYERS: [RGBColor; 4] = [RGBColor(214, 222, 230), LINES[0], LINES[4], LINE
 type Drawn<T> = Result<T, DrawingAreaErrorKind<io::Error>>;
 
 pub(in crate::evaluation) struct Series {
-    pub(super) name: String,
+    pub(in crate::evaluation) name: String,
     /// x, y, and the spread of y.
-    pub(super) points: Vec<(f64, f64, f64)>,
+    pub(in crate::evaluation) points: Vec<(f64, f64, f64)>,
 }
 
 impl Series {

@@ -29,7 +29,7 @@ const MERCHANT: usize = 1;
 /// What the merchant waits for. Only a promise needs more than the baseline network.
 const RULES: [Metric; 4] = [f::ZERO_CONFIRMATIONS, f::ONE_CONFIRMATION, f::ON_PROMISE, f::ON_COMMIT];
 
-fn succeeds(base: &Scenario, rule: Metric, share: f64, rng: &mut impl Rng) -> bool {
+pub(super) fn succeeds(base: &Scenario, rule: Metric, share: f64, rng: &mut impl Rng) -> bool {
     let scenario = Scenario { baseline: rule != f::ON_PROMISE, ..base.clone() };
     let mut bed = Simulated::for_trial(&scenario, Topology::new(&scenario, rng.random()), None);
     let (paid, payment) = bed.sign(Order::payment(0, 0, 1, 1));
@@ -49,6 +49,9 @@ fn succeeds(base: &Scenario, rule: Metric, share: f64, rng: &mut impl Rng) -> bo
             accepted |= told && node == MERCHANT;
         });
         accepted |= rule == f::ONE_CONFIRMATION && bed.includes(MERCHANT, paid);
+        if accepted && scenario.chain_only {
+            bed.stop_timers();
+        }
         if (0..scenario.nodes).all(|node| bed.includes(node, rival.hash)) {
             return accepted;
         }
