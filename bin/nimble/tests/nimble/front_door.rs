@@ -34,9 +34,11 @@ async fn an_interrupted_demo_fails_and_leaves_nothing() {
 fn an_export_takes_the_network_flags_and_warns() {
     let temporary = tempfile::tempdir().unwrap();
     let dir = temporary.path();
-    let said = succeed(dir, "devnet export --compose net --max-delay 70");
+    let said = succeed(dir, "devnet export --compose net --max-delay 70 --rrs-ladder fast");
     assert!(said.contains("public mnemonic") && said.contains("forge"), "{said}");
     assert!(fs::read_to_string(dir.join("net/genesis.json")).unwrap().contains(r#""maxDelayMs": 70"#));
+    let spec = nimble_chain::ChainSpec::from_file(&dir.join("net/genesis.json")).unwrap();
+    assert_eq!(spec.rrs_ladder(), Some(&nimble_api::RrsLadder::fast(12)));
     assert!(fail(dir, "devnet export --kubernetes net").contains("--force"));
     // A flag before `export` would be the local devnet's, and must not be ignored.
     for unclear in ["devnet export", "devnet export --compose a --kubernetes b", "devnet --nodes 2 export --compose a"]

@@ -86,7 +86,8 @@ impl Play {
         let conditions = world::draw_conditions(&mut rng, whole_nodes, &mut setup);
         let depth = setup.params.commit_depth;
         let threshold = setup.params.nimble.map_or(0, |section| section.ageing_threshold).into();
-        let ladder = world::draw_ladder(&setup);
+        // Most networks have the default ladder, and at a large C it would hardly ever be drawn.
+        let ladder = world::draw_ladder(&setup).filter(|_| seed % 4 != 2);
         let mut sim = Scenario::under(setup, conditions);
         ladder.iter().for_each(|ladder| sim.set_ladder(ladder.clone()));
         if rng.random_ratio(1, 4) {
@@ -166,8 +167,6 @@ impl Play {
         let delays = match self.rng.random_range(0..12) {
             0..=2 => 0.0,
             3..=7 => self.rng.random_range(0.0..1.2),
-            // A rival may then come at any step.
-            10 if self.ladder.is_some() => self.rng.random_range(1.0..self.threshold - 1.0),
             8..=10 => self.rng.random_range(1.0..3.5),
             _ => self.threshold + self.rng.random_range(-3.0..1.5),
         };
@@ -198,11 +197,14 @@ impl Play {
         choices[self.rng.random_range(0..choices.len())].clone()
     }
 
-    /// A payment, and then an attack on it at an age where nodes may disagree: about 2, or about the promise.
+    /// A payment, and then an attack on it at an age where nodes may disagree: about 2, about the promise, or on a
+    /// ladder about any step.
     fn strike(&mut self) {
         let opening = self.pick::<Move>(&[Self::spend, Self::spend_incoming]);
         opening(self);
-        let delays = self.pick(&[1.0, self.threshold - 2.0]) + self.rng.random_range(0.0..3.0);
+        let steps = self.ladder.iter().flat_map(|ladder| (3..ladder.ageing_threshold() - 2).step_by(2));
+        let ages = Vec::from_iter([1.0, self.threshold - 2.0].into_iter().chain(steps.map(f64::from)));
+        let delays = self.pick(&ages) + self.rng.random_range(0.0..3.0);
         self.pass(delays);
         for _ in 0..self.rng.random_range(1..=2) {
             let blow = self.pick::<Move>(&[Self::double_spend, Self::mine_rival, Self::usurp, Self::toggle_fault]);
