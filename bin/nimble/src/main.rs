@@ -1,7 +1,9 @@
 //! The `nimble` command: argument parsing and output.
 
 mod account;
+mod address_space;
 mod archive;
+mod backup;
 #[cfg(target_os = "linux")]
 mod bus_error;
 mod client;
@@ -16,6 +18,7 @@ mod ladder;
 mod node;
 mod process;
 mod progress;
+mod recovery;
 mod repair;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -54,6 +57,8 @@ enum Command {
     Import(archive::ImportArgs),
     /// Export the chain as RLP, gzipped if the name ends in .gz
     Export(archive::ExportArgs),
+    /// Copy a data directory, even while its node runs
+    Backup(backup::Args),
     /// Check a data directory for damage
     Verify(repair::VerifyArgs),
     /// Take a damaged data directory back to its last good block
@@ -80,12 +85,12 @@ fn parse() -> (Command, Vec<OsString>) {
     let program = typed.next().unwrap_or_default();
     let line = geth::translate(&Cli::command(), typed.collect());
     if !line.refusals.is_empty() {
-        line.refusals.iter().for_each(|refusal| eprintln!("error: {refusal}"));
+        line.refusals.iter().for_each(|refusal| process::complain(format_args!("error: {refusal}")));
         std::process::exit(2);
     }
     let parsed = Cli::try_parse_from([&program].into_iter().chain(&line.args));
     let command = parsed.unwrap_or_else(|error| format::hide_key(error).exit()).command;
-    line.notices.iter().for_each(|notice| eprintln!("warning: {notice}"));
+    line.notices.iter().for_each(|notice| process::complain(format_args!("warning: {notice}")));
     (command, line.args)
 }
 
@@ -104,6 +109,7 @@ fn run() -> anyhow::Result<()> {
         Command::Node(args) => process::block_on(node::run(args.with_config_file(line)?)),
         Command::Import(args) => archive::import(args),
         Command::Export(args) => archive::export(args),
+        Command::Backup(args) => backup::run(args),
         Command::Verify(args) => repair::verify(args),
         Command::Repair(args) => repair::repair(args),
         Command::Account(args) => account::run(args),
@@ -116,12 +122,13 @@ fn run() -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
+    address_space::economize();
     match run() {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever was reading the output has seen enough.
         Err(error) if process::is_broken_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            process::complain(format_args!("error: {}", address_space::explain(error.to_string())));
             ExitCode::FAILURE
         }
     }

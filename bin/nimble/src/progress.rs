@@ -18,6 +18,11 @@ pub(crate) fn block_bar(label: &str) -> ProgressBar {
     bar(label, "{msg} {wide_bar} block {human_pos}/{human_len}, {eta} left")
 }
 
+/// The same for work that has no unit worth showing.
+pub(crate) fn percent_bar(label: &str) -> ProgressBar {
+    bar(label, "{msg} {wide_bar} {percent}%")
+}
+
 fn bar(label: &str, template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template);
     ProgressBar::new(0)

@@ -54,6 +54,7 @@ impl Devnet {
         if !(1..=MAX_NODES).contains(&plan.nodes) {
             return Err(DevnetError::Size(plan.nodes));
         }
+        nimble_chain::expect_nodes(plan.nodes);
         let spec = plan.spec()?;
         let temporary = config.datadir.is_none().then(|| TempDir::with_prefix("nimble-devnet-"));
         let temporary = temporary.transpose().map_err(DevnetError::Datadir)?;
@@ -103,7 +104,9 @@ impl Devnet {
         let started = plan.peers(index).into_iter().filter_map(|peer| self.nodes.get(peer));
         node.net.static_peers = started.map(|peer| peer.handle().network().local_url()).collect();
         node.min_peers = plan.min_peers();
+        (node.recover, node.forget) = (config.recover, config.forget);
         (node.allowed_tokens, node.denied_tokens) = (config.allowed_tokens.clone(), config.denied_tokens.clone());
+        node.state_history = config.state_history;
         node.miner.etherbase = Some(address_of(&key));
         node.miner.share = 1.0 / plan.nodes as f64;
         let (addr, api) = (address(config.http.ip(), config.http.port())?, Namespace::ALL.to_vec());

@@ -70,6 +70,18 @@ pub struct NodeConfig {
     pub network_id: Option<u64>,
     /// How many `nimble/1` peers must answer heartbeats for it to promise.
     pub min_peers: usize,
+    /// Whether it goes on after a lost journal, and learns from its peers what it may have promised.
+    #[doc(hidden)]
+    pub recover: bool,
+    /// How many peers it must learn from, if that is more than `min_peers`.
+    #[doc(hidden)]
+    pub recovery_peers: usize,
+    /// Whether it goes on without learning.
+    #[doc(hidden)]
+    pub forget: bool,
+    /// Whether the data directory had a node key before this start.
+    #[doc(hidden)]
+    pub has_key: bool,
     /// How it mines.
     pub miner: MinerConfig,
     /// What it serves.
@@ -80,6 +92,8 @@ pub struct NodeConfig {
     pub allowed_tokens: Vec<Address>,
     /// The tokens whose transfers it never promises.
     pub denied_tokens: Vec<Address>,
+    /// How many of the newest blocks keep their state. With zero, all do.
+    pub state_history: u64,
     /// The devnet that it is part of.
     pub devnet: Option<Arc<dyn DevnetControl>>,
     /// What that devnet's cheats took back.
@@ -111,11 +125,16 @@ impl NodeConfig {
             },
             network_id: None,
             min_peers: 1,
+            recover: false,
+            recovery_peers: 1,
+            forget: false,
+            has_key: false,
             miner: MinerConfig::default(),
             rpc: RpcConfig { client_version: client_name(), ..RpcConfig::default() },
             more_apis: MoreApis::default(),
             allowed_tokens: Vec::new(),
             denied_tokens: Vec::new(),
+            state_history: 0,
             devnet: None,
             undone: None,
             temporary: false,
@@ -136,6 +155,10 @@ pub enum NodeError {
     /// The journal belongs to another chain database.
     #[error("the journal names block {0}, which the chain database lacks: they are not from the same node")]
     ForeignJournal(alloy_primitives::B256),
+    /// The journal or the chain is missing, or is not the one that the other expects.
+    #[doc(hidden)]
+    #[error("{0}")]
+    Unpaired(String),
     /// The network cannot start.
     #[error(transparent)]
     Net(#[from] NetError),
@@ -145,6 +168,9 @@ pub enum NodeError {
     /// It was told to mine, and cannot.
     #[error("cannot mine: {0}")]
     Miner(String),
+    /// It was told to prune a chain with cheats.
+    #[error("--history.state cannot be used on a chain with cheats, whose snapshots may go back to any block")]
+    PruningWithCheats,
     /// The system has no thread to spare.
     #[error("cannot start a thread: {0}")]
     Thread(#[from] std::io::Error),

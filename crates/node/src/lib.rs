@@ -10,8 +10,10 @@
 //! - The `journal` makes records and events durable in groups. Only then does anyone hear of a promise.
 //!
 //! The last two have a lower `priority`. Readers use the chain's and the journal's snapshots, and block none of them.
+//! A node that keeps only recent states has a fourth thread, the `pruner`.
 
 mod backend;
+mod backup;
 mod cheats;
 mod clock;
 mod config;
@@ -22,6 +24,7 @@ mod journal;
 mod miner;
 mod node;
 mod priority;
+mod pruner;
 mod telemetry;
 
 pub use backend::Handle;
@@ -31,3 +34,8 @@ pub use config::{DatasetProgress, MinerConfig, NodeConfig, NodeError, client_nam
 pub use node::Node;
 #[doc(hidden)]
 pub use priority::give_way;
+#[doc(hidden)]
+pub use {
+    backup::{BackupError, backup},
+    journal::{JournalContents, JournalFault, disown_journal, verify_journal},
+};

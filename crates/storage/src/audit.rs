@@ -76,7 +76,7 @@ impl Writer {
         reached.code.into_iter().try_for_each(|hash| self.put(self.tables.code, &hash[..], &state.code(hash)?))
     }
 
-    /// Copies what another database knows of its genesis and its journal.
+    /// Copies what another database knows of its genesis.
     #[doc(hidden)]
     pub fn copy_meta(&self, from: &Snapshot) -> Result<()> {
         let copy = |key: &[u8]| match from.get(from.tables.meta, key)? {

@@ -28,13 +28,15 @@ pub enum StorageError {
         supported: u64,
     },
     /// The file has outgrown the address space reserved when it was opened.
-    #[error("the database has filled its reserved address space; a restart reserves more")]
+    #[error(
+        "the database has filled its reserved address space; a restart reserves more, as far as `ulimit -v` allows"
+    )]
     MapFull,
     /// A record is missing or malformed.
     #[error("the database is damaged: bad {0}")]
     Damaged(&'static str),
-    /// MDBX or the system refused, as on a full disk.
-    #[error("database failure: {0}")]
+    /// MDBX or the system refused, as on a full disk, or the state that was needed has been pruned.
+    #[error("{}{}", if .0.starts_with(crate::prune::PRUNED) { "" } else { "database failure: " }, .0)]
     Backend(String),
 }
 

@@ -5,9 +5,11 @@
 //! may move the head. Readers take a [`Snapshot`], find a block's [`BlockSummary`] by its hash, and from there read
 //! its parts or, through a [`StateView`], its state.
 
+mod address_space;
 mod audit;
 mod blocks;
 mod canonical;
+mod copy;
 mod damage;
 mod env;
 mod error;
@@ -17,6 +19,8 @@ mod logs;
 mod meta;
 mod migrate;
 mod pages;
+mod pairing;
+mod prune;
 mod record;
 mod snapshot;
 mod state;
@@ -27,8 +31,12 @@ mod tx_index;
 mod witness;
 mod writer;
 
+#[doc(hidden)]
+pub use address_space::{address_space_limit, expect_nodes};
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
+#[doc(hidden)]
+pub use copy::Original;
 #[doc(hidden)]
 pub use damage::Damage;
 pub use env::Durability;
@@ -37,8 +45,15 @@ pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
 #[doc(hidden)]
 pub use pages::check_pages;
+#[doc(hidden)]
+pub use prune::Collector;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;
 pub use trie::Root;
 pub use writer::Writer;
+#[doc(hidden)]
+pub use {
+    journal::{Span, Standing},
+    pairing::{JournalMark, MarkFile},
+};

@@ -1,7 +1,10 @@
 //! `nimble watch`. It reads the log by cursor, so a lost connection or a restarted node costs no event.
 
 use super::{Client, Endpoint, events::lines};
-use crate::process::say;
+use crate::{
+    format,
+    process::{complain, say},
+};
 use alloy_primitives::{Address, B256};
 use anyhow::Result;
 use jsonrpsee::core::ClientError;
@@ -57,13 +60,13 @@ pub(crate) async fn run(args: Args) -> Result<()> {
             Err(error @ ClientError::Call(_)) => return Err(client.explain(error)),
             Err(error) => {
                 if std::mem::take(&mut connected) {
-                    eprintln!("{}; still trying", client.explain(error));
+                    complain(format_args!("{}; still trying", client.explain(error)));
                 }
                 Vec::new()
             }
         };
         if args.json {
-            events.iter().try_for_each(|event| say(json!(event)))?;
+            events.iter().try_for_each(|event| say(format::json(&json!(event))))?;
         } else {
             for (event, line) in events.iter().zip(lines(Some(&client), &events).await) {
                 say(format!("{:>6} {line}", event.cursor))?;

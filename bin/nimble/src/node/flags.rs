@@ -1,6 +1,6 @@
 //! The flags of `nimble node`, which are Geth's.
 
-use crate::{datadir::Datadir, format::parse_key};
+use crate::{datadir::Datadir, format::parse_key, recovery::Recovery};
 use alloy_primitives::Address;
 use ipnet::IpNet;
 use nimble_net::NodeUrl;
@@ -75,10 +75,15 @@ pub(crate) struct Args {
     /// Do not verify Ethash seals, and mine a block a second without work
     #[arg(long)]
     pub(super) fakepow: bool,
+    /// Keep the state of only this many of the newest blocks; 0 keeps every state
+    #[arg(long = "history.state", default_value_t = 0, value_name = "BLOCKS")]
+    pub(super) state_history: u64,
     /// How many nimble/1 peers must answer heartbeats for this node to promise [default: half of the static peers,
     /// rounded up, and at least 1]
     #[arg(long = "nimble.minpeers", value_name = "COUNT")]
     pub(super) min_peers: Option<usize>,
+    #[command(flatten)]
+    pub(super) recovery: Recovery,
     /// Tokens whose transfers are promised whatever their code is
     #[arg(long = "nimble.tokens.allow", value_name = "ADDRESSES", default_value = "", hide_default_value = true)]
     pub(super) allowed_tokens: List<Address>,

@@ -60,7 +60,9 @@ async fn attempt(
     let at = Instant::now();
     let hash = client.call("eth_sendRawTransaction", vec![json!(raw)]).await?;
     if fork == Fork::Frontier {
-        eprintln!("warning: this chain is before EIP-155, so anyone can repeat the payment on another chain");
+        crate::process::complain(
+            "warning: this chain is before EIP-155, so anyone can repeat the payment on another chain",
+        );
     }
     Ok((hash, at))
 }
