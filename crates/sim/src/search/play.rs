@@ -87,7 +87,7 @@ impl Play {
         let depth = setup.params.commit_depth;
         let threshold = setup.params.nimble.map_or(0, |section| section.ageing_threshold).into();
         // Most networks have the default ladder, and at a large C it would hardly ever be drawn.
-        let ladder = world::draw_ladder(&setup).filter(|_| seed % 4 != 2);
+        let ladder = world::draw_ladder(&setup).filter(|_| seed % 4 < 2);
         let mut sim = Scenario::under(setup, conditions);
         ladder.iter().for_each(|ladder| sim.set_ladder(ladder.clone()));
         if rng.random_ratio(1, 4) {

@@ -34,5 +34,5 @@ fn a_seed_replays_exactly() {
         assert_eq!(trace(seed), trace(seed));
     }
     assert_ne!(trace(0), trace(1));
-    assert!((0..40).any(|seed| trace(seed).iter().any(|line| line.contains("ladder 0,"))));
+    assert!((0..100).any(|seed| trace(seed).iter().any(|line| line.contains("ladder 0,"))));
 }
