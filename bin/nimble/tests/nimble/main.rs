@@ -21,6 +21,7 @@ mod from_geth;
 mod front_door;
 mod harness;
 mod joiners;
+mod ladder;
 mod limits;
 mod member;
 mod monitoring;

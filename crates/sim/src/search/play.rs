@@ -2,6 +2,7 @@
 
 use super::{Search, jams::Jams, miner::HostileMiner, senders::Senders, tokens::Transfer, world};
 use crate::{Fault, Scenario, Tally, Violation};
+use nimble_protocol::RrsLadder;
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 use std::fmt;
@@ -72,6 +73,7 @@ pub(super) struct Play {
     failing: bool,
     pub(super) depth: u64,
     pub(super) threshold: f64,
+    ladder: Option<RrsLadder>,
     /// B, in units of D.
     block_time: f64,
     next_block: f64,
@@ -84,7 +86,10 @@ impl Play {
         let conditions = world::draw_conditions(&mut rng, whole_nodes, &mut setup);
         let depth = setup.params.commit_depth;
         let threshold = setup.params.nimble.map_or(0, |section| section.ageing_threshold).into();
+        // Most networks have the default ladder, and at a large C it would hardly ever be drawn.
+        let ladder = world::draw_ladder(&setup).filter(|_| seed % 4 < 2);
         let mut sim = Scenario::under(setup, conditions);
+        ladder.iter().for_each(|ladder| sim.set_ladder(ladder.clone()));
         if rng.random_ratio(1, 4) {
             sim.stop_sampling();
         }
@@ -104,6 +109,7 @@ impl Play {
             failing: false,
             depth,
             threshold,
+            ladder,
             block_time,
             next_block: block_time,
         }
@@ -113,6 +119,7 @@ impl Play {
         self.sim.trace(sink);
         let setup = self.sim.network().setup().clone();
         self.sim.log(format_args!("{:?}", setup.params));
+        self.ladder.iter().for_each(|ladder| self.sim.log(format_args!("ladder {ladder}")));
         self.sim.log(format_args!("{:?}, jitter {:?}, overtaking {}", setup.graph, setup.jitter, setup.overtaking));
         let conditions = self.sim.network().conditions();
         self.sim.log(format_args!("{conditions:?}, base fee {}", setup.genesis.base_fee));
@@ -190,11 +197,14 @@ impl Play {
         choices[self.rng.random_range(0..choices.len())].clone()
     }
 
-    /// A payment, and then an attack on it at an age where nodes may disagree: about 2, or about the promise.
+    /// A payment, and then an attack on it at an age where nodes may disagree: about 2, about the promise, or on a
+    /// ladder about any step.
     fn strike(&mut self) {
         let opening = self.pick::<Move>(&[Self::spend, Self::spend_incoming]);
         opening(self);
-        let delays = self.pick(&[1.0, self.threshold - 2.0]) + self.rng.random_range(0.0..3.0);
+        let steps = self.ladder.iter().flat_map(|ladder| (3..ladder.ageing_threshold() - 2).step_by(2));
+        let ages = Vec::from_iter([1.0, self.threshold - 2.0].into_iter().chain(steps.map(f64::from)));
+        let delays = self.pick(&ages) + self.rng.random_range(0.0..3.0);
         self.pass(delays);
         for _ in 0..self.rng.random_range(1..=2) {
             let blow = self.pick::<Move>(&[Self::double_spend, Self::mine_rival, Self::usurp, Self::toggle_fault]);
