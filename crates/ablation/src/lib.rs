@@ -1,11 +1,14 @@
-//! The switch that lets the simulator take a rule out of `nimble-protocol`, kept outside the rule's body.
+//! What tests need inside `nimble-protocol`: the switch that takes a rule out, kept outside the rule's body, and
+//! snapshots of a node for the exhaustive check.
 
 #![doc(hidden)]
+
+mod snapshot;
 
 use proc_macro::TokenStream;
 use quote::quote;
 use syn::{
-    Expr, FnArg, Ident, ItemFn, Pat, Token,
+    DeriveInput, Expr, FnArg, Ident, ItemFn, Pat, Token,
     parse::{Parse, ParseStream},
     parse_macro_input, parse_quote,
 };
@@ -42,6 +45,12 @@ pub fn rule(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let view = if function.sig.inputs.iter().any(is_view) { quote!(view) } else { quote!(self.view) };
     function.block.stmts.insert(0, parse_quote!(if #view.lacks(crate::Rule::#rule) { return #stand_in; }));
     quote!(#function).into()
+}
+
+/// Implements the exhaustive check's `Snapshot` from that of every field. Only the protocol's tests have that trait.
+#[proc_macro_derive(Snapshot)]
+pub fn snapshot(item: TokenStream) -> TokenStream {
+    snapshot::derive(&parse_macro_input!(item as DeriveInput))
 }
 
 fn is_view(input: &FnArg) -> bool {

@@ -18,6 +18,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// What a clock's next step may raise.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 enum Subject {
     Holder(Id),
     Funds(Address),
@@ -31,6 +32,7 @@ pub(crate) enum ClockChange {
 }
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Ageing {
     /// The clocks that have steps to come, with when each started, oldest first.
     clocks: VecDeque<(Time, Subject)>,

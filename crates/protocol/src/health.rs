@@ -14,12 +14,14 @@ use std::time::Duration;
 
 /// Something that broke health for a moment.
 #[derive(Clone, Copy)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct Lapse {
     what: &'static str,
     length: Duration,
     at: Time,
 }
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Monitor {
     heartbeats: Heartbeats,
     last_input: Time,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 /// An account after some block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct AccountState {
     /// Its next nonce.
     pub nonce: u64,
@@ -28,6 +29,7 @@ pub struct AccountChange {
 
 /// A block's place in the tree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct Header {
     /// Its hash.
     pub hash: B256,
@@ -55,6 +57,7 @@ pub struct Block {
 /// What the children of one block may hold. The default is a chain with no limits and no forks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct Terms {
     /// The block.
     pub block: B256,
@@ -92,6 +95,7 @@ impl Default for Terms {
 
 /// Under which rules a block can hold a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub enum Validity {
     /// Those of the committed block, and all later ones.
     Lasting,

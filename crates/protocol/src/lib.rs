@@ -19,6 +19,8 @@ mod admission;
 mod ageing;
 mod base_fee;
 mod claims;
+#[cfg(test)]
+mod exhaustive;
 mod fork_choice;
 mod funds;
 mod health;

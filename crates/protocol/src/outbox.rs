@@ -7,6 +7,7 @@ use crate::{
 use alloy_primitives::B256;
 use std::collections::VecDeque;
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Outbox {
     outputs: VecDeque<Output>,
     /// The entries that this input has changed, or `None` if no records are wanted.

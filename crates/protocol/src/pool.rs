@@ -9,6 +9,8 @@ mod check;
 mod entries;
 mod entry;
 mod fee_caps;
+#[cfg(test)]
+mod forget;
 mod id;
 mod ids;
 mod inflow;
@@ -49,6 +51,7 @@ use std::{
 use tally::{Support, Tally};
 
 /// The keys that still lead to an entry that has left.
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct StaleKeys {
     id: Id,
     hash: B256,
@@ -57,6 +60,7 @@ struct StaleKeys {
 
 /// Every transaction that is known and has not ended: queued, rival, holding, or mined but not committed.
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Pool {
     entries: Entries,
     by_hash: B256Map<Id>,

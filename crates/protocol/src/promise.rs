@@ -25,6 +25,7 @@ use conditions::{promisable_since, trusted_at};
 use room::Room;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Promises {
     agenda: Agenda,
     room: Room,

@@ -25,6 +25,7 @@ use alloy_primitives::B256;
 use std::{sync::Arc, time::Duration};
 
 /// One node's view of slots, ages, promises and forks.
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct Protocol {
     view: View,
     pool: Pool,
@@ -192,6 +193,12 @@ impl Protocol {
     #[doc(hidden)]
     pub fn remove_rule(&mut self, rule: Rule) {
         self.view.removed_rule = Some(rule);
+    }
+
+    /// For the exhaustive check.
+    #[cfg(test)]
+    pub(crate) fn forget_arrivals(&mut self) {
+        self.pool.forget_arrivals(self.view.now);
     }
 
     /// What every input begins with.

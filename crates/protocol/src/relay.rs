@@ -14,6 +14,7 @@ use alloy_primitives::B256;
 use nimble_ablation::rule;
 use untold::UntoldPeers;
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Relay {
     /// Until when a relay also goes to the peer that it came from.
     echo_until: Time,

@@ -5,6 +5,7 @@ use std::{
 
 /// A moment on the caller's monotonic clock, in microseconds from any origin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct Time(pub u64);
 
 impl Time {
@@ -30,6 +31,7 @@ impl Sub for Time {
 
 /// An age in whole units of D, at most AT.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct Age(pub u32);
 
 impl Age {

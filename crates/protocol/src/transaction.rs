@@ -3,6 +3,7 @@ use std::{any::Any, sync::Arc};
 
 /// A place in an account's sequence, which only one transaction or authorization can use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub struct Slot {
     /// The account.
     pub address: Address,

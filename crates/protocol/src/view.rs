@@ -1,6 +1,7 @@
 use crate::{Params, Rule, Time, fork_choice::Chain};
 
 /// What every rule may read, and only [`Protocol`](crate::Protocol) changes: the parameters, the time and the chain.
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct View {
     pub(crate) params: Params,
     pub(crate) now: Time,

@@ -16,6 +16,7 @@ pub(super) const MOST_BYTES: u64 = 128 * 1024;
 const GAS_LIMIT_STEPS: u64 = 1024;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Capacity {
     depth: u64,
     gas_limit: u64,

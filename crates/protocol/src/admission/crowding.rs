@@ -11,6 +11,7 @@ use nimble_ablation::rule;
 use std::collections::BTreeSet;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct OfClass {
     /// Whether an entry found this part of the pool over half kept, which it has been since.
     turned_away: bool,
@@ -21,6 +22,7 @@ struct OfClass {
 }
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Crowding {
     /// The accounts with a transaction that the pool had no room to hold, or to age.
     crowded: BTreeSet<Address>,

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 const MAX_DISCARDED: usize = 16_384;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Discarded {
     hashes: HashSet<B256>,
     order: VecDeque<B256>,

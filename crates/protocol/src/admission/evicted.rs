@@ -11,6 +11,7 @@ use std::{collections::VecDeque, sync::Arc};
 const MIN_CAPACITY: u64 = 1024;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Evicted {
     rivals: HashMap<B256, Arc<Transaction>>,
     order: VecDeque<(Time, B256)>,

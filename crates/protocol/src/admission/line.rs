@@ -13,6 +13,7 @@ use crate::{
 use std::{cmp::Reverse, collections::VecDeque};
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Line {
     /// The holders that have yet to try for a place, with when they asked, oldest first.
     due: VecDeque<(Time, Id)>,

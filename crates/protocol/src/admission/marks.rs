@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// Why an account's next promise may have moved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum News {
     /// Its holders changed.
     Changed(Address),
@@ -26,6 +27,7 @@ pub(super) enum Trend {
 }
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Marks {
     /// The accounts to look at again, each with the first and last nonce that must be looked at.
     ranges: BTreeMap<Address, (u64, u64)>,

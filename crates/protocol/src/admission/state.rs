@@ -18,6 +18,7 @@ use alloy_primitives::Address;
 
 /// What admission knows beyond the pool.
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Admission {
     pub(super) marks: Marks,
     pub(super) crowding: Crowding,

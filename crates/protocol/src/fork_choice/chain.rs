@@ -15,11 +15,13 @@ use alloy_primitives::{Address, B256};
 const PATIENCE: u64 = 3;
 
 /// The terms of blocks on the committed one, which all correct nodes share, and on the head.
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct CurrentTerms {
     pub(crate) committed: Terms,
     pub(crate) head: Terms,
 }
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Chain {
     ledger: Box<dyn Ledger>,
     tree: Tree,

@@ -4,6 +4,7 @@ use crate::{AccountChange, AccountState, Block, Header};
 use alloy_primitives::{Address, B256, map::AddressMap};
 
 #[derive(Clone, Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Edits {
     /// The head that `accounts` and `base_fee` are staged over. The next block carries them.
     head: B256,

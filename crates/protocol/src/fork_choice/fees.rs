@@ -5,6 +5,7 @@ use std::{collections::VecDeque, time::Duration};
 
 /// What the children of some blocks pay.
 #[derive(Clone, Copy)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct BaseFees {
     pub(crate) committed: u128,
     pub(crate) head: u128,
@@ -13,6 +14,7 @@ pub(crate) struct BaseFees {
     pub(crate) most: u128,
 }
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Fees {
     present: BaseFees,
     /// Recent values of `most` with the time each ended. Only those that no later one reached are kept, so they fall.

@@ -13,6 +13,7 @@ use std::collections::VecDeque;
 /// The blocks kept in memory beside the local chain and the heaviest one. Others are read back when needed.
 pub(super) const MAX_SIDE_BLOCKS: usize = 256;
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Node {
     pub(crate) block: Located,
     /// Its place in the order of arrival, which breaks ties.
@@ -25,6 +26,7 @@ pub(crate) struct Node {
     pub(crate) lowest_cap: u128,
 }
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Tree {
     committed: Header,
     /// The tip of the heaviest valid chain, acceptable or not.

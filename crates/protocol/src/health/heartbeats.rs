@@ -13,6 +13,7 @@ const PULSES_PER_HEARTBEAT: u32 = 4;
 const MAX_UNANSWERED: usize = 16;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct Link {
     unanswered: VecDeque<(u64, Time)>,
     /// When the last answered heartbeat was sent, if the answer came within 2D.
@@ -27,6 +28,7 @@ impl Link {
     }
 }
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Heartbeats {
     delay: Duration,
     min_peers: usize,

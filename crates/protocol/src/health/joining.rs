@@ -13,6 +13,7 @@ pub const MAX_REPORTED_AGES: usize = 65_536;
 
 /// A node joins from when it has too few connections until it has been in step with enough for a window.
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Joining {
     in_step_since: Option<Time>,
     reports: BTreeMap<PeerId, B256Map<Age>>,

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 /// Money that committed unpromised, and so is still ageing.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Credit {
     pub(crate) amount: U256,
     pub(crate) clock: CommitClock,
@@ -12,6 +13,7 @@ pub(crate) struct Credit {
 
 /// A sender or authority that some entry names.
 #[derive(Debug, Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Account {
     pub(crate) committed: AccountState,
     pub(crate) head: AccountState,

@@ -6,6 +6,7 @@ const LEAST_PLACES: usize = 16;
 
 /// Entries by id. Ids are consecutive and most entries leave in about that order, so an id's low bits are its place in
 /// a ring. That keeps neighbours together, as blocks and clocks visit them, and finds any one in a single read.
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Entries {
     /// A power of two of places.
     ring: Vec<Option<(Id, Box<Entry>)>>,

@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 /// Where a transaction came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Origin {
     Local,
     Peer(PeerId),
@@ -25,6 +26,7 @@ impl Origin {
 
 /// A declared dependency that has not committed.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Dependency {
     pub(crate) hash: B256,
     /// Its latest entry, which may have left since.
@@ -34,6 +36,7 @@ pub(crate) struct Dependency {
 /// The fields keep this order, so that what other entries ask of it comes first in memory.
 #[derive(Debug)]
 #[repr(C)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Entry {
     pub(crate) tx: Arc<Transaction>,
     pub(super) role: Role,

@@ -8,6 +8,7 @@ const GROUP: u64 = u64::BITS as u64;
 
 /// Ids by fee cap. Wallets repeat their caps, so neighbouring ids with one cap share a key, and have a bit each.
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct FeeCaps(BTreeMap<(u128, u64), u64>);
 
 impl FeeCaps {

@@ -7,6 +7,7 @@ const FEW: usize = 16;
 
 /// Ids in order of arrival. Most such sets have one or two, for which a tree would be mostly air.
 #[derive(Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Ids {
     Few(SmallVec<[Id; 2]>),
     Many(BTreeSet<Id>),

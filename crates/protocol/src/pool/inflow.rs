@@ -9,6 +9,7 @@ const UNSUMMED: usize = 8;
 
 /// The held, uncommitted transfers into each address.
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Inflows(AddressMap<(Ids, Option<Box<Inflow>>)>);
 
 impl Inflows {
@@ -63,6 +64,7 @@ impl Inflows {
 /// The sums wrap, so that taking a transfer out always undoes putting it in. A wrapped sum is too small, which
 /// only withholds promises.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Inflow {
     by_footing: [U256; 4],
     /// Those that are ready but not in the local chain.

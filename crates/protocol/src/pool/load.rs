@@ -5,6 +5,7 @@ use std::ops::{Add, Sub};
 
 /// Transactions are given room in two classes, so that a flood of cheap ones takes only its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Class {
     /// It tips less than wallets are told to, or relies on one that does.
     Cheap,
@@ -23,6 +24,7 @@ impl Class {
 
 /// Some transactions, added up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Load {
     pub(crate) count: u64,
     pub(crate) bytes: u64,

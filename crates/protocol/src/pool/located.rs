@@ -6,6 +6,7 @@ use std::{ops::Deref, sync::Arc};
 
 /// A block, with the ids that its transactions had in the pool when it was located.
 #[derive(Clone)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Located {
     block: Arc<Block>,
     hints: Arc<[Id]>,

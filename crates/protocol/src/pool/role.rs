@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 /// Whether an entry has its slot.
 #[derive(Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) enum Role {
     /// It is queued, or a rival. It has no footing, clock or place, and no promise of it stands.
     Contender {
@@ -16,6 +17,7 @@ pub(super) enum Role {
 
 /// What only the holder of a slot has.
 #[derive(Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Holder {
     pub(crate) footing: Footing,
     /// The least of its own clock and its caps, as of the last catch-up.
@@ -49,6 +51,7 @@ impl Holder {
 
 /// A holder has a clock until it is promised, and again if that promise breaks.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) enum Progress {
     Ageing { clock: Clock, broken: Option<u64> },
     Promised { at: u64 },
@@ -56,6 +59,7 @@ pub(super) enum Progress {
 
 /// A holder's own clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Clock {
     /// The age at which it last stopped.
     pub(crate) floor: Age,
@@ -65,6 +69,7 @@ pub(crate) struct Clock {
 
 /// The clock of something that committed unpromised. It runs from the commit, with the age reached by then as a floor.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct CommitClock {
     pub(crate) floor: Age,
     pub(crate) since: Time,
@@ -78,6 +83,7 @@ impl From<CommitClock> for Clock {
 
 /// What is known of an entry's conflict, once a rival has been seen.
 #[derive(Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Conflict {
     pub(super) evidence: Evidence,
     /// Whether the pair has gone to every peer since the entry took its slot.
@@ -85,6 +91,7 @@ pub(super) struct Conflict {
 }
 
 #[derive(Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) enum Evidence {
     /// The first rival seen.
     Kept(Arc<Transaction>),
@@ -96,6 +103,7 @@ pub(super) enum Evidence {
 
 /// How solid a transaction's conditions are. Its footing is that of the weakest thing it relies on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Footing {
     /// It cannot be mined.
     #[default]
@@ -116,6 +124,7 @@ impl Footing {
 
 /// Whether a transaction could be promised, if all else went well.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Outlook {
     NoPromises,
     /// Its gas, its fee cap or a fork rules that out.
@@ -128,6 +137,7 @@ pub(crate) enum Outlook {
 
 /// Where a holder stands with the miner's line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Place {
     #[default]
     Out,

@@ -10,6 +10,7 @@ const MOST_MOVED: usize = 64;
 /// Nonces mostly have no gap, join at the top and leave at the bottom, so in a run a place is found by subtraction. A
 /// change deep inside a long run turns it into a tree, so that nobody can make such changes costly.
 #[derive(Debug)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) enum Slots {
     Run(VecDeque<(u64, Id)>),
     Tree(BTreeSet<(u64, Id)>),

@@ -12,6 +12,7 @@ type NewestFirst = Reverse<(Time, Id)>;
 
 /// Entries that can expire or be evicted, longest idle first.
 #[derive(Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Expendable {
     pub(crate) ids: BTreeSet<(Time, Id)>,
     pub(crate) weight: u64,
@@ -38,6 +39,7 @@ fn toggle<T: Ord>(set: &mut BTreeSet<T>, key: T, add: bool) {
 
 /// The holders of one class, mined or not.
 #[derive(Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct ClassSums {
     pub(crate) held_weight: u64,
     /// Of those that cannot be evicted.
@@ -54,6 +56,7 @@ pub(crate) struct ClassSums {
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Sums {
     /// What neither holds nor is mined, by where it came from.
     pub(crate) queues: BTreeMap<Origin, Expendable>,

@@ -9,6 +9,7 @@ use crate::{
 use alloy_primitives::{Address, map::AddressSet};
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Agenda {
     /// Emptied by the end of each input. An account may be there more than once.
     woken: Vec<Address>,

@@ -17,6 +17,7 @@ use history::{CLOSED, History};
 use nimble_ablation::rule;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Room {
     capacity: Capacity,
     /// How much of the line can be promised on the present head.

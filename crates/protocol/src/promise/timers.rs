@@ -9,6 +9,7 @@ use std::{
 type Timer = (Time, Id);
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct Timers {
     /// The earliest, kept apart because every input asks for it.
     first: Option<Timer>,

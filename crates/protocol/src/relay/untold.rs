@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const MAX_HELD_HEARTBEATS: usize = 16;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct Untold {
     /// The contested entries that the peer may take for uncontested.
     ids: BTreeSet<Id>,
@@ -15,6 +16,7 @@ struct Untold {
 }
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct UntoldPeers(BTreeMap<PeerId, Untold>);
 
 impl UntoldPeers {

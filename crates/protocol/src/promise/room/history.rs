@@ -10,6 +10,7 @@ pub(super) const CLOSED: Share = Share::MAX;
 const MAX_CHANGES: usize = 256;
 
 #[derive(Default)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(super) struct History {
     /// Each need with when it began, oldest first.
     changes: VecDeque<(Time, Share)>,
