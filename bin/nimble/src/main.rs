@@ -3,6 +3,7 @@
 mod account;
 mod address_space;
 mod archive;
+mod backup;
 #[cfg(target_os = "linux")]
 mod bus_error;
 mod client;
@@ -16,6 +17,7 @@ mod geth;
 mod node;
 mod process;
 mod progress;
+mod recovery;
 mod repair;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -54,6 +56,8 @@ enum Command {
     Import(archive::ImportArgs),
     /// Export the chain as RLP, gzipped if the name ends in .gz
     Export(archive::ExportArgs),
+    /// Copy a data directory, even while its node runs
+    Backup(backup::Args),
     /// Check a data directory for damage
     Verify(repair::VerifyArgs),
     /// Take a damaged data directory back to its last good block
@@ -104,6 +108,7 @@ fn run() -> anyhow::Result<()> {
         Command::Node(args) => process::block_on(node::run(args.with_config_file(line)?)),
         Command::Import(args) => archive::import(args),
         Command::Export(args) => archive::export(args),
+        Command::Backup(args) => backup::run(args),
         Command::Verify(args) => repair::verify(args),
         Command::Repair(args) => repair::repair(args),
         Command::Account(args) => account::run(args),

@@ -6,7 +6,8 @@ use crate::{
     progress::{block_bar, byte_bar},
 };
 use anyhow::{Result, anyhow, bail};
-use nimble_chain::{Chain, ChainError, ChainSpec, Progress};
+use nimble_chain::{Chain, ChainError, ChainOptions, ChainSpec, Progress};
+use nimble_node::{JournalContents, JournalFault, disown_journal, has_promised, verify_journal};
 use std::{
     fs::{self, File},
     io,
@@ -30,7 +31,7 @@ pub(crate) struct VerifyArgs {
 pub(crate) struct RepairArgs {
     #[command(flatten)]
     datadir: Datadir,
-    /// The network's genesis file, in case the stored one is damaged too
+    /// The genesis file that `init` was last given, in case the stored one is damaged too
     #[arg(long, value_name = "FILE")]
     genesis: Option<PathBuf>,
 }
@@ -63,13 +64,16 @@ pub(crate) fn repair(args: RepairArgs) -> Result<()> {
         move_into(&unfinished.join(CHAIN), &dir)?;
         remove(&unfinished)?;
     }
-    if check_journal(&dir)?.is_some() {
-        if dir.join(JOURNAL).exists() {
+    match verify_journal(&dir) {
+        Err(JournalFault::Unreadable(error)) if error.is_damage() => {
+            disown_journal(&dir)?;
             move_into(&dir.join(JOURNAL), &kept)?;
+            mention("The journal cannot be used, so start the node with --nimble.recover")?;
         }
-        mention("The journal cannot be used, so start the node with --nimble.recover")?;
-    } else if !is_damaged && !was_cut_short {
-        mention(format!("{} is whole, and nothing was changed", dir.display()))?;
+        Err(JournalFault::Unpaired(why)) => mention(why)?,
+        Err(fault) => return Err(fault.into()),
+        Ok(_) if is_damaged || was_cut_short => {}
+        Ok(_) => mention(format!("{} is whole, and nothing was changed", dir.display()))?,
     }
     if kept.exists() {
         mention(format!("The old files are in {}, which may be deleted", kept.display()))?;
@@ -99,8 +103,19 @@ fn check_chain(dir: &Path) -> Result<Finding> {
     }
 }
 
-fn check_journal(_dir: &Path) -> Result<Finding> {
-    Ok(None)
+fn check_journal(dir: &Path) -> Result<Finding> {
+    match verify_journal(dir) {
+        Ok(JournalContents { records, events, is_backup }) => {
+            let backup = if is_backup { ". It is a backup, so a node needs --nimble.recover" } else { "" };
+            mention(format!("The journal's {records} transactions and {events} events are good{backup}"))?;
+            Ok(None)
+        }
+        Err(JournalFault::Unreadable(error)) if error.is_damage() => Ok(Some(error.to_string())),
+        Err(JournalFault::Unpaired(why)) => Ok(Some(why)),
+        // The chain's own check has said so.
+        Err(JournalFault::Chain(ChainError::Storage(error))) if error.is_damage() => Ok(None),
+        Err(fault) => Err(fault.into()),
+    }
 }
 
 fn rebuild(dir: &Path, unfinished: &Path, genesis: Option<&ChainSpec>) -> Result<u64> {
@@ -114,7 +129,18 @@ fn rebuild(dir: &Path, unfinished: &Path, genesis: Option<&ChainSpec>) -> Result
     });
     bar.finish_and_clear();
     let lost = || anyhow!("the genesis block in {} is damaged too; give its file with --genesis", dir.display());
-    head.map_err(Into::into).and_then(|head| head.ok_or_else(lost)).inspect_err(|_| drop(remove(unfinished)))
+    let checked = || {
+        let head = head?.ok_or_else(lost)?;
+        // The file from before an activation has the same genesis block.
+        if genesis.is_some()
+            && Chain::open(unfinished, ChainOptions::default())?.spec().nimble().is_none()
+            && has_promised(dir)
+        {
+            bail!("this node has given promises, but the genesis file has no `nimble` section; give the one that has");
+        }
+        Ok(head)
+    };
+    checked().inspect_err(|_| drop(remove(unfinished)))
 }
 
 fn unused_folder(dir: &Path) -> PathBuf {

@@ -53,7 +53,9 @@ impl Chain {
                     snapshot.check_local(&summary, &block.header.logs_bloom)?;
                 }
                 let of_parent = parents.get(&summary.parent).copied().unwrap_or(0);
-                checked.insert(hash, snapshot.state(&[]).check_state(summary.state, of_parent)?);
+                if snapshot.has_state(&summary)? {
+                    checked.insert(hash, snapshot.state(&[]).check_state(summary.state, of_parent)?);
+                }
                 count += 1;
             }
             parents = checked;

@@ -9,6 +9,7 @@ mod address_space;
 mod audit;
 mod blocks;
 mod canonical;
+mod copy;
 mod damage;
 mod env;
 mod error;
@@ -18,6 +19,8 @@ mod logs;
 mod meta;
 mod migrate;
 mod pages;
+mod pairing;
+mod prune;
 mod record;
 mod snapshot;
 mod state;
@@ -33,6 +36,8 @@ pub use address_space::{address_space_limit, expect_nodes};
 pub use blocks::{BlockSummary, ExecutedBlock, StoredBlock, Tx};
 pub use canonical::Reorg;
 #[doc(hidden)]
+pub use copy::Original;
+#[doc(hidden)]
 pub use damage::Damage;
 pub use env::Durability;
 pub use error::StorageError;
@@ -40,8 +45,15 @@ pub use journal::{Checkpoint, EventKey, Journal, JournalBatch};
 pub use logs::FoundLog;
 #[doc(hidden)]
 pub use pages::check_pages;
+#[doc(hidden)]
+pub use prune::Collector;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;
 pub use trie::Root;
 pub use writer::Writer;
+#[doc(hidden)]
+pub use {
+    journal::{Span, Standing},
+    pairing::{JournalMark, MarkFile},
+};

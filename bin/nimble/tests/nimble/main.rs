@@ -26,6 +26,8 @@ mod monitoring;
 mod payments;
 mod peers;
 mod process;
+mod pruning;
+mod recovery;
 mod test_token;
 mod traffic;
 mod validity;
