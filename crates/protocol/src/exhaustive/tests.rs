@@ -113,7 +113,7 @@ fn all_sights(bound: &Bound) -> (usize, HashSet<(u8, [Sight; 3])>) {
         // Blocks are numbered in the order in which a search meets them.
         seen.insert((state.tick, model.sights(state).map(|sight| Sight { head: 0, ..*sight })));
     });
-    let turns = |(tick, [a, b, c])| [[a, b, c], [b, c, a], [c, a, b]].map(|sights| (tick, sights));
+    let turns = |(tick, [a, b, c]): (u8, [Sight; 3])| [[a, b, c], [b, c, a], [c, a, b]].map(|sights| (tick, sights));
     (summary.unwrap().states, seen.into_iter().flat_map(turns).collect())
 }
 
