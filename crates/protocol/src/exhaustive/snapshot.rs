@@ -37,7 +37,8 @@ macro_rules! whole {
     )+};
 }
 
-whole!(bool, u8, u16, u32, u64, u128 => |number, bytes| write_number(u128::from(*number), bytes));
+whole!(u128 => |number, bytes| write_number(*number, bytes));
+whole!(bool, u8, u32, u64 => |number, bytes| write_number(u128::from(*number), bytes));
 whole!(usize => |number, bytes| write_number(*number as u128, bytes));
 whole!(U256 => |number, bytes| number.as_limbs().write(bytes));
 whole!(Duration => |span, bytes| span.as_nanos().write(bytes));
