@@ -102,10 +102,12 @@ fn close_rrs(bound: &Bound, sights: Sights<'_>) -> Option<String> {
 pub(super) enum Situation {
     Promise,
     DependantPromised,
+    /// The dependant is promised and the payment nowhere, so it has aged from a commit.
+    DependantAlonePromised,
     Conflict,
     /// Two nodes hold rivals.
     Split,
-    /// A payment is promised at one node, and frozen at AT − 2 at another: the edge of property 2.
+    /// Something is promised at one node, and frozen at AT − 2 at another: the edge of property 2.
     FrozenYellow,
     /// A node refuses a heavier chain while something is promised.
     Refusal,
@@ -115,9 +117,10 @@ pub(super) enum Situation {
 }
 
 impl Situation {
-    pub(super) const ALL: [Self; 8] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::Promise,
         Self::DependantPromised,
+        Self::DependantAlonePromised,
         Self::Conflict,
         Self::Split,
         Self::FrozenYellow,
@@ -131,6 +134,7 @@ impl Situation {
         match self {
             Self::Promise => promised != 0,
             Self::DependantPromised => promised & Tx::Dependant.bit() != 0,
+            Self::DependantAlonePromised => promised == Tx::Dependant.bit(),
             Self::Conflict => anywhere(sights, |it| it.contested) != 0,
             Self::Split => {
                 let held = anywhere(sights, |it| it.held);

@@ -19,6 +19,8 @@ use std::collections::HashSet;
 
 const PAYMENT: Move = Submit(Tx::Payment);
 const DEPENDANT: Move = Submit(Tx::Dependant);
+/// A node keeps a peer's dependant even if it has no money yet.
+const EARLY_DEPENDANT: Move = Whisper(Gossip::One(Tx::Dependant));
 const RIVAL: Move = Whisper(Gossip::One(Tx::Rival));
 const DEPENDANTS_RIVAL: Move = Whisper(Gossip::One(Tx::DependantsRival));
 
@@ -26,7 +28,11 @@ const DEPENDANTS_RIVAL: Move = Whisper(Gossip::One(Tx::DependantsRival));
 #[track_caller]
 fn holds(bound: &Bound, situations: &[Situation]) {
     let summary = search(bound, &Property::ALL, &mut |_, _| ()).unwrap_or_else(|fault| panic!("\n{}", tell(&fault)));
-    println!("{} states, {}", summary.states, if summary.dropped_copies { "without copies" } else { "with copies" });
+    println!(
+        "{} states, {}",
+        summary.states,
+        if summary.dropped_copies { "copies left out" } else { "with all messages" }
+    );
     for situation in [Promise, Conflict, PromiseCommitted, Discard].iter().chain(situations) {
         assert!(summary.met.contains(situation), "no state has {situation:?}");
     }
@@ -84,7 +90,7 @@ fn blocks() {
 fn without_flooding_a_rival_freezes_only_the_node_that_it_is_shown() {
     let trace = fault_without(Rule::FloodConflicts, Property::GreenIsYellow, rival_at_any_time());
     assert!(trace.contains("6D: property 2: the payment is green at node"), "{trace}");
-    // The payment and its two relays, the rival, the fault, and the copies that the two relays cause.
+    // The payment, its two relays, the copy that each of those causes, the rival and the fault.
     assert_eq!(trace.lines().count(), 7, "{trace}");
     fault_without(Rule::FloodConflicts, Property::CloseRrs, rival_at_any_time());
 }
@@ -119,8 +125,7 @@ fn all_sights(bound: &Bound) -> (usize, HashSet<(u8, [Sight; 3])>) {
 
 #[test]
 fn leaving_out_copies_and_merging_alike_states_hides_nothing() {
-    let early_dependant = Whisper(Gossip::One(Tx::Dependant));
-    for other in [(RIVAL, 0..=6), (early_dependant, 0..=0), (Forge, 1..=1)] {
+    for other in [(RIVAL, 0..=6), (EARLY_DEPENDANT, 0..=0), (Forge, 1..=1)] {
         let bound = Bound::new(1, &[(PAYMENT, 0..=0), other]);
         let (few, reduced) = all_sights(&bound);
         let (many, whole) = all_sights(&Bound { drops_copies: false, merges_alike: false, ..bound });
@@ -138,46 +143,62 @@ mod large {
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn all_four_by_hash() {
         all_four(Reliance::Hash);
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn all_four_by_nonce() {
         all_four(Reliance::Nonce);
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn all_four_by_money() {
         all_four(Reliance::Money);
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn half_delays_with_a_dependant() {
         holds(&Bound { grain: 2, ..with_dependant(Reliance::Hash) }, &[DependantPromised, Split, FrozenYellow]);
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn a_correct_and_a_hostile_block() {
         holds(&Bound::new(1, &[(PAYMENT, 0..=0), (Forge, 0..=6), (Mine, 0..=6)]), &[Split, FrozenYellow, Refusal]);
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn two_hostile_blocks_at_the_least_threshold() {
         let bound = Bound::new(2, &[(PAYMENT, 0..=0), (Forge, 2..=5), (Forge, 2..=5)]);
         holds(&Bound { threshold: 4, until: 6, ..bound }, &[FrozenYellow, Refusal]);
     }
 
     #[test]
-    #[ignore = "takes minutes"]
+    #[ignore = "a large bound"]
     fn a_dependant_whose_payment_commits_unpromised() {
-        let moves = [(PAYMENT, 0..=0), (DEPENDANT, 0..=0), (RIVAL, 2..=2), (Mine, 4..=4), (Mine, 4..=4)];
-        holds(&Bound { until: 10, ..Bound::new(1, &moves) }, &[DependantPromised]);
+        let moves = [(PAYMENT, 0..=0), (DEPENDANT, 3..=4), (RIVAL, 2..=2), (Mine, 4..=4), (Mine, 4..=4)];
+        holds(&Bound { until: 10, ..Bound::new(1, &moves) }, &[DependantAlonePromised]);
+    }
+
+    #[test]
+    #[ignore = "a large bound"]
+    fn a_dependant_before_or_after_its_payment() {
+        for reliance in [Reliance::Hash, Reliance::Nonce, Reliance::Money] {
+            let moves = [(PAYMENT, 1..=1), (EARLY_DEPENDANT, 0..=3), (RIVAL, 0..=11)];
+            holds(&Bound { reliance, until: 11, ..Bound::new(2, &moves) }, &[DependantPromised, Split, FrozenYellow]);
+        }
+    }
+
+    #[test]
+    #[ignore = "a large bound"]
+    fn a_hostile_block_with_any_of_the_four() {
+        let moves = [(PAYMENT, 0..=0), (DEPENDANT, 0..=0), (Forge, 0..=6)];
+        holds(&Bound::new(1, &moves), &[DependantPromised, FrozenYellow, Refusal]);
     }
 }

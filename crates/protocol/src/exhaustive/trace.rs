@@ -10,7 +10,7 @@ use super::{
     steps::{Model, Step},
 };
 
-/// A line for each step, with what users could see change, and then the fault. Copies that change nothing are left out.
+/// A line for each step, with what users could see change, and then the fault.
 pub(super) fn tell(fault: &Fault) -> String {
     let bound = &fault.bound;
     let (mut model, start) = (Model::new(bound), fault.path[0].index);
