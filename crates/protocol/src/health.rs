@@ -14,6 +14,7 @@ use std::time::Duration;
 
 /// Something that broke health for a moment.
 #[derive(Clone, Copy)]
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct Lapse {
     what: &'static str,
     length: Duration,
@@ -21,6 +22,7 @@ struct Lapse {
 }
 
 /// The node may have promised what it no longer knows. It joins until enough peers have told it what they hold.
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 struct Recovery {
     peers: usize,
     reason: String,
@@ -28,6 +30,7 @@ struct Recovery {
     has_rival: bool,
 }
 
+#[cfg_attr(test, derive(nimble_ablation::Snapshot))]
 pub(crate) struct Monitor {
     heartbeats: Heartbeats,
     last_input: Time,
