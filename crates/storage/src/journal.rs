@@ -14,7 +14,7 @@ use crate::{
     Snapshot, Writer,
     copy::release_dead_readers,
     damage::Damage,
-    env::{DATA_FILE, Durability, Lock, lock, map},
+    env::{DATA_FILE, Durability, Lock, lock},
     error::{Result, StorageError},
     store::number,
     tables::Table,
@@ -96,7 +96,7 @@ impl Journal {
         let _lock = lock(dir)?;
         let damage = Arc::new(Damage::new(&dir.join(DATA_FILE)));
         let open = || {
-            let (env, witness) = Witness::open(dir, || map(dir, durability))?;
+            let (env, witness) = Witness::open(dir, durability)?;
             let tables = Tables::open(&env)?;
             witness.note(&env);
             Ok((env, witness, tables))

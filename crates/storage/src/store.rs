@@ -52,7 +52,7 @@ impl Store {
         let lock = lock(dir)?;
         let damage = Arc::new(Damage::new(&dir.join(DATA_FILE)));
         let open = || {
-            let (env, witness) = Witness::open(dir, || map(dir, durability))?;
+            let (env, witness) = Witness::open(dir, durability)?;
             let tables = Tables::open(&env)?;
             while migrate::step(&env, &tables, migrate::STEP_BYTES)? {}
             let last_pack = Writer { tx: env.begin_rw_unsync()?, tables }.last(tables.packs)?;

@@ -1,7 +1,7 @@
 //! What one search covers.
 
 use super::cast::{Gossip, Reliance, Tx};
-use crate::{NimbleSection, Params, Rule, Time, testing::lone_params};
+use crate::{NimbleSection, Params, RrsLadder, Rule, Time, testing::lone_params};
 use std::ops::RangeInclusive;
 
 /// Something from outside. It happens at most once, at any node and any moment of its time.
@@ -23,6 +23,8 @@ pub(super) struct Bound {
     pub(super) depth: u64,
     /// AT.
     pub(super) threshold: u32,
+    /// The genesis's ladder, if it has one.
+    pub(super) ladder: Option<RrsLadder>,
     /// The ticks in D. All things happen on ticks, and a delay is any number of them from none to D.
     pub(super) grain: u8,
     /// The last moment, in units of D.
@@ -46,6 +48,7 @@ impl Bound {
         Self {
             depth,
             threshold,
+            ladder: None,
             grain: 1,
             until: threshold as u8 + 2,
             reliance: Reliance::Hash,
@@ -55,6 +58,14 @@ impl Bound {
             drops_copies: true,
             merges_alike: true,
         }
+    }
+
+    /// The same with a ladder, which sets C and AT.
+    pub(super) fn with_ladder(rungs: &[u64], moves: &[(Move, RangeInclusive<u8>)]) -> Self {
+        let depth = rungs[rungs.len() - 1];
+        let ladder = RrsLadder::new(rungs, depth).unwrap();
+        let threshold = ladder.ageing_threshold();
+        Self { threshold, until: threshold as u8 + 2, ladder: Some(ladder), ..Self::new(depth, moves) }
     }
 
     /// A node waits for the heartbeats of both its peers.

@@ -83,6 +83,7 @@ impl Node {
     pub(super) fn new(setting: &Setting, round_trip: u32) -> Self {
         let Setting { bound, store, .. } = setting;
         let mut protocol = Protocol::new(bound.params(), Box::new(store.clone()), store.get(GENESIS).header, Time(0));
+        protocol.set_ladder(bound.ladder.clone());
         bound.removed_rule.into_iter().for_each(|rule| protocol.remove_rule(rule));
         PEERS.into_iter().for_each(|peer| protocol.handle_connect(Time(0), PeerId(peer.into()), true));
         let mut node = Self {

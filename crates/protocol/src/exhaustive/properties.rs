@@ -76,9 +76,10 @@ fn causal_order(sights: Sights<'_>) -> Option<String> {
     Some(format!("node {node} promised or committed {tx} before what it relies on"))
 }
 
-/// Which rung of the ladder an RRS is on. The ladder is 0, 1, … C, which takes AT = 2(C+1).
+/// Which rung of the ladder an RRS is on.
 fn rung(bound: &Bound, rrs: u8) -> Option<usize> {
-    (u64::from(bound.threshold) == 2 * (bound.depth + 1)).then_some(rrs.into())
+    let ladder = bound.ladder.clone().unwrap_or_else(|| crate::RrsLadder::default_for(bound.threshold, bound.depth));
+    ladder.rungs().iter().position(|rung| *rung == u64::from(rrs))
 }
 
 /// It compares nodes at the same moment, which is stricter than the property's "give or take D". A node at which the
@@ -91,7 +92,7 @@ fn close_rrs(bound: &Bound, sights: Sights<'_>) -> Option<String> {
         let open = (0..NODES).filter(|node| is_open(sights[*node]));
         let ends = open.clone().min_by_key(|node| rrs(*node)).zip(open.max_by_key(|node| rrs(*node)));
         let Some((low, high)) = ends else { continue };
-        if rung(bound, rrs(high))? > rung(bound, rrs(low))? + 1 {
+        if rung(bound, rrs(high)).zip(rung(bound, rrs(low))).is_none_or(|(high, low)| high > low + 1) {
             return Some(format!("{tx} has RRS {} at node {high} and {} at node {low}", rrs(high), rrs(low)));
         }
     }

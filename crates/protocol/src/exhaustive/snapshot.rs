@@ -48,7 +48,7 @@ whole!(String, &'static str => |text, bytes| write_all(text.as_bytes().iter(), b
 whole!(Arc<Transaction> => |tx, bytes| tx.hash.write(bytes));
 whole!(Arc<Block> => |block, bytes| block.header.hash.write(bytes));
 // These are the same for all nodes throughout a search.
-whole!(Params, Rule => |_, _| ());
+whole!(Params, crate::RrsLadder, Rule => |_, _| ());
 whole!(Output => |_, _| unreachable!("outputs are polled before a snapshot"));
 
 /// Seven bits to a byte, with the eighth set in all but the last.

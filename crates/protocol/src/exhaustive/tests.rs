@@ -75,6 +75,12 @@ fn each_kind_of_dependant() {
 }
 
 #[test]
+fn a_ladder_with_growing_steps() {
+    let moves = [(PAYMENT, 0..=0), (DEPENDANT, 0..=0), (RIVAL, 0..=10)];
+    holds(&Bound::with_ladder(&[0, 1, 3, 6], &moves), &[DependantPromised, FrozenYellow]);
+}
+
+#[test]
 fn half_delays_and_slow_heartbeats() {
     holds(&Bound { grain: 2, slow_heartbeats: true, ..rival_at_any_time() }, &[Split, FrozenYellow]);
 }
