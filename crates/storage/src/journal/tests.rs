@@ -105,7 +105,7 @@ fn an_entry_that_has_gone_come_or_changed_is_damage() {
 fn version_1_keeps_its_checkpoint_records_and_what_is_left_of_its_log() {
     use signet_libmdbx::{DatabaseFlags, WriteFlags};
     let dir = tempfile::tempdir().unwrap();
-    let env = map(dir.path(), Durability::Temporary).unwrap();
+    let env = crate::env::map(dir.path(), Durability::Temporary).unwrap();
     let tx = env.begin_rw_unsync().unwrap();
     let put = |table, key: &[u8], value: &[u8]| {
         tx.put(tx.create_db(Some(table), DatabaseFlags::empty()).unwrap(), key, value, WriteFlags::UPSERT).unwrap();
