@@ -137,7 +137,7 @@ impl Journal {
 
     fn snapshot(&self) -> Result<Snapshot<Tables>> {
         let tx = self.env.begin_ro_unsync().map_err(|error| self.damage.note(error.into()))?;
-        Ok(Snapshot { tx, tables: self.tables, damage: self.damage.clone() })
+        Ok(Snapshot { tx, tables: self.tables, damage: self.damage.clone(), log_indexes: None })
     }
 
     fn read(&self) -> Result<(Snapshot<Tables>, Summary)> {

@@ -15,6 +15,7 @@ mod env;
 mod error;
 mod header;
 mod journal;
+mod log_indexes;
 mod logs;
 mod meta;
 mod migrate;

@@ -81,19 +81,33 @@ impl Snapshot {
         mut found: impl FnMut(FoundLog),
     ) -> Result<()> {
         let receipts = self.receipt_bytes(block)?;
-        let Some(index) = self.log_index(block)? else {
-            return self.search(block, self.noting(|| receipts.whole())?, 0..usize::MAX, 0, &mut wanted, &mut found);
-        };
-        let entries = index.as_chunks::<ENTRY_BYTES>().0;
-        for (group, entry) in entries.iter().enumerate() {
-            if may_hold(&Bloom::from_slice(&entry[16..])) {
-                let end = entries.get(group + 1).map_or(Ok(receipts.unchecked().len() as u64), |next| number(next))?;
-                let rest = self.part_of(&receipts, number(entry)? as usize..end as usize)?;
-                let (transactions, first_log) = (group * GROUP..(group + 1) * GROUP, number(&entry[8..])? as usize);
-                self.search(block, rest, transactions, first_log, &mut wanted, &mut found)?;
+        let mut visit = |index: Option<&[u8]>| {
+            let Some(index) = index else {
+                return self.search(
+                    block,
+                    self.noting(|| receipts.whole())?,
+                    0..usize::MAX,
+                    0,
+                    &mut wanted,
+                    &mut found,
+                );
+            };
+            let entries = index.as_chunks::<ENTRY_BYTES>().0;
+            for (group, entry) in entries.iter().enumerate() {
+                if may_hold(&Bloom::from_slice(&entry[16..])) {
+                    let end =
+                        entries.get(group + 1).map_or(Ok(receipts.unchecked().len() as u64), |next| number(next))?;
+                    let rest = self.part_of(&receipts, number(entry)? as usize..end as usize)?;
+                    let (transactions, first_log) = (group * GROUP..(group + 1) * GROUP, number(&entry[8..])? as usize);
+                    self.search(block, rest, transactions, first_log, &mut wanted, &mut found)?;
+                }
             }
+            Ok(())
+        };
+        match &self.log_indexes {
+            Some(checked) => checked.with(block.serial, || self.log_index(block), visit),
+            None => visit(self.log_index(block)?),
         }
-        Ok(())
     }
 
     /// Reads the receipts of `transactions` from the start of `receipts`. Their first log is the block's `index`th.

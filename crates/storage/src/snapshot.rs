@@ -3,6 +3,7 @@
 use crate::{
     damage::Damage,
     error::{Result, StorageError},
+    log_indexes::LogIndexes,
     record::Record,
     store::number,
     tables::{SCHEMA_KEY, Table, Tables},
@@ -25,6 +26,8 @@ pub struct Snapshot<Set = Tables> {
     pub(crate) tx: TxUnsync<Ro>,
     pub(crate) tables: Set,
     pub(crate) damage: Arc<Damage>,
+    /// Only the chain has them.
+    pub(crate) log_indexes: Option<Arc<LogIndexes>>,
 }
 
 pub(crate) fn open<'a>(table: Table, key: &[u8], stored: Cow<'a, [u8]>) -> Result<Record<'a>> {

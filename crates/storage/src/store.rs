@@ -5,6 +5,7 @@ use crate::{
     damage::Damage,
     env::{DATA_FILE, Durability, Lock, lock, map},
     error::{Result, StorageError},
+    log_indexes::LogIndexes,
     migrate, pages,
     tables::Tables,
     witness::Witness,
@@ -32,6 +33,7 @@ pub struct Store {
     /// Empty if the database is only to be read.
     writer: Mutex<Option<Witness>>,
     damage: Arc<Damage>,
+    log_indexes: Arc<LogIndexes>,
     _lock: Lock,
 }
 
@@ -60,7 +62,15 @@ impl Store {
             Ok((env, witness, tables, AtomicU64::new(last_pack.map_or(0, |(number, _)| number) + 1)))
         };
         let (env, witness, tables, next_pack) = open().map_err(|error| damage.note(error))?;
-        Ok(Self { env, tables, next_pack, writer: Mutex::new(Some(witness)), damage, _lock: lock })
+        Ok(Self {
+            env,
+            tables,
+            next_pack,
+            writer: Mutex::new(Some(witness)),
+            damage,
+            log_indexes: Arc::default(),
+            _lock: lock,
+        })
     }
 
     /// Opens what is left of a damaged database, to read from it.
@@ -73,7 +83,15 @@ impl Store {
         let env = map(dir, Durability::Synced)?;
         pages::validate(&env, true);
         let tables = Tables::open(&env)?;
-        Ok(Self { env, tables, next_pack: AtomicU64::new(0), writer: Mutex::new(None), damage, _lock: lock })
+        Ok(Self {
+            env,
+            tables,
+            next_pack: AtomicU64::new(0),
+            writer: Mutex::new(None),
+            damage,
+            log_indexes: Arc::default(),
+            _lock: lock,
+        })
     }
 
     /// What has been found wrong with the file.
@@ -84,7 +102,12 @@ impl Store {
 
     /// A consistent view, which waits for no writer.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        Ok(Snapshot { tx: self.env.begin_ro_unsync()?, tables: self.tables, damage: self.damage.clone() })
+        Ok(Snapshot {
+            tx: self.env.begin_ro_unsync()?,
+            tables: self.tables,
+            damage: self.damage.clone(),
+            log_indexes: Some(self.log_indexes.clone()),
+        })
     }
 
     /// Makes all of `edit`'s writes durable, or none.
