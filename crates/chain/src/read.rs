@@ -122,7 +122,13 @@ impl Chain {
     pub fn state(&self, block_hash: B256) -> Option<State> {
         self.reported(self.with_block(block_hash, |_, block| {
             let (tip, unsaved) = ((block_hash, block.number), Arc::new(Unsaved::over(block_hash)));
-            Ok(self.keeps(block).then(|| State { store: self.store.clone(), root: block.state, unsaved, tip }))
+            Ok(self.keeps(block).then(|| State {
+                store: self.store.clone(),
+                root: block.state,
+                unsaved,
+                tip,
+                last_contract: Default::default(),
+            }))
         }))?
     }
 
@@ -195,7 +201,13 @@ impl Chain {
     pub fn state_before(&self, block: &StoredBlock, index: usize) -> Result<State, ChainError> {
         let changes = self.replay(block, index, |executor| Ok(executor.into_overlay().finish()?))?;
         let tip = (block.header.parent_hash, block.header.number.saturating_sub(1));
-        Ok(State { store: self.store.clone(), root: changes.root, unsaved: Arc::new(changes.unsaved), tip })
+        Ok(State {
+            store: self.store.clone(),
+            root: changes.root,
+            unsaved: Arc::new(changes.unsaved),
+            tip,
+            last_contract: Default::default(),
+        })
     }
 
     pub(crate) fn replay<T>(

@@ -7,6 +7,7 @@ use crate::{
 };
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256};
 use nimble_storage::{Root, StateView, Store, StoredAccount, Unsaved};
+use parking_lot::Mutex;
 use revm::{DatabaseRef, bytecode::Bytecode, state::AccountInfo};
 use std::{
     fmt,
@@ -127,6 +128,18 @@ pub struct State {
     pub(crate) unsaved: Arc<Unsaved>,
     /// The hash and height of the last stored block on its branch.
     pub(crate) tip: (B256, u64),
+    pub(crate) last_contract: LastContract,
+}
+
+/// The last account with storage that was read: the state's root, its address and its storage. A call reads an account
+/// and then its slots, and this spares each of those a second walk to the account.
+#[derive(Default)]
+pub(crate) struct LastContract(Mutex<Option<(Root, Address, Root)>>);
+
+impl Clone for LastContract {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl fmt::Debug for State {
@@ -140,6 +153,14 @@ impl State {
         read(self.store.snapshot()?.state(&[&self.unsaved]))
     }
 
+    fn stored(&self, view: StateView<'_>, address: Address) -> Result<Option<StoredAccount>, StorageError> {
+        let account = view.account(self.root, address)?;
+        if let Some(account) = account.filter(|account| account.storage != Root::EMPTY) {
+            *self.last_contract.0.lock() = Some((self.root, address, account.storage));
+        }
+        Ok(account)
+    }
+
     /// An account, if it exists.
     pub fn account(&self, address: Address) -> Result<Option<Account>, StorageError> {
         self.read(|view| Ok(view.account(self.root, address)?.map(Into::into)))
@@ -147,7 +168,11 @@ impl State {
 
     /// The value of a slot.
     pub fn storage(&self, address: Address, slot: U256) -> Result<U256, StorageError> {
-        self.read(|view| view.slot(view.account(self.root, address)?.unwrap_or_default().storage, slot))
+        let known = self.last_contract.0.lock().filter(|(root, last, _)| (*root, *last) == (self.root, address));
+        self.read(|view| match known {
+            Some((.., storage)) => view.slot(storage, slot),
+            None => view.slot(self.stored(view, address)?.unwrap_or_default().storage, slot),
+        })
     }
 
     /// An account's slots that are not zero, by the hashes of their keys, unless there are more than `limit`.
@@ -183,7 +208,7 @@ impl DatabaseRef for State {
     type Error = StorageError;
 
     fn basic_ref(&self, address: Address) -> Result<Option<AccountInfo>, StorageError> {
-        self.read(|view| Ok(view.account(self.root, address)?.map(account_info)))
+        self.read(|view| Ok(self.stored(view, address)?.map(account_info)))
     }
 
     fn code_by_hash_ref(&self, hash: B256) -> Result<Bytecode, StorageError> {
