@@ -1,4 +1,4 @@
-"""A node on a directory that may be damaged. Unlike a server of `process`, it may refuse to start, or stop by itself."""
+"""A node on a directory that may be damaged. Unlike a server of `process`, it may refuse to start, or stop."""
 
 import json
 import os
@@ -125,7 +125,9 @@ class Home:
         """Starts a lone node, which mines once it is told to."""
         http, p2p = process.free_ports(2)
         command: process.Command = [
-            *(*LIMITED, self.nimble, "node", "--datadir", self.data, "--ipcdisable", *flags),
+            *LIMITED,
+            self.nimble,
+            *("node", "--datadir", str(self.data), "--ipcdisable", *flags),
             *("--nodiscover", "--netrestrict", "127.0.0.0/8", "--port", p2p, "--nimble.minpeers", 0),
             *("--http", "--http.port", http, "--http.api", "admin,debug,eth,miner,nimble,txpool"),
             *("--miner.etherbase", NIMBLE_MINER),
