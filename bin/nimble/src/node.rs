@@ -78,8 +78,8 @@ fn configure(args: Args) -> Result<NodeConfig> {
     net.bootnodes = args.bootnodes.0;
     net.discovery = !args.nodiscover;
     net.netrestrict = args.netrestrict.0;
-    config.min_peers = args.min_peers.unwrap_or_else(|| min_peers::default(net));
-    config.recovery_peers = min_peers::for_recovery(config.min_peers, net);
+    let (needed, listed) = (args.min_peers.unwrap_or_else(|| min_peers::default(net)), min_peers::static_peers(net));
+    config.set_quorums(needed, listed);
     (config.recover, config.forget, config.has_key) = (args.recovery.recover, args.recovery.forget, has_key);
 
     let miner = &mut config.miner;

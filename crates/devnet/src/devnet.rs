@@ -103,9 +103,7 @@ impl Devnet {
         node.net.link_delay = config.link_delay;
         let started = plan.peers(index).into_iter().filter_map(|peer| self.nodes.get(peer));
         node.net.static_peers = started.map(|peer| peer.handle().network().local_url()).collect();
-        node.min_peers = plan.min_peers();
-        // So many that one of them has vouched for each lost promise.
-        node.recovery_peers = (plan.peers(index).len() + 1).saturating_sub(node.min_peers.max(1));
+        node.set_quorums(plan.min_peers(), plan.peers(index).len());
         (node.recover, node.forget) = (config.recover, config.forget);
         (node.allowed_tokens, node.denied_tokens) = (config.allowed_tokens.clone(), config.denied_tokens.clone());
         node.state_history = config.state_history;

@@ -140,6 +140,13 @@ impl NodeConfig {
             temporary: false,
         }
     }
+
+    /// Sets the peers that a promise needs, and those that a recovery needs: so many of the `listed` ones that one of
+    /// them is among any that vouched for a lost promise.
+    #[doc(hidden)]
+    pub fn set_quorums(&mut self, min_peers: usize, listed: usize) {
+        (self.min_peers, self.recovery_peers) = (min_peers, (listed + 1).saturating_sub(min_peers.max(1)));
+    }
 }
 
 /// Why a node did not start.
@@ -174,4 +181,19 @@ pub enum NodeError {
     /// The system has no thread to spare.
     #[error("cannot start a thread: {0}")]
     Thread(#[from] std::io::Error),
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_recovery_hears_from_one_of_any_peers_that_vouched() {
+        let mut config = NodeConfig::new(PathBuf::new(), SecretKey::from_slice(&[1; 32]).unwrap());
+        let needed = [(1, 1), (2, 1), (3, 2), (4, 2), (2, 0), (0, 3)].map(|(listed, min_peers)| {
+            config.set_quorums(min_peers, listed);
+            config.recovery_peers
+        });
+        assert_eq!(needed, [1, 2, 2, 3, 2, 0]);
+    }
 }

@@ -4,7 +4,7 @@ use nimble_net::{NetConfig, NodeUrl, node_id};
 use std::collections::HashSet;
 
 /// Nodes often share one list that names them all, and a node may be listed under two addresses.
-fn static_peers(net: &NetConfig) -> usize {
+pub(super) fn static_peers(net: &NetConfig) -> usize {
     let own = node_id(&net.secret_key);
     net.static_peers.iter().map(NodeUrl::id).filter(|id| *id != own).collect::<HashSet<_>>().len()
 }
@@ -12,11 +12,6 @@ fn static_peers(net: &NetConfig) -> usize {
 /// With the node itself, a majority of the nodes that it lists.
 pub(super) fn default(net: &NetConfig) -> usize {
     static_peers(net).div_ceil(2).max(1)
-}
-
-/// So many of the nodes that it lists that one of them is among any `min_peers` that vouched for a lost promise.
-pub(super) fn for_recovery(min_peers: usize, net: &NetConfig) -> usize {
-    (static_peers(net) + 1).saturating_sub(min_peers.max(1))
 }
 
 /// Why both sides of a partition might go on promising, as far as the flags tell.
@@ -53,12 +48,6 @@ mod tests {
     fn the_default_is_half_of_the_other_nodes_listed() {
         assert_eq!([0, 1, 2, 3, 4, 5].map(|count| default(&listing(1..=count))), [1, 1, 1, 2, 2, 3]);
         assert_eq!([default(&listing([0, 1, 2])), default(&listing([1, 2, 1, 2, 2]))], [1, 1]);
-    }
-
-    #[test]
-    fn a_recovery_hears_from_one_of_any_peers_that_vouched() {
-        let needed = |(listed, min_peers)| for_recovery(min_peers, &listing(1..=listed));
-        assert_eq!([(1, 1), (2, 1), (3, 2), (4, 2), (2, 0), (0, 3)].map(needed), [1, 2, 2, 3, 2, 0]);
     }
 
     #[test]
