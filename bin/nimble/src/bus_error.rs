@@ -1,6 +1,7 @@
 //! Databases are mapped into memory, so a sector that cannot be read, or a file that was cut, comes as a signal. This
 //! turns it into an error that names the file.
 
+use nimble_chain::layout::DATA_FILE;
 use std::{ffi::c_void, fs, io::stderr, ops::Range};
 
 /// Ends the process with status 1 when a mapped file fails. Any other bus error kills it as before.
@@ -29,7 +30,7 @@ extern "C" fn handle(signal: i32, info: *mut libc::siginfo_t, _: *mut c_void) {
         }
         return;
     };
-    let remedy = match file.ends_with("mdbx.dat") {
+    let remedy = match file.ends_with(DATA_FILE) {
         true => "check the disk, and run `nimble repair` on its data directory",
         false => "check the disk",
     };

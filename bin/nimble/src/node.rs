@@ -11,7 +11,10 @@ pub(crate) use flags::Args;
 use crate::{process, progress::dataset_progress};
 use anyhow::{Result, bail};
 use nimble_api::Seal;
-use nimble_chain::{Chain, ChainError};
+use nimble_chain::{
+    Chain, ChainError,
+    layout::{JOURNAL, NODE_KEY},
+};
 use nimble_node::{Node, NodeConfig};
 use nimble_rpc::{Api, HttpConfig, WsConfig};
 use std::path::{Path, PathBuf};
@@ -55,10 +58,10 @@ pub(crate) async fn run(args: Args) -> Result<()> {
 fn configure(args: Args) -> Result<NodeConfig> {
     let datadir = args.datadir.path()?;
     // With a journal, the node says that its chain has gone.
-    if !Chain::is_initialized(&datadir) && !datadir.join("journal").exists() {
+    if !Chain::is_initialized(&datadir) && !datadir.join(JOURNAL).exists() {
         bail!(ChainError::NotInitialized(datadir));
     }
-    let has_key = datadir.join("nodekey").exists();
+    let has_key = datadir.join(NODE_KEY).exists();
     let key = match args.nodekeyhex {
         Some(key) => key,
         None => nodekey::load(args.nodekey.as_deref(), &datadir)?,

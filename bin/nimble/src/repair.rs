@@ -6,7 +6,10 @@ use crate::{
     progress::{block_bar, byte_bar},
 };
 use anyhow::{Result, anyhow, bail};
-use nimble_chain::{Chain, ChainError, ChainOptions, ChainSpec, Progress};
+use nimble_chain::{
+    Chain, ChainError, ChainOptions, ChainSpec, Progress,
+    layout::{CHAIN, DATA_FILE, JOURNAL},
+};
 use nimble_node::{JournalContents, JournalFault, disown_journal, has_promised, verify_journal};
 use std::{
     fs::{self, File},
@@ -14,8 +17,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-const CHAIN: &str = "chain";
-const JOURNAL: &str = "journal";
 /// Holds the new chain until it is whole.
 const UNFINISHED: &str = "repairing";
 
@@ -82,7 +83,7 @@ pub(crate) fn repair(args: RepairArgs) -> Result<()> {
 }
 
 fn check_chain(dir: &Path) -> Result<Finding> {
-    let size = fs::metadata(dir.join(CHAIN).join("mdbx.dat")).map_or(0, |file| file.len());
+    let size = fs::metadata(dir.join(CHAIN).join(DATA_FILE)).map_or(0, |file| file.len());
     let (values, blocks) = (byte_bar("Reading"), block_bar("Hashing"));
     values.set_length(size);
     let checked = Chain::verify(dir, |progress| match progress {

@@ -14,8 +14,8 @@ use std::{
 };
 
 /// A batch, which is one commit, ends at either of these.
-const BATCH_BLOCKS: usize = 1024;
-const BATCH_BYTES: usize = 512 << 10;
+pub(crate) const BATCH_BLOCKS: usize = 1024;
+pub(crate) const BATCH_BYTES: usize = 512 << 10;
 /// The longest block that a file may hold.
 const MAX_ENTRY_BYTES: u64 = 128 << 20;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];

@@ -1,6 +1,8 @@
 //! A node's chain: creating it, opening it and moving its head.
 
-use crate::{Block, ChainError, ChainSpec, NextBlock, StagedEdits, StorageError, StoredBlock, cache::Cache};
+use crate::{
+    Block, ChainError, ChainSpec, NextBlock, StagedEdits, StorageError, StoredBlock, cache::Cache, layout::CHAIN,
+};
 use alloy_consensus::{BlockBody, ReceiptEnvelope};
 use alloy_eips::eip4895::Withdrawals;
 use alloy_primitives::B256;
@@ -19,8 +21,6 @@ use std::{
 };
 use tokio::sync::broadcast;
 
-/// The chain database's folder in a data directory.
-pub(crate) const DATABASE: &str = "chain";
 const MAX_GENESIS_ADDRESSES: usize = 65_536;
 const MAX_CACHED_BLOCKS: usize = 64;
 /// The most RLP that the cached blocks may add up to, and the most memory for their receipts.
@@ -88,7 +88,7 @@ impl Chain {
         if !Self::is_initialized(dir) {
             spec.check_supply()?;
         }
-        let store = Store::open(&dir.join(DATABASE))?;
+        let store = Store::open(&dir.join(CHAIN))?;
         let Some((stored, head)) = load(&store)? else { return write_genesis(&store, spec) };
         if stored.genesis_hash() != spec.genesis_hash() {
             return Err(ChainError::GenesisMismatch { have: stored.genesis_hash(), new: spec.genesis_hash() });
@@ -104,7 +104,7 @@ impl Chain {
 
     /// Whether a data directory has a chain database.
     pub fn is_initialized(dir: &Path) -> bool {
-        Store::exists(&dir.join(DATABASE))
+        Store::exists(&dir.join(CHAIN))
     }
 
     /// Opens the chain of a data directory where it stopped, and locks it until the last reader is dropped.
@@ -119,7 +119,7 @@ impl Chain {
         if !Self::is_initialized(dir) {
             return Err(empty());
         }
-        let store = Arc::new(Store::open_with(&dir.join(DATABASE), durability)?);
+        let store = Arc::new(Store::open_with(&dir.join(CHAIN), durability)?);
         let (spec, head) = load(&store)?.ok_or_else(empty)?;
         store.damage().listen(|sentence| tracing::error!("{sentence}"));
         let floor = AtomicU64::new(store.snapshot()?.floor()?);

@@ -17,7 +17,6 @@ use alloy_primitives::{B256, U256};
 use either::Either;
 use nimble_storage::{ExecutedBlock, Unsaved};
 use rayon::prelude::*;
-use reth_primitives_traits::SealedBlock;
 use std::sync::Arc;
 
 /// How far ahead of our clock a mined block may be dated, as in Geth.
@@ -89,16 +88,11 @@ impl Chain {
         if self.total_difficulty(hash).is_some() {
             return Prepared::Known(hash);
         }
-        self.recover_pooled(block, hash).map_or_else(Prepared::Invalid, |block| Prepared::New(Box::new(block)))
+        self.recover(block, hash).map_or_else(Prepared::Invalid, |block| Prepared::New(Box::new(block)))
     }
 
     /// Recovers a block's senders and checks its body. The total difficulty is left at zero.
-    pub(crate) fn recover(&self, block: SealedBlock<Block>) -> Result<StoredBlock, BlockError> {
-        let (block, hash) = block.split();
-        self.recover_pooled(block.map_transactions(Either::Right), hash)
-    }
-
-    fn recover_pooled(&self, block: PooledBlock, hash: B256) -> Result<StoredBlock, BlockError> {
+    pub(crate) fn recover(&self, block: PooledBlock, hash: B256) -> Result<StoredBlock, BlockError> {
         let PooledBlock { header, body: BlockBody { transactions, ommers, withdrawals } } = block;
         let signed = transactions.iter().map(|tx| tx.as_ref().either(|pooled| pooled.inner(), |plain| plain)).collect();
         let body: BlockBody<&TxEnvelope> = BlockBody { transactions: signed, ommers, withdrawals };

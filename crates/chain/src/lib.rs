@@ -48,7 +48,7 @@ pub use insert::Inserted;
 pub use nimble_api::{DEPENDENCY_ADDRESS, MAX_DEPENDENCIES};
 pub use nimble_storage::{FoundLog, StorageError, StoredBlock, Tx};
 #[doc(hidden)]
-pub use nimble_storage::{address_space_limit, expect_nodes};
+pub use nimble_storage::{address_space_limit, expect_nodes, layout};
 pub use read::TransactionLocation;
 pub use spec::{ChainSpec, SpecError};
 pub use state::{Account, AccountChange, AccountProof, AccountSummary, State, StorageProof};

@@ -3,13 +3,12 @@
 
 use crate::{
     Chain, ChainError, ChainOptions, ChainSpec, InsertError, Progress, StorageError, StoredBlock,
-    chain::{DATABASE, write_genesis},
+    archive::{BATCH_BLOCKS, BATCH_BYTES},
+    chain::write_genesis,
+    layout::CHAIN,
 };
 use nimble_storage::{BlockSummary, ExecutedBlock, Snapshot, Store};
 use std::{path::Path, sync::Arc};
-
-const BATCH_BLOCKS: usize = 1024;
-const BATCH_BYTES: usize = 512 << 10;
 
 impl Chain {
     /// Fills the empty data directory `to` from the chain in `from`, and returns the height of the new head. `genesis`
@@ -21,13 +20,13 @@ impl Chain {
         genesis: Option<&ChainSpec>,
         mut progress: impl FnMut(Progress),
     ) -> Result<Option<u64>, ChainError> {
-        let old = Old(readable(Store::open_damaged(&from.join(DATABASE)))?);
-        if !start(&Store::open(&to.join(DATABASE))?, &old, genesis)? {
+        let old = Old(readable(Store::open_damaged(&from.join(CHAIN)))?);
+        if !start(&Store::open(&to.join(CHAIN))?, &old, genesis)? {
             return Ok(None);
         }
         // Each block was sealed when it was first stored, and its hash shows that it is the same.
         let chain = Self::open(to, ChainOptions { fake_pow: true, ..Default::default() })?;
-        let mark = old.read(Snapshot::journal_mark)?.flatten().map(|mark| mark.updated(&from.join(DATABASE)));
+        let mark = old.read(Snapshot::journal_mark)?.flatten().map(|mark| mark.updated(&from.join(CHAIN)));
         chain.store.write(|writer| {
             mark.into_iter().try_for_each(|mark| writer.put_journal_mark(mark)).and(writer.set_repaired(true))
         })?;

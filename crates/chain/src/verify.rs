@@ -1,10 +1,11 @@
 //! Checks everything that a chain has stored, by checksum and by hash.
 
-use crate::{Chain, ChainError, ChainOptions, StorageError, StoredBlock, chain::DATABASE};
+use crate::{Chain, ChainError, ChainOptions, StorageError, StoredBlock, layout::CHAIN};
 use alloy_consensus::TxReceipt;
 use alloy_primitives::{B256, Bloom, U256, map::B256Map};
+use either::Either;
 use nimble_storage::{BlockSummary, Snapshot, check_pages};
-use reth_primitives_traits::{SealedBlock, proofs::calculate_receipt_root};
+use reth_primitives_traits::proofs::calculate_receipt_root;
 use std::path::Path;
 
 /// How far a check or a repair has come.
@@ -25,7 +26,7 @@ impl Chain {
     /// Returns the number of blocks, on all branches. Seals are not checked again, and nothing is executed.
     #[doc(hidden)]
     pub fn verify(dir: &Path, mut progress: impl FnMut(Progress)) -> Result<u64, ChainError> {
-        check_pages(&dir.join(DATABASE))?;
+        check_pages(&dir.join(CHAIN))?;
         let chain = Self::open(dir, ChainOptions::default())?;
         let (snapshot, mut done) = (chain.store.snapshot()?, 0);
         snapshot.check_values(|bytes| {
@@ -70,14 +71,16 @@ impl Chain {
         summary: &BlockSummary,
         block: &StoredBlock,
     ) -> Result<(), StorageError> {
-        let (header, sealed) = (&block.header, SealedBlock::seal_slow(block.to_block()));
-        require(sealed.hash() == block.hash, "block hash")?;
+        let header = &block.header;
+        require(header.hash_slow() == block.hash, "block hash")?;
         let is_summary = (header.number, header.parent_hash, header.state_root);
         require(is_summary == (summary.number, summary.parent, summary.state.hash), "block summary")?;
         if header.number == 0 {
             return require(block.hash == self.spec().genesis_hash(), "genesis");
         }
-        let again = self.recover(sealed).map_err(|_| StorageError::Damaged("block body"))?;
+        // Whole copies, so that the stored senders are not believed.
+        let whole = block.to_block().map_transactions(Either::Right);
+        let again = self.recover(whole, block.hash).map_err(|_| StorageError::Damaged("block body"))?;
         require(again.transactions == block.transactions && again.size == block.size, "block body")?;
         let parent = snapshot.summary(header.parent_hash)?.map(|parent| parent.total_difficulty);
         let total = parent.map(|parent: U256| parent.saturating_add(header.difficulty));

@@ -1,16 +1,18 @@
 //! A copy of a data directory, which a node may be running on. The copying process reads the files itself, so no client
 //! can make a node write any.
 
-use crate::journal::{CHAIN, JOURNAL, KEPT_EVENTS, has_journal};
+use crate::journal::{KEPT_EVENTS, has_journal};
 use nimble_chain::{Chain, ChainError, StorageError};
-use nimble_storage::{Journal, Original, Standing};
+use nimble_storage::{
+    Journal, Original, Standing,
+    layout::{CHAIN, JOURNAL, NODE_KEY},
+};
 use std::{
     fs::{self, File},
     io,
     path::{Path, PathBuf},
 };
 
-const KEY_FILE: &str = "nodekey";
 /// The databases get their names once they are whole and marked, the chain last.
 const DRAFTS: [(&str, &str); 2] = [("journal.partial", JOURNAL), ("chain.partial", CHAIN)];
 
@@ -53,7 +55,7 @@ pub fn backup(datadir: &Path, to: &Path, progress: impl FnMut(u64, u64)) -> Resu
     copy(datadir, to, progress).inspect_err(|_| {
         // The first error says more than these could.
         DRAFTS.iter().flat_map(|names| [names.0, names.1]).for_each(|name| _ = fs::remove_dir_all(to.join(name)));
-        let _ = fs::remove_file(to.join(KEY_FILE));
+        let _ = fs::remove_file(to.join(NODE_KEY));
     })
 }
 
@@ -74,10 +76,10 @@ fn copy(datadir: &Path, to: &Path, mut progress: impl FnMut(u64, u64)) -> Result
     drop(journal);
 
     let sync = |path: &Path| File::open(path).and_then(|file| file.sync_all()).map_err(at(path));
-    let key = datadir.join(KEY_FILE);
+    let key = datadir.join(NODE_KEY);
     if key.exists() {
-        fs::copy(&key, to.join(KEY_FILE)).map_err(at(&key))?;
-        sync(&to.join(KEY_FILE))?;
+        fs::copy(&key, to.join(NODE_KEY)).map_err(at(&key))?;
+        sync(&to.join(NODE_KEY))?;
     }
     DRAFTS.iter().try_for_each(|(draft, name)| {
         sync(&to.join(draft))?;

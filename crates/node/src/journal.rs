@@ -14,7 +14,7 @@ mod writer;
 pub(crate) use log::{KEPT_EVENTS, Log};
 pub(crate) use messages::Recorded;
 pub use pairing::disown_journal;
-pub(crate) use pairing::{CHAIN, JOURNAL, has_journal};
+pub(crate) use pairing::has_journal;
 pub(crate) use recorder::Recorder;
 pub use verify::{JournalContents, JournalFault, has_promised, verify_journal};
 pub(crate) use waiters::{Waiters, reaches};

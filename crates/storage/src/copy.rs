@@ -2,8 +2,9 @@
 
 use crate::{
     damage::Damage,
-    env::{DATA_FILE, Durability, lock, map},
+    env::{Durability, lock, map},
     error::{Result, StorageError},
+    layout::DATA_FILE,
     migrate::{PROGRESS_KEY, STEP_BYTES},
     pages, snapshot,
     tables::{SCHEMA_VERSION, Table, stored_version},

@@ -3,6 +3,7 @@
 use crate::{
     address_space,
     error::{Result, StorageError},
+    layout::DATA_FILE,
 };
 use rustix::io::Errno;
 use signet_libmdbx::{Environment, EnvironmentFlags, Geometry, MdbxError, Mode, SyncMode, sys::PageSize};
@@ -11,7 +12,6 @@ use std::{
     path::Path,
 };
 
-pub(crate) const DATA_FILE: &str = "mdbx.dat";
 /// Snapshots that may be open at once.
 const MAX_READERS: u64 = 2048;
 const GROWTH_STEP: isize = 4 << 20;

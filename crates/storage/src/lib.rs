@@ -15,6 +15,8 @@ mod env;
 mod error;
 mod header;
 mod journal;
+#[doc(hidden)]
+pub mod layout;
 mod log_indexes;
 mod logs;
 mod meta;

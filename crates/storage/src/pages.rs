@@ -2,8 +2,9 @@
 
 use crate::{
     damage::Damage,
-    env::{DATA_FILE, Durability, lock, map},
+    env::{Durability, lock, map},
     error::{Result, StorageError},
+    layout::DATA_FILE,
 };
 use signet_libmdbx::{Database, Environment, ffi};
 use std::{

@@ -3,8 +3,9 @@
 use crate::{
     copy::release_dead_readers,
     damage::Damage,
-    env::{DATA_FILE, Durability, Lock, lock, map},
+    env::{Durability, Lock, lock, map},
     error::{Result, StorageError},
+    layout::DATA_FILE,
     log_indexes::LogIndexes,
     migrate, pages,
     tables::Tables,

@@ -2,8 +2,9 @@
 //! an older one in silence, and it takes an empty file for a new database.
 
 use crate::{
-    env::{DATA_FILE, Durability, map},
+    env::{Durability, map},
     error::{Result, StorageError},
+    layout::DATA_FILE,
     pages::check_free_list,
     store::number,
     tables::stamp,

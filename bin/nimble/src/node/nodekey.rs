@@ -3,6 +3,7 @@
 use crate::account::read_key;
 use alloy_primitives::hex;
 use anyhow::{Result, anyhow};
+use nimble_chain::layout::NODE_KEY;
 use secp256k1::SecretKey;
 use std::{
     fs::{self, OpenOptions},
@@ -16,7 +17,7 @@ const ROLE: &str = "node key";
 
 /// Reads the given key file, or the data directory's, which is made on first use.
 pub(super) fn load(given: Option<&Path>, datadir: &Path) -> Result<SecretKey> {
-    let path = given.map_or_else(|| datadir.join("nodekey"), Path::to_owned);
+    let path = given.map_or_else(|| datadir.join(NODE_KEY), Path::to_owned);
     if given.is_none() && !path.exists() {
         create(&path, &first_key(datadir)?).map_err(|error| anyhow!("{ROLE} {}: {error}", path.display()))?;
     }

@@ -7,17 +7,16 @@ use super::log::KEPT_EVENTS;
 use crate::{NodeConfig, NodeError, clock::unix_time};
 use alloy_primitives::B256;
 use nimble_chain::{Chain, ChainError, ChainOptions, StorageError};
-use nimble_storage::{Durability, Journal, JournalMark, MarkFile, Standing};
+use nimble_storage::{
+    Durability, Journal, JournalMark, MarkFile, Standing,
+    layout::{CHAIN, DATA_FILE, JOURNAL},
+};
 use std::{
     fs::{self, File},
     io,
     ops::Range,
     path::{Path, PathBuf},
 };
-
-pub(crate) const CHAIN: &str = "chain";
-pub(crate) const JOURNAL: &str = "journal";
-const DATA_FILE: &str = "mdbx.dat";
 
 /// The readings of a wall clock that can be right, in microseconds: 2020 to 2223. The cursors that may follow the last
 /// still fit in a JavaScript number.

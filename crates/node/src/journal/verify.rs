@@ -2,10 +2,13 @@
 
 use super::{
     codec::{check_record, decode_event},
-    pairing::{JOURNAL, Mismatch, existing, is_unfinished, judge},
+    pairing::{Mismatch, existing, is_unfinished, judge},
 };
 use nimble_chain::{Chain, ChainError, ChainOptions, StorageError};
-use nimble_storage::{Durability, Journal, check_pages};
+use nimble_storage::{
+    Durability, Journal, check_pages,
+    layout::{JOURNAL, NODE_KEY},
+};
 use std::{ops::ControlFlow, path::Path};
 
 /// What a sound journal holds.
@@ -42,7 +45,7 @@ pub fn verify_journal(datadir: &Path) -> Result<JournalContents, JournalFault> {
         opened => opened.map_err(JournalFault::Unreadable)?,
     };
     let contents = journal.as_ref().map(read_all).transpose().map_err(JournalFault::Unreadable)?;
-    let has_key = datadir.join("nodekey").exists();
+    let has_key = datadir.join(NODE_KEY).exists();
     match judge(datadir, &*chain?, journal.as_ref(), has_key).map_err(ChainError::from)? {
         None | Some(Mismatch::Backup) => Ok(contents.unwrap_or_default()),
         Some(mismatch) => Err(JournalFault::Unpaired(mismatch.explain(datadir))),
