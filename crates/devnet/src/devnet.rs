@@ -6,7 +6,7 @@ use crate::{
     dev::Dev,
     fabric::{Fabric, POLL},
 };
-use futures::future::{join_all, select_all};
+use futures::future::{FutureExt, join_all, select_all};
 use nimble_chain::{Chain, ChainError, ChainSpec, Tx};
 use nimble_node::{Node, NodeConfig, client_name};
 use nimble_rpc::{Backend, DevnetControl, HttpConfig, MinerCommand, Mining, Namespace, WsConfig, address_of};
@@ -49,7 +49,12 @@ pub struct Devnet {
 
 impl Devnet {
     /// Starts the nodes, and returns once they are connected and healthy.
-    pub async fn start(config: DevnetConfig) -> Result<Self, DevnetError> {
+    pub fn start(config: DevnetConfig) -> impl Future<Output = Result<Self, DevnetError>> + Send {
+        // Boxed so that it is compiled once, as `Node::start` is.
+        Self::assemble(config).boxed()
+    }
+
+    async fn assemble(config: DevnetConfig) -> Result<Self, DevnetError> {
         let plan = &config.plan;
         if !(1..=MAX_NODES).contains(&plan.nodes) {
             return Err(DevnetError::Size(plan.nodes));

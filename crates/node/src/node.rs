@@ -6,16 +6,17 @@ use crate::{
     engine::{ChainLedger, Command, Component, Engine, Mailbox, Mirror, Seat, Surroundings, recover, stand_in},
     host::NodeHost,
     importer::{self, CatchUp, Importer, Imports, Task},
-    journal::{CHAIN, Log, Recorder, Waiters, has_journal, write_batches},
+    journal::{Log, Recorder, Waiters, has_journal, write_batches},
     miner::{Miner, Mining},
     pruner::Pruner,
 };
 use crossbeam_channel::unbounded;
+use futures::FutureExt;
 use nimble_chain::{Chain, ChainError};
 use nimble_net::{NetConfig, Network};
 use nimble_payments::TokenPolicy;
 use nimble_rpc::RpcServer;
-use nimble_storage::Durability;
+use nimble_storage::{Durability, layout::CHAIN};
 use std::{
     io,
     net::SocketAddr,
@@ -54,7 +55,12 @@ fn spawn(name: &str, end: &watch::Sender<bool>, work: impl FnOnce() + Send + 'st
 
 impl Node {
     /// Opens the data directory, restores the pool, and starts the network, the miner and the RPC server.
-    pub async fn start(config: NodeConfig) -> Result<Self, NodeError> {
+    pub fn start(config: NodeConfig) -> impl Future<Output = Result<Self, NodeError>> + Send {
+        // Without the box, each crate that awaits this would compile the whole node again.
+        Self::assemble(config).boxed()
+    }
+
+    async fn assemble(config: NodeConfig) -> Result<Self, NodeError> {
         let durability = if config.temporary { Durability::Temporary } else { Durability::Synced };
         if !Chain::is_initialized(&config.datadir) && has_journal(&config.datadir)? {
             let remedy = "Put it back, or run `nimble init` and start with --nimble.recover";

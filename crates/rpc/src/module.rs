@@ -9,6 +9,7 @@ use crate::{
     view::View,
 };
 use alloy_eips::BlockId;
+use futures::{FutureExt, future::BoxFuture};
 use jsonrpsee::{
     Extensions, Methods, PendingSubscriptionSink, RpcModule,
     core::{RpcResult, SubscriptionResult},
@@ -18,6 +19,11 @@ use serde::Serialize;
 use std::sync::Arc;
 
 const UNIQUE: &str = "each method is registered once";
+
+/// Reads a call's arguments, and gives the future of its answer.
+type Start<R> = dyn Fn(Arc<Context>, &Params<'_>) -> Result<BoxFuture<'static, Result<R>>> + Send + Sync;
+
+type Read = dyn FnOnce(&Context) -> Result<Json> + Send;
 
 /// A table of methods under construction.
 pub(crate) struct Module(RpcModule<Context>);
@@ -40,14 +46,26 @@ impl Module {
     }
 
     /// A method that awaits the node or a worker.
-    pub(crate) fn asynchronous<A: Args, R: Serialize + Clone + 'static, F: Future<Output = Result<R>> + Send>(
+    pub(crate) fn asynchronous<
+        A: Args,
+        R: Serialize + Clone + 'static,
+        F: Future<Output = Result<R>> + Send + 'static,
+    >(
         &mut self,
         name: &'static str,
         method: impl Fn(Arc<Context>, A) -> F + Copy + Send + Sync + 'static,
     ) {
-        let call = move |params: Params<'static>, context, _| async move {
-            let args = A::parse(&params)?;
-            RpcResult::Ok(method(context, args).await?)
+        self.boxed(name, Arc::new(move |context, params| Ok(method(context, A::parse(params)?).boxed())));
+    }
+
+    /// Without the boxes, jsonrpsee's side of a call would be compiled again for each method.
+    fn boxed<R: Serialize + Clone + 'static>(&mut self, name: &'static str, start: Arc<Start<R>>) {
+        let call = move |params: Params<'static>, context, _| {
+            let start = start.clone();
+            async move {
+                let answer = start(context, &params)?;
+                RpcResult::Ok(answer.await?)
+            }
         };
         self.0.register_async_method(name, call).expect(UNIQUE);
     }
@@ -58,9 +76,11 @@ impl Module {
         name: &'static str,
         method: fn(&Context, A) -> Result<R>,
     ) {
-        self.asynchronous(name, move |context: Arc<Context>, args: A| async move {
-            context.clone().readers.run(move || to_json(&method(&context, args)?)).await
-        });
+        let start = move |context, params: &Params<'_>| {
+            let args = A::parse(params)?;
+            Ok(read(context, Box::new(move |context| to_json(&method(context, args)?))))
+        };
+        self.boxed(name, Arc::new(start));
     }
 
     /// `name` subscribes, and `unsubscribe` ends what it began.
@@ -82,6 +102,10 @@ impl Module {
     pub(crate) fn finish(self) -> Methods {
         self.0.into()
     }
+}
+
+fn read(context: Arc<Context>, read: Box<Read>) -> BoxFuture<'static, Result<Json>> {
+    Box::pin(async move { context.clone().readers.run(move || read(&context)).await })
 }
 
 /// Answers from a block on a reader's thread, or with null if the block is unknown.
