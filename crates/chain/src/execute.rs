@@ -138,6 +138,13 @@ impl<'a> Executor<'a> {
         Ok(call.result.is_success().then(|| call.result.into_output().unwrap_or_default()))
     }
 
+    /// Makes room for this many payments to new accounts, so that nothing is copied as a large block's tables grow.
+    pub(crate) fn reserve(&mut self, transactions: usize) {
+        self.receipts.reserve_exact(transactions);
+        self.included.reserve(if self.spec.nimble().is_some() { transactions } else { 0 });
+        self.evm.db_mut().reserve(transactions);
+    }
+
     /// Runs the next transaction. One that is invalid here changes nothing.
     pub(crate) fn execute(&mut self, tx: &Tx) -> Result<(), InsertError> {
         let hash = *tx.tx_hash();

@@ -202,6 +202,7 @@ impl Batch<'_> {
 
         let state = Overlay::new(&chain.store, branch, parent_state);
         let mut executor = Executor::start(spec, header, &block.ommers, state)?;
+        executor.reserve(block.transactions.len());
         block.transactions.iter().try_for_each(|tx| executor.execute(tx))?;
         let outcome = executor.finish(&block.ommers, block.withdrawals.as_ref())?;
         check_outcome(header, &outcome)?;

@@ -9,7 +9,7 @@ use alloy_primitives::{
     Address, B256, KECCAK256_EMPTY, U256, keccak256,
     map::{AddressMap, U256Map, hash_map},
 };
-use nimble_storage::{AccountUpdate, Root, Store, StoredAccount, Unsaved};
+use nimble_storage::{AccountUpdate, Branches, Root, Store, StoredAccount, Unsaved};
 use revm::{
     Database,
     bytecode::Bytecode,
@@ -41,12 +41,17 @@ pub(crate) struct Overlay<'a> {
     root: Root,
     unsaved: Unsaved,
     accounts: AddressMap<Entry>,
+    branches: Branches,
 }
 
 impl<'a> Overlay<'a> {
     pub(crate) fn new(store: &'a Store, branch: Branch<'a>, root: Root) -> Self {
         let unsaved = Unsaved::over(branch.stored_tip());
-        Self { store, branch, root, unsaved, accounts: AddressMap::default() }
+        Self { store, branch, root, unsaved, accounts: AddressMap::default(), branches: Branches::default() }
+    }
+
+    pub(crate) fn reserve(&mut self, accounts: usize) {
+        self.accounts.reserve(accounts);
     }
 
     fn entry(&mut self, address: Address) -> Result<&mut Entry, StorageError> {
@@ -54,7 +59,8 @@ impl<'a> Overlay<'a> {
             hash_map::Entry::Occupied(entry) => entry.into_mut(),
             hash_map::Entry::Vacant(entry) => {
                 let layers = [&self.unsaved, &self.branch.staged.state];
-                let now = self.branch.snapshot.state(&layers).account(self.root, address)?;
+                let now =
+                    self.branch.snapshot.state(&layers).remembering(&self.branches).account(self.root, address)?;
                 entry.insert(Entry { before: now.unwrap_or_default(), now, slots: U256Map::default(), dirty: false })
             }
         })
@@ -141,8 +147,8 @@ impl<'a> Overlay<'a> {
 
     /// Brings the trie up to date, and returns its root.
     pub(crate) fn flush(&mut self) -> Result<Root, StorageError> {
-        let mut updates = Vec::new();
-        let mut flushed = Vec::new();
+        let dirty = self.accounts.values().filter(|entry| entry.dirty).count();
+        let (mut updates, mut flushed) = (Vec::with_capacity(dirty), Vec::with_capacity(dirty));
         for (address, entry) in self.accounts.iter_mut().filter(|(_, entry)| entry.dirty) {
             entry.dirty = false;
             let slots = entry.slots.iter_mut();
@@ -167,14 +173,15 @@ impl<'a> Overlay<'a> {
 
     /// The accounts whose nonce, balance or code is not the parent's, by address.
     pub(crate) fn account_changes(&self) -> Vec<AccountChange> {
-        let mut changes = Vec::new();
+        let mut changes = Vec::with_capacity(self.accounts.len());
         for (address, Entry { before, now, .. }) in &self.accounts {
             let after = now.unwrap_or_default();
             if without_storage(*before) != without_storage(after) {
                 changes.push(AccountChange { address: *address, before: (*before).into(), after: after.into() });
             }
         }
-        changes.sort_unstable_by_key(|change| change.address);
+        // A change is large, so each is moved only once.
+        changes.sort_by_cached_key(|change| change.address);
         changes
     }
 }
@@ -196,7 +203,8 @@ impl Database for Overlay<'_> {
             return Ok(*value);
         }
         let root = entry.now.unwrap_or_default().storage;
-        let value = self.branch.snapshot.state(&[&self.unsaved, &self.branch.staged.state]).slot(root, slot)?;
+        let layers = [&self.unsaved, &self.branch.staged.state];
+        let value = self.branch.snapshot.state(&layers).remembering(&self.branches).slot(root, slot)?;
         self.entry(address)?.slots.insert(slot, (value, false));
         Ok(value)
     }

@@ -53,6 +53,8 @@ pub use prune::Collector;
 pub use snapshot::Snapshot;
 pub use state::{AccountUpdate, StateView, StoredAccount, Unsaved};
 pub use store::Store;
+#[doc(hidden)]
+pub use trie::Branches;
 pub use trie::Root;
 pub use writer::Writer;
 #[doc(hidden)]

@@ -23,14 +23,24 @@ fn sum(seed: u32, index: usize, chunk: &[u8]) -> u32 {
 
 /// A value as it is stored.
 pub(crate) fn seal(table: u32, key: &[u8], value: &[u8]) -> Vec<u8> {
-    let (seed, chunks) = (seed(table, key), value.len().div_ceil(CHUNK_BYTES).max(1));
-    let mut stored = Vec::with_capacity((chunks + 1) * SUM_BYTES + value.len());
-    if chunks > 1 {
-        stored.extend((value.len() as u32).to_be_bytes());
-    }
-    (0..chunks).for_each(|index| stored.extend(sum(seed, index, chunk(value, index)).to_be_bytes()));
-    stored.extend_from_slice(value);
+    let mut stored = vec![0; sealed_bytes(value)];
+    seal_into(table, key, value, &mut stored);
     stored
+}
+
+/// Its length. One of several chunks begins with the value's.
+pub(crate) fn sealed_bytes(value: &[u8]) -> usize {
+    let chunks = value.len().div_ceil(CHUNK_BYTES);
+    value.len() + SUM_BYTES * if chunks > 1 { chunks + 1 } else { 1 }
+}
+
+/// Writes it into a buffer of that length.
+pub(crate) fn seal_into(table: u32, key: &[u8], value: &[u8], stored: &mut [u8]) {
+    let (seed, (head, body)) = (seed(table, key), stored.split_at_mut(sealed_bytes(value) - value.len()));
+    let length = (value.len() > CHUNK_BYTES).then_some(value.len() as u32);
+    let numbers = length.into_iter().chain((0..).map(|index| sum(seed, index, chunk(value, index))));
+    head.as_chunks_mut().0.iter_mut().zip(numbers).for_each(|(place, number)| *place = number.to_be_bytes());
+    body.copy_from_slice(value);
 }
 
 fn chunk(value: &[u8], index: usize) -> &[u8] {

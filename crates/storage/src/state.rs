@@ -4,7 +4,7 @@ use crate::{
     error::{Result, StorageError},
     record::Record,
     store::{Snapshot, Store, Writer},
-    trie::{Change, PARALLEL_CHANGES, Root, Updater},
+    trie::{Branches, Change, PARALLEL_CHANGES, Root, Updater},
 };
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256, map::B256Map};
 use alloy_rlp::Decodable;
@@ -75,16 +75,23 @@ impl Unsaved {
 pub struct StateView<'a> {
     pub(crate) snapshot: &'a Snapshot,
     pub(crate) layers: &'a [&'a Unsaved],
+    pub(crate) branches: Option<&'a Branches>,
 }
 
 impl Snapshot {
     /// A reader of the states in this snapshot and in `layers`.
     pub fn state<'a>(&'a self, layers: &'a [&'a Unsaved]) -> StateView<'a> {
-        StateView { snapshot: self, layers }
+        StateView { snapshot: self, layers, branches: None }
     }
 }
 
 impl<'a> StateView<'a> {
+    /// The same view, for one of many lookups in one store.
+    #[doc(hidden)]
+    pub fn remembering(self, branches: &'a Branches) -> Self {
+        Self { branches: Some(branches), ..self }
+    }
+
     /// An account of the state with this root.
     pub fn account(&self, state: Root, address: Address) -> Result<Option<StoredAccount>> {
         let Some((mut value, at)) = self.lookup(state, &keccak256(address))? else { return Ok(None) };

@@ -4,6 +4,7 @@
 //! root that was ever stored stays readable until it is pruned.
 
 mod audit;
+mod branches;
 mod node;
 pub(crate) mod sparse;
 #[cfg(test)]
@@ -11,6 +12,7 @@ mod tests;
 mod update;
 
 pub(crate) use audit::Reached;
+pub use branches::Branches;
 pub(crate) use sparse::Span;
 pub(crate) use update::{Change, PARALLEL_CHANGES, Updater};
 
@@ -84,10 +86,15 @@ impl<'a> StateView<'a> {
     pub(crate) fn lookup(&self, root: Root, key: &B256) -> Result<Option<(&'a [u8], u64)>> {
         let (mut next, mut from) = (root.position(), 0);
         while let Some(at) = next {
+            if let Some(step) = self.branches.and_then(|branches| branches.follow(at, from, key)) {
+                (next, from) = step;
+                continue;
+            }
             let node = self.node(at, from)?;
             if let Body::Leaf { value, below } = node.body {
                 return Ok((node.key == *key).then_some((value, below)));
             }
+            self.branches.inspect(|branches| branches.note(at, &node));
             next = node.child(nibble(key, node.depth));
             from = node.depth + 1;
         }

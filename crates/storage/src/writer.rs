@@ -2,7 +2,7 @@
 
 use crate::{
     error::Result,
-    record::{Record, seal},
+    record::{Record, seal_into, sealed_bytes},
     store::number,
     tables::{Table, Tables},
 };
@@ -18,7 +18,8 @@ pub struct Writer<Set = Tables> {
 
 impl<Set> Writer<Set> {
     pub(crate) fn put(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
-        Ok(self.tx.put(table.db, key, seal(table.tag, key, value), WriteFlags::UPSERT)?)
+        let fill = |stored: &mut [u8]| seal_into(table.tag, key, value, stored);
+        Ok(self.tx.with_reservation(table.db, key, sealed_bytes(value), WriteFlags::UPSERT, fill)?)
     }
 
     pub(crate) fn delete(&self, table: Table, key: &[u8]) -> Result<()> {

@@ -29,9 +29,11 @@ fn check(store: &Store, root: Root, model: &Model, keys: &[B256]) {
     assert_eq!(root.hash, builder.root());
     let nodes = builder.take_proof_nodes();
     let snapshot = store.snapshot().unwrap();
-    let view = snapshot.state(&[]);
+    let (view, branches) = (snapshot.state(&[]), Branches::default());
     for key in keys {
-        assert_eq!(view.lookup(root, key).unwrap().map(|(value, _)| value), model.get(key).map(Vec::as_slice));
+        for view in [view, view.remembering(&branches), view.remembering(&branches)] {
+            assert_eq!(view.lookup(root, key).unwrap().map(|(value, _)| value), model.get(key).map(Vec::as_slice));
+        }
         let on_path = nodes.matching_nodes_sorted(&Nibbles::unpack(key)).into_iter();
         let hashed = on_path.filter(|(path, rlp)| !model.is_empty() && (path.is_empty() || rlp.len() >= 32));
         assert_eq!(view.prove(root, *key).unwrap(), hashed.map(|(_, rlp)| rlp).collect::<Vec<_>>());
@@ -97,7 +99,10 @@ fn a_link_to_a_node_no_deeper_than_its_parent_is_damage() {
     damaged.packs.extend(packs);
 
     let (layers, damage) = ([&damaged], store.damage().note(StorageError::Damaged("trie link")));
-    assert_eq!(store.snapshot().unwrap().state(&layers).lookup(root, &kept).unwrap_err(), damage);
+    let (snapshot, branches) = (store.snapshot().unwrap(), Branches::default());
+    for view in [snapshot.state(&layers), snapshot.state(&layers).remembering(&branches)] {
+        assert_eq!(view.lookup(root, &kept).unwrap_err(), damage);
+    }
     let collapse = Updater::run(&store, &layers, |updater| updater.update(root, vec![change(removed, Vec::new())]));
     assert_eq!(collapse.unwrap_err(), damage);
 }
