@@ -32,8 +32,9 @@ const TURN: Duration = Duration::from_millis(1);
 /// How long it sleeps when nothing is planned.
 const IDLE: Duration = Duration::from_secs(60);
 
-/// The committed transactions that leave the mirror in one turn.
-const UNMIRRORED_PER_TURN: usize = 1024;
+/// The committed transactions that leave the mirror in one turn. The engine rests for a turn between lots, because
+/// after a block the cores are needed for the messages that waited.
+const UNMIRRORED_PER_TURN: usize = 256;
 
 /// The statuses of dropped transactions that are remembered.
 const MAX_DROPPED: u32 = 16_384;
@@ -124,9 +125,10 @@ impl Engine {
         }
         self.flush();
         self.unmirror(UNMIRRORED_PER_TURN);
-        let idle = inbox.urgent.is_empty() && inbox.requests.is_empty() && self.committed.is_empty();
+        let idle = inbox.urgent.is_empty() && inbox.requests.is_empty();
         let now = clock.now();
-        self.alarm = if idle { self.protocol.poll_timeout().unwrap_or(now + IDLE) } else { now };
+        let latest = now + if self.committed.is_empty() { IDLE } else { TURN };
+        self.alarm = if idle { self.protocol.poll_timeout().map_or(latest, |due| due.min(latest)) } else { now };
         (!self.stopping).then_some(self.alarm - now)
     }
 

@@ -6,6 +6,9 @@ use alloy_primitives::{B64, B256};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use nimble_chain::BuiltBlock;
 
+/// The waiting tasks that may go before the miner's turn. Peers that always have another cannot stop it.
+const MAX_TASKS_BEFORE_MINING: usize = 4;
+
 /// Runs until it is told to stop. Callers that have given up need no reply.
 pub(crate) fn run(
     mut importer: Importer,
@@ -18,6 +21,7 @@ pub(crate) fn run(
     if !importer.chain.spec().has_cheats() {
         crate::give_way();
     }
+    let mut put_off = 0;
     loop {
         let deadline = importer.next_peer_check().map_or(miner.next_turn(), |at| at.min(miner.next_turn()));
         let is_damaged = importer.chain.damage().found().is_some();
@@ -43,6 +47,12 @@ pub(crate) fn run(
         }
         importer.check_peers();
         catch_up.take_if(|catch_up| catch_up.try_to_finish());
+        // A block built now would be a sibling of the one that waits, and every node would have to execute both.
+        if put_off < MAX_TASKS_BEFORE_MINING && !tasks.is_empty() {
+            put_off += 1;
+            continue;
+        }
+        put_off = 0;
         let found = miner.take_turn().transpose();
         if let Some(Err(error)) = found.map(|block| store_unsealed(&mut importer, &block?)) {
             tracing::warn!("cannot mine: {error}");

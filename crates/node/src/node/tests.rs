@@ -11,7 +11,7 @@ use nimble_api::{EventKind, Status};
 use nimble_chain::{Block, BuildParams, Chain, ChainSpec, Tx};
 use nimble_net::{Host, ImportFailure, SessionId};
 use nimble_protocol::{Message, PeerId, Transaction};
-use nimble_rpc::Backend;
+use nimble_rpc::{Backend, MinerCommand};
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -109,6 +109,38 @@ async fn the_wait_of_a_block_that_cost_no_recent_work_does_not_count() {
         assert_eq!(blame(&node, block, valid).await, 0);
     }
     node.shutdown().await;
+}
+
+#[tokio::test]
+async fn a_few_waiting_blocks_go_before_the_miners_own_and_no_more() {
+    let genesis = GENESIS.replace(r#""blockTimeMs": 1000"#, r#""blockTimeMs": 1"#);
+    let ((node, _dir), (peer, _peer_dir)) = (start_on(&genesis).await, start_on(&genesis).await);
+    let mut blocks = Vec::new();
+    for _ in 0..50 {
+        let hash = peer.handle().mine().await.unwrap();
+        blocks.push(peer.handle().chain().block(hash).unwrap());
+    }
+    let (handle, mut heads) = (node.handle(), node.handle().chain().subscribe());
+    // The engine waits to hand over this answer, and the importer for the engine, until all is queued.
+    let (reply, answer) = crossbeam_channel::bounded(0);
+    handle.mailbox.post(Command::Lookup(Vec::new(), reply));
+    for (index, block) in blocks.iter().enumerate() {
+        drop(node.host.import(SessionId(1), vec![block.to_block()]));
+        if index == 0 {
+            handle.control_miner(MinerCommand::Etherbase(Address::repeat_byte(9))).unwrap();
+            handle.control_miner(MinerCommand::Start(None)).unwrap();
+        }
+    }
+    answer.recv().unwrap();
+    let own = loop {
+        if let Some(own) = heads.recv().await.unwrap().added.into_iter().find(|block| !blocks.contains(block)) {
+            break own.header.number;
+        }
+    };
+    // Five tasks come first: three blocks and the two changes of the miner's settings.
+    assert!((4..=50).contains(&own), "{own}");
+    node.shutdown().await;
+    peer.shutdown().await;
 }
 
 #[tokio::test]
