@@ -31,13 +31,23 @@ impl Ticks {
     }
 }
 
+/// How fast this thread recovers signatures.
+fn recoveries_a_second() -> Result<f64> {
+    let (tx, started) = (load::senders("host", 1)[0].sign(Kind::Payment, 0), Instant::now());
+    for _ in 0..RECOVERIES {
+        tx.inner().recover_signer()?;
+    }
+    Ok(f64::from(RECOVERIES) / started.elapsed().as_secs_f64())
+}
+
+/// The same on all cores at once, which no node that checks every signature can beat.
+pub(crate) fn recoveries_on_all_cores() -> Result<f64> {
+    rayon::broadcast(|_| recoveries_a_second()).into_iter().sum()
+}
+
 impl Host {
     pub(crate) fn measure() -> Result<Self> {
-        let (tx, started) = (load::senders("host", 1)[0].sign(Kind::Payment, 0), Instant::now());
-        for _ in 0..RECOVERIES {
-            tx.inner().recover_signer()?;
-        }
-        Ok(Self { recovery_micros: (started.elapsed() / RECOVERIES).as_secs_f64() * 1e6, ticks: Ticks::now()? })
+        Ok(Self { recovery_micros: 1e6 / recoveries_a_second()?, ticks: Ticks::now()? })
     }
 
     pub(crate) fn print(self) -> Result<()> {

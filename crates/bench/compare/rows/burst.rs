@@ -2,6 +2,7 @@
 
 use crate::{
     Args,
+    host::recoveries_on_all_cores,
     load::{self, AMOUNT, Kind, Load, TOKEN, calldata},
     nodes::{Client, MINE, Node, lone, promising},
     process::{Process, wait_for},
@@ -109,7 +110,11 @@ async fn compare_on(args: &Args, load: Load) -> Result<()> {
     // The row on which memory is judged.
     let is_transfers = kind == Kind::Payment && !load.one_connection;
     let [mut rate, mut cpu, mut heap, mut resident]: [Comparison; 4] = Default::default();
+    let mut recoveries = Samples::default();
     for _ in 0..args.runs {
+        if is_transfers {
+            recoveries.add(recoveries_on_all_cores()?);
+        }
         for &client in args.clients() {
             let mut node = args.start(client, &genesis).await?;
             let Node { process, port, rpc, .. } = &mut node;
@@ -136,11 +141,16 @@ async fn compare_on(args: &Args, load: Load) -> Result<()> {
             resident.add(client, process.peak_resident()?);
         }
     }
-    let over_anvil = Target::AtLeast(if kind == Kind::Payment { 3.0 } else { 2.0 });
+    let over_anvil = Target::AtLeast(match kind {
+        Kind::Payment if is_transfers => 5.0,
+        Kind::Payment => 3.0,
+        Kind::Token => 2.0,
+    });
     rate.print("mined", "a second", &[(Client::Anvil, over_anvil), (Client::Geth, Target::AtLeast(2.0))]);
     cpu.print("CPU", "µs a transaction", &[]);
     if is_transfers {
-        judge("mined a second", rate.ours(), Target::AtLeast(20_000.0));
+        recoveries.print("signatures recovered on all cores", "a second");
+        judge("mined, ratio to that", rate.ours() / recoveries.median(), Target::AtLeast(0.6));
         heap.print("peak heap", "MB", &[(Client::Anvil, Target::AtMost(0.5))]);
         resident.print("peak resident", "MB", &[]);
     }
